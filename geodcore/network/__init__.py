@@ -1,0 +1,11 @@
+"""Least-squares adjustment of survey networks (Netzausgleichung) in one to three dimensions.
+
+The model is Gauss-Markov in Cartesian coordinates, iterated until no coordinate moves by 1 µm.
+Reliability follows Baarda. Reductions to the plane are the caller's business.
+"""
+
+from geodcore.network.adjustment import Adjustment, NotConvergedError, adjust
+from geodcore.network.defects import LoosePart
+from geodcore.network.model import ANGULAR, Kind, Network
+
+__all__ = ["ANGULAR", "Adjustment", "Kind", "LoosePart", "Network", "NotConvergedError", "adjust"]

@@ -1,0 +1,112 @@
+"""The sparse factorisation of the normal equations, and chosen entries of their inverse.
+
+SuperLU factorises in its symmetric mode, which gives L·D·Lᵀ. The selected inverse is Takahashi's
+recurrence (1973), taken over blocks of columns so that dense matrix products do the work. It costs
+about as much as the factorisation, and never forms the full inverse.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg.lapack import dtrtri
+from scipy.sparse.linalg import splu
+
+from geodcore.arrays import Floats, Ints
+
+_WIDEST_BLOCK = 256
+
+
+class Factor:
+    """A factorised symmetric positive definite matrix."""
+
+    def __init__(self, matrix: sparse.sparray) -> None:
+        self._lu = splu(
+            sparse.csc_array(matrix),
+            permc_spec="MMD_AT_PLUS_A",
+            diag_pivot_thresh=0.0,
+            options={"SymmetricMode": True},
+        )
+
+    def solve(self, right_side: Floats) -> Floats:
+        return np.asarray(self._lu.solve(right_side)) if right_side.size else right_side
+
+    def selected_inverse(self, pattern: sparse.sparray) -> sparse.csr_array:
+        """Return the inverse at the entries of a symmetric `pattern`."""
+        place = self._lu.perm_c
+        entries = sparse.coo_array(pattern)
+        row, column = place[entries.row], place[entries.col]
+        lower = row >= column
+        wanted = sparse.csc_array((np.ones(lower.sum()), (row[lower], column[lower])), pattern.shape)
+        factor = self._lu.L
+        factor.sort_indices()
+        _takahashi(factor, self._lu.U.diagonal(), wanted)
+        whole = sparse.csr_array(wanted + sparse.tril(wanted, -1).T)
+        return whole[place][:, place]
+
+
+def _blocks(factor: sparse.csc_array) -> Ints:
+    """Return the first column of each run of columns that form a chain in the elimination tree."""
+    size = factor.shape[0]
+    has_parent = np.diff(factor.indptr) > 1
+    parent = factor.indices[np.minimum(factor.indptr[:-1] + 1, factor.nnz - 1)]
+    starts = np.flatnonzero(np.append(True, ~(has_parent & (parent == np.arange(1, size + 1)))))
+    into_run = np.arange(size) - np.repeat(starts[:-1], np.diff(starts))
+    return np.append(np.flatnonzero(into_run % _WIDEST_BLOCK == 0), size)
+
+
+def _fronts(
+    factor: sparse.csc_array, wanted: sparse.csc_array, starts: Ints
+) -> tuple[list[Ints], list[list[int]]]:
+    """Return the rows that each block touches, and each block's children; the roots come last."""
+    count = len(starts) - 1
+    owner = np.repeat(np.arange(count), np.diff(starts))
+    fronts: list[Ints] = []
+    children: list[list[int]] = [[] for _ in range(count + 1)]
+    for block in range(count):
+        first, stop = starts[block], starts[block + 1]
+        rows = np.unique(
+            np.concatenate(
+                [m.indices[m.indptr[first] : m.indptr[stop]] for m in (factor, wanted)]
+                + [fronts[child] for child in children[block]]
+            )
+        )
+        fronts.append(rows[np.searchsorted(rows, first) :])
+        below = fronts[block][stop - first :]
+        children[owner[below[0]] if len(below) else count].append(block)
+    return fronts, children
+
+
+def _takahashi(factor: sparse.csc_array, pivots: Floats, wanted: sparse.csc_array) -> None:
+    """Fill `wanted` from the root of the tree down. Each block needs only its parent's front."""
+    starts = _blocks(factor)
+    fronts, children = _fronts(factor, wanted, starts)
+    nothing: Ints = np.empty(0, dtype=np.intp)
+    stack: list[tuple[int, Ints, Floats]] = [(b, nothing, np.empty((0, 0))) for b in children[-1]]
+    while stack:
+        block, parent_rows, parent_inverse = stack.pop()
+        first, stop, rows = starts[block], starts[block + 1], fronts[block]
+        width = stop - first
+        panel = np.zeros((len(rows), width))
+        span, index = _entries(factor, first, stop, rows)
+        panel[index] = factor.data[span]
+        triangle = dtrtri(panel[:width], lower=1, unitdiag=1)[0]
+        coupling = panel[width:] @ triangle
+        inherited = np.searchsorted(parent_rows, rows[width:])
+        inverse = np.empty((len(rows), len(rows)))
+        inverse[width:, width:] = below = parent_inverse[inherited[:, None], inherited]
+        inverse[width:, :width] = side = -(below @ coupling)
+        inverse[:width, width:] = side.T
+        own = triangle.T @ (triangle / pivots[first:stop, None]) - coupling.T @ side
+        inverse[:width, :width] = (own + own.T) / 2
+        span, index = _entries(wanted, first, stop, rows)
+        wanted.data[span] = inverse[index]
+        stack.extend((child, rows, inverse) for child in children[block])
+
+
+def _entries(
+    matrix: sparse.csc_array, first: int, stop: int, rows: Ints
+) -> tuple[slice, tuple[Ints, Ints]]:
+    """Return where some columns lie in a matrix's data, and in a dense panel over `rows`."""
+    bounds = matrix.indptr[first : stop + 1]
+    span = slice(bounds[0], bounds[-1])
+    columns = np.repeat(np.arange(stop - first), bounds[1:] - bounds[:-1])
+    return span, (np.searchsorted(rows, matrix.indices[span]), columns)
