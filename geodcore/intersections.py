@@ -81,7 +81,9 @@ def free_station(targets: Sequence[Position], polar: Sequence[complex]) -> Posit
     return known - seen * turn / abs(turn) if turn else None
 
 
-def line_point(start: Position, end: Position, measured: float, along: float, offset: float) -> Position:
+def line_point(
+    start: Position, end: Position, measured: complex, along: float, offset: float
+) -> Position:
     """Return a point of a chain survey (Kleinpunkt). The offset is positive to the right.
 
     `measured` is the line's length as measured; its misfit is spread in proportion.
@@ -117,7 +119,9 @@ class Ties:
             slopes = [-1j / arm.conjugate() for arm in arms]
             zero, slope = mean_angle(zeros), sum(slopes) / len(slopes)
             for arm, own, gradient in zip(arms, zeros, slopes, strict=True):
-                rows.append((signed(own - zero) * abs(arm), (gradient - slope) * abs(arm), abs(arm)))
+                rows.append(
+                    (signed(own - zero) * abs(arm), (gradient - slope) * abs(arm), abs(arm))
+                )
         return rows
 
     def best_fit(

@@ -39,7 +39,9 @@ class Subgrid:
         up, right = np.where(inside, v - row, np.nan)[..., None], (u - column)[..., None]
         nodes = self.shifts
         low = nodes[row, column] + right * (nodes[row, column + 1] - nodes[row, column])
-        high = nodes[row + 1, column] + right * (nodes[row + 1, column + 1] - nodes[row + 1, column])
+        high = nodes[row + 1, column] + right * (
+            nodes[row + 1, column + 1] - nodes[row + 1, column]
+        )
         return np.asarray(low + up * (high - low))
 
 

@@ -89,7 +89,10 @@ def misreadings(written: str) -> Iterator[tuple[Literal["swapped", "digit"], str
     places = [k for k, character in enumerate(written) if character.isdigit()]
     for a, b in zip(places, places[1:], strict=False):
         if written[a] != written[b]:
-            yield "swapped", written[:a] + written[b] + written[a + 1 : b] + written[a] + written[b + 1 :]
+            yield (
+                "swapped",
+                written[:a] + written[b] + written[a + 1 : b] + written[a] + written[b + 1 :],
+            )
     for place in places:
         for digit in "0123456789".replace(written[place], ""):
             yield "digit", written[:place] + digit + written[place + 1 :]

@@ -1,0 +1,1 @@
+"""What data is: the files that users write, and each table declared once."""

@@ -96,7 +96,9 @@ def _determinable(
         slots = np.flatnonzero(free & (touches[used].sum(axis=0) > 0))
         if not len(slots):
             return used, slots, slots, parts
-        basis = null_space(design[used][:, slots], np.where(slots < size, slots - (slots % 3 == 1), slots))
+        basis = null_space(
+            design[used][:, slots], np.where(slots < size, slots - (slots % 3 == 1), slots)
+        )
         if not basis.shape[1]:
             return used, slots, slots[:0], parts
         local = touches[used][:, slots]
@@ -171,7 +173,9 @@ def _adjust_once(network: Network, allowed: Bools) -> Adjustment:
     absorbed, absorbed_weight = np.zeros((2, used.sum()))
     if normals:
         touches = _ones(normals.design)
-        inverse = normals.factor.selected_inverse(touches.T @ _ones(weights) @ _ones(weights) @ touches)
+        inverse = normals.factor.selected_inverse(
+            touches.T @ _ones(weights) @ _ones(weights) @ touches
+        )
         own = np.flatnonzero(slots < size)
         variances[np.divmod(slots[own], 3)] = np.maximum(normals.covariance(inverse, own, own), 0)
         east = own[:-1][(slots[own[:-1]] % 3 == 0) & (np.diff(slots[own]) == 1)]

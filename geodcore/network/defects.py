@@ -80,7 +80,9 @@ def loose_parts(
         group = connected_components(links[rows][:, rows], directed=False)[1]
         for members in (group == g for g in np.unique(group)):
             span, points = _span(free[members]), np.unique(point[rows[members]])
-            parts.append(LoosePart(points, span.shape[1], _lacks(span, motions[members], len(points))))
+            parts.append(
+                LoosePart(points, span.shape[1], _lacks(span, motions[members], len(points)))
+            )
     return slots[:count][loose], parts
 
 

@@ -35,7 +35,9 @@ class Factor:
         entries = sparse.coo_array(pattern)
         row, column = place[entries.row], place[entries.col]
         lower = row >= column
-        wanted = sparse.csc_array((np.ones(lower.sum()), (row[lower], column[lower])), pattern.shape)
+        wanted = sparse.csc_array(
+            (np.ones(lower.sum()), (row[lower], column[lower])), pattern.shape
+        )
         factor = self._lu.L
         factor.sort_indices()
         _takahashi(factor, self._lu.U.diagonal(), wanted)

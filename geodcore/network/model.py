@@ -103,7 +103,9 @@ def _on_line(sideways: bool) -> _Equation:
         ahead, right = line[:2] / length, np.stack([line[1], -line[0]]) / length
         along, offset = (ahead * sight[:2]).sum(axis=0), (right * sight[:2]).sum(axis=0)
         axis, turning = (right, -along * right) if sideways else (ahead, offset * right)
-        slopes = {(0, k): axis[k] for k in range(2)} | {(1, k): turning[k] / length for k in range(2)}
+        slopes = {(0, k): axis[k] for k in range(2)} | {
+            (1, k): turning[k] / length for k in range(2)
+        }
         return offset if sideways else along, slopes
 
     return equation
@@ -159,7 +161,9 @@ def first_state(network: Network) -> Floats:
     state = np.concatenate([network.coordinates.ravel(), np.zeros(circles)])
     misfit = linearise(network, state)[0]
     rows = (network.kind == Kind.DIRECTION) & np.isfinite(misfit)
-    sin, cos = (np.bincount(network.circle[rows], f(-misfit[rows]), circles) for f in (np.sin, np.cos))
+    sin, cos = (
+        np.bincount(network.circle[rows], f(-misfit[rows]), circles) for f in (np.sin, np.cos)
+    )
     state[network.coordinates.size :] = np.arctan2(sin, cos)
     return state
 

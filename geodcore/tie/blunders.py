@@ -38,7 +38,9 @@ class Verdicts(NamedTuple):
 def find_blunders(old: Floats, new: Floats, model: Model = "similarity") -> Verdicts:
     """Judge four or more identical points. Fewer cannot outvote a wrong one, and get no limit."""
     if len(old) < (5 if model == "affine" else 4):
-        return Verdicts(_predict(old, new, np.ones(len(old), bool), model)[0], np.full(len(old), np.nan))
+        return Verdicts(
+            _predict(old, new, np.ones(len(old), bool), model)[0], np.full(len(old), np.nan)
+        )
     trusted = _core(old, new, model)
     verdicts = _judge(old, new, trusted, model)
     # The best go in first, so that a doubtful point is judged when its neighbours are there.

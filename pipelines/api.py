@@ -1,0 +1,172 @@
+"""The Python interface. Each function mirrors a command, and takes and gives pandas DataFrames.
+
+Wherever a file is asked for, a DataFrame with the same headings will do. Further keyword arguments
+are the settings of a [[source]] entry. What cannot be done raises `FestpunktError`.
+"""
+
+import dataclasses
+import os
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from pipelines import files
+from pipelines.errors import FestpunktError
+from pipelines.job.archive import Archive
+from pipelines.job.start import start
+from pipelines.stages.result import Result
+from pipelines.store.sql import query_run
+from pipelines.summary import summarise
+from schemas.tables import TABLES
+
+__all__ = [
+    "FestpunktError",
+    "Tables",
+    "adjust",
+    "compute",
+    "convert",
+    "identify",
+    "read",
+    "run",
+    "sql",
+]
+
+_Path: TypeAlias = str | os.PathLike[str]
+_Data: TypeAlias = _Path | pd.DataFrame
+
+
+class Tables(dict[str, pd.DataFrame]):
+    """The tables of the data dictionary by name, with `summary` as in `--json`."""
+
+    summary: dict[str, Any]
+
+    @property
+    def points(self) -> pd.DataFrame:
+        return self["points"]
+
+    @property
+    def checks(self) -> pd.DataFrame:
+        return self["checks"]
+
+    @property
+    def rejected(self) -> pd.DataFrame:
+        return self["rejected"]
+
+
+def _tables(result: Result, points: pa.Table | None = None) -> Tables:
+    tables = Tables({name: result[table].to_pandas() for name, table in TABLES.items()})
+    tables.summary = summarise(result)
+    if points is not None:
+        tables["points"], tables.summary["points"] = points.to_pandas(), len(points)
+    return tables
+
+
+@contextmanager
+def _request(
+    data: Sequence[_Data], control: _Data | None, systems: _Path | None, settings: Mapping[str, Any]
+) -> Iterator[tuple[list[str], files.Request]]:
+    """A DataFrame goes through the reader as CSV, so it meets the same checks as a file."""
+    with tempfile.TemporaryDirectory(prefix="festpunkt-") as folder:
+        paths: dict[str, Path] = {}
+
+        def name_of(item: _Data, label: str) -> str:
+            if not isinstance(item, pd.DataFrame):
+                return os.fspath(item)
+            paths[label] = Path(folder) / f"{len(paths)}.csv"
+            item.to_csv(paths[label], index=False, float_format=_plain_number)
+            return label
+
+        names = [name_of(item, f"DataFrame {k}") for k, item in enumerate(data, 1)]
+        values = dict(
+            settings, control=None if control is None else name_of(control, "control DataFrame")
+        )
+        rules = values.pop("rules_file", None)
+        request = files.Request.of(
+            values, Path(systems) if systems else None, Path(rules) if rules else None
+        )
+        yield names, dataclasses.replace(request, paths=paths)
+
+
+def _plain_number(value: float) -> str:
+    return np.format_float_positional(value, trim="-")
+
+
+def _several(books: _Data | Sequence[_Data]) -> Sequence[_Data]:
+    return [books] if isinstance(books, str | os.PathLike | pd.DataFrame) else books
+
+
+def read(file: _Data, *, systems: _Path | None = None, **settings: Any) -> Tables:
+    """Return what a file holds."""
+    with _request([file], None, systems, settings) as (names, request):
+        return _tables(files.read_file(names[0], request))
+
+
+def convert(
+    points: _Data,
+    source: str,
+    target: str,
+    *,
+    control: _Data | None = None,
+    systems: _Path | None = None,
+    factors: bool = False,
+    **settings: Any,
+) -> Tables:
+    """Convert a list. `points` has the columns of `festpunkt convert`; see also `rejected`."""
+    with _request([points], control, systems, settings | {"system": source}) as (names, request):
+        converter = files.Converter(names[0], target, request, factors=factors)
+        table = pa.concat_tables(converter.batches())
+        return _tables(converter.result, table)
+
+
+def identify(
+    points: _Data, control: _Data, target: str, *, systems: _Path | None = None, **settings: Any
+) -> pd.DataFrame:
+    """Rank the systems that a list may be in, best first. `attrs` holds `decided` and `verdict`."""
+    with _request([points], control, systems, settings) as (names, request):
+        found = files.identify_file(names[0], target, request)
+    candidates = pd.DataFrame(found.pop("candidates"))
+    candidates.attrs.update(found)
+    return candidates
+
+
+def compute(
+    books: _Data | Sequence[_Data],
+    *,
+    control: _Data | None = None,
+    systems: _Path | None = None,
+    **settings: Any,
+) -> Tables:
+    """Compute field books on the known points in `control`."""
+    with _request(_several(books), control, systems, settings) as (names, request):
+        return _tables(files.compute_files(names, request))
+
+
+def adjust(
+    books: _Data | Sequence[_Data],
+    *,
+    control: _Data | None = None,
+    systems: _Path | None = None,
+    **settings: Any,
+) -> Tables:
+    """Adjust field books or gama-local networks by least squares."""
+    return compute(books, control=control, systems=systems, **settings | {"adjust": True})
+
+
+def run(folder: _Path = ".", *, direct: bool = False, workers: int = 1) -> dict[str, Any]:
+    """Run an archive, and return the run's summary."""
+    return dict(
+        start(Path(folder), lambda _: None, direct=direct, workers=workers).manifest.summary
+    )
+
+
+def sql(query: str, folder: _Path = ".", *, run: int | str | None = None) -> pd.DataFrame:
+    """Query the latest run, or the one with this number or id."""
+    found = query_run(Archive(Path(folder)).store, query, None if run is None else str(run))
+    frame: pd.DataFrame = pa.concat_tables(found).to_pandas()
+    return frame

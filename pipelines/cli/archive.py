@@ -1,0 +1,278 @@
+"""The commands that work on an archive folder and its store."""
+
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Argument, Option
+
+from pipelines.console import aligned, say, show
+from pipelines.errors import FestpunktError
+from pipelines.summary import exit_status, headline
+
+if TYPE_CHECKING:
+    from pipelines.job.run import Outcome
+
+Folder = Annotated[Path, Argument(metavar="[DIR]", help="The archive folder.")]
+Dir = Annotated[Path, Option("--dir", metavar="DIR", help="The archive folder.")]
+Run = Annotated[
+    str | None,
+    Option("--run", metavar="RUN", help="A run's number or id; the latest if not given."),
+]
+Direct = Annotated[bool, Option("--direct", help="Run the same stages without Prefect.")]
+_HERE = Path()
+_MOST_SHOWN = 50
+
+
+class Format(StrEnum):
+    TABLE = "table"
+    CSV = "csv"
+    JSON = "json"
+
+
+class Language(StrEnum):
+    EN = "en"
+    DE = "de"
+
+
+def _announce(outcome: "Outcome") -> None:
+    manifest = outcome.manifest
+    name = f"run {manifest.number} ({manifest.run_id})"
+    opening = (
+        f"The archive is unchanged since {name}." if outcome.unchanged else f"Published {name}."
+    )
+    findings = manifest.model_dump(include={"summary"})["summary"]["findings"]
+    show(
+        [
+            opening,
+            headline(manifest.summary),
+            *(f"- {f}" for f in findings[:10]),
+            f"Report: {outcome.report}",
+        ]
+    )
+
+
+def demo(folder: Folder = Path("festpunkt-demo"), direct: Direct = False) -> None:
+    """Copy the example archive to DIR, run it, and say where the report is."""
+    from pipelines.job.demo import PLANTED, copy_demo, found_faults
+    from pipelines.job.start import start
+
+    copy_demo(folder)
+    outcome = start(folder, say, direct=direct)
+    _announce(outcome)
+    if found_faults(folder, outcome.manifest) != PLANTED:
+        say(
+            "These are not the faults that the example holds on purpose; has the folder been edited?"
+        )
+        raise typer.Exit(1)
+    say("The example is synthetic, and holds these three faults on purpose.")
+
+
+def init(folder: Folder = _HERE) -> None:
+    """Look at the files in DIR and write a commented festpunkt.toml."""
+    from pipelines.job.init import write_job_file
+
+    show([f"Wrote {write_job_file(folder)}. Fill in the systems, then: festpunkt run {folder}"])
+
+
+def run(
+    folder: Folder = _HERE,
+    direct: Direct = False,
+    workers: Annotated[int, Option(min=1, metavar="N", help="Processes on this machine.")] = 1,
+    dask: Annotated[
+        str | None, Option(metavar="local|ADDRESS", help="Run the tasks on Dask.")
+    ] = None,
+) -> None:
+    """Read, compute, transform, check and publish the archive, as a Prefect flow."""
+    from pipelines.job.start import start
+
+    outcome = start(folder, say, direct=direct, workers=workers, dask=dask)
+    _announce(outcome)
+    raise typer.Exit(exit_status(outcome.manifest.summary))
+
+
+def schedule(
+    cron: Annotated[str, Option(help='When to run, such as "0 2 * * *".')],
+    folder: Folder = _HERE,
+    timezone: Annotated[
+        str, Option(help="The time zone of --cron, such as Europe/Berlin.")
+    ] = "UTC",
+) -> None:
+    """Serve a Prefect deployment that runs the archive on a schedule."""
+    from pipelines.job.archive import Archive
+
+    Archive(folder)
+    from pipelines.job.flows import serve
+
+    serve(folder, cron, timezone)
+
+
+def sql(
+    query: Annotated[str, Argument(help="Such as \"from checks where status = 'fail'\".")],
+    folder: Dir = _HERE,
+    form: Annotated[Format, Option("--format", help="How to print the rows.")] = Format.TABLE,
+    run: Run = None,
+) -> None:
+    """Query a run. The views of all runs together are history.points and so on."""
+    from pipelines.exports import Options
+    from pipelines.exports.layers import flat
+    from pipelines.exports.text import write_csv, write_json_list
+    from pipelines.job.archive import Archive
+    from pipelines.store.sql import query_run
+
+    batches = query_run(Archive(folder).store, query, run)
+    if form is Format.CSV:
+        write_csv(sys.stdout.buffer, batches, Options(), rounded=False)
+    elif form is Format.JSON:
+        write_json_list(sys.stdout.buffer, batches)
+        sys.stdout.buffer.write(b"\n")
+    else:
+        tables = list(flat(batches))
+        rows = [
+            row for t in tables for row in zip(*(c.to_pylist() for c in t.columns), strict=True)
+        ]
+        show(aligned(tables[0].column_names, rows))
+
+
+def explain(
+    point: Annotated[str, Argument(help="The point's name.")],
+    folder: Dir = _HERE,
+    district: Annotated[str | None, Option(help="Its district, if several have that name.")] = None,
+    run: Run = None,
+) -> None:
+    """Follow a point from its source line to the result."""
+    from pipelines.job.archive import Archive
+    from pipelines.trail.explain import explain as account
+
+    store = Archive(folder).store
+    show(account(store, store.run(run), point, district))
+
+
+def verify(
+    folder: Folder = _HERE,
+    replay: Annotated[bool, Option("--replay", help="Also compute the latest run again.")] = False,
+) -> None:
+    """Check the hashes of sources, settings and results, and the chain of manifests."""
+    from pipelines.job.archive import Archive
+    from pipelines.store import sha256_of
+    from pipelines.trail import verify as trail
+
+    archive = Archive(folder)
+    if problems := trail.verify(archive, replay=replay):
+        show(problems)
+        raise typer.Exit(1)
+    paths = archive.store.manifest_paths()
+    show([f"All files of {len(paths)} run(s) match their hashes, and the chain is whole."])
+    show(["The replay gives the same results."] * replay)
+    show([f"SHA-256 of the latest manifest: {sha256_of(paths[-1])}", trail.WHAT_HASHES_PROVE])
+
+
+def diff(
+    runs: Annotated[
+        list[str] | None, Argument(metavar="[RUN [RUN]]", help="The last two if not given.")
+    ] = None,
+    folder: Dir = _HERE,
+    as_json: Annotated[
+        bool, Option("--json", help="Print all changes as one JSON object.")
+    ] = False,
+) -> None:
+    """Show which points appeared, vanished or moved between two runs, and what changed."""
+    from pipelines.exports.text import write_json_object
+    from pipelines.job.archive import Archive
+    from pipelines.trail.diff import causes, changed_points
+
+    store, runs = Archive(folder).store, runs or []
+    later, paths = store.run(runs[1] if len(runs) > 1 else None), store.manifest_paths()
+    if len(runs) > 2 or (not runs and len(paths) < 2):
+        raise FestpunktError(
+            f"diff compares two runs; the store has {len(paths)}, and {len(runs)} are named."
+        )
+    earlier = store.run(runs[0]) if runs else store.read_manifest(paths[-2])
+    points, changes = changed_points(store, earlier, later), causes(earlier, later)
+    if as_json:
+        write_json_object(
+            sys.stdout.buffer,
+            {"runs": [earlier.number, later.number], "causes": changes, "points": points},
+        )
+        return
+    counts = ", ".join(
+        f"{row['counts']} {row['values']}" for row in points["change"].value_counts().to_pylist()
+    )
+    show(
+        [
+            f"Run {earlier.number} to run {later.number}: {counts or 'no point changed'}.",
+            *(f"- {c}" for c in changes),
+        ]
+    )
+    if len(points):
+        show(
+            [
+                "",
+                *aligned(
+                    points.column_names,
+                    [list(row.values()) for row in points[:_MOST_SHOWN].to_pylist()],
+                ),
+            ]
+        )
+        show(
+            [f"... and {len(points) - _MOST_SHOWN} more; --json gives all."]
+            * (len(points) > _MOST_SHOWN)
+        )
+
+
+def export(
+    out: Annotated[
+        Path,
+        Argument(help=".gpkg .parquet .dxf .csv .xlsx .duckdb; or the report as .pdf or .html"),
+    ],
+    folder: Dir = _HERE,
+    table: Annotated[str | None, Option(help="Export this table alone, such as parcels.")] = None,
+    flagged: Annotated[
+        bool, Option("--include-flagged", help="Keep what rests on a failed check.")
+    ] = False,
+    german: Annotated[
+        bool, Option("--german", help="German headings, semicolons and decimal commas.")
+    ] = False,
+    language: Annotated[Language | None, Option(help="The report's language.")] = None,
+    run: Run = None,
+) -> None:
+    """Export the dataset or its report. The format follows from the ending of OUT."""
+    from pipelines.exports.dataset import export_run
+    from pipelines.job.archive import Archive
+    from pipelines.report import export_report
+
+    archive = Archive(folder)
+    store, manifest = archive.store, archive.store.run(run)
+    if out.resolve() in {
+        (folder / name).resolve() for name in manifest.inputs
+    } or out.resolve().is_relative_to(store.root.resolve()):
+        raise FestpunktError(
+            f"{out}: this is a source or lies in the store, and those are never changed; choose another name."
+        )
+    if out.suffix.lower() in (".pdf", ".html"):
+        export_report(store, manifest, out, language or ("de" if german else None))
+    else:
+        export_run(store, manifest, out, table=table, flagged=flagged, german=german)
+        left_out = manifest.summary["flagged_points"], manifest.summary["flagged_parcels"]
+        if any(left_out) and not flagged:
+            say(
+                f"Left out as flagged: {left_out[0]} point(s) and {left_out[1]} parcel(s); --include-flagged keeps them."
+            )
+    say(f"Wrote {out}.")
+
+
+def prune(
+    keep: Annotated[int, Option(min=1, metavar="N", help="How many of the latest runs stay.")],
+    folder: Folder = _HERE,
+) -> None:
+    """Remove old runs, and the files that only they use."""
+    from pipelines.job.archive import Archive
+
+    store = Archive(folder).store
+    with store.locked(say):
+        show([f"Removed {store.prune(keep)} run(s)."])
+
+
+COMMANDS = (demo, init, run, schedule, sql, explain, verify, diff, export, prune)

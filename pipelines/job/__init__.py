@@ -1,0 +1,1 @@
+"""The main job: from an archive folder to a published run."""

@@ -1,0 +1,308 @@
+"""GNU Gama's gama-local XML, turned into easting, northing and clockwise angles.
+
+Covariances are turned with their observations, and an `orientation` on a set is ignored. Gama 2.33
+does neither, and is wrong there.
+"""
+
+import math
+import re
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+
+from geodcore.angles import ARC_SECOND, DEGREE, GON
+from geodcore.arrays import Floats
+from pipelines.readers import xml
+from pipelines.readers.points import ListedPoint, listed_batch
+from pipelines.readers.reading import Reading
+from pipelines.readers.records import Measurement, NetworkInput, NetworkPoint
+
+ROOTS = ("gama-local", "gama-xml")
+_NAMESPACES = ("", "{http://www.gnu.org/software/gama/gama-local")
+_AXES = {"e": (0, 1), "w": (0, -1), "n": (1, 1), "s": (1, -1)}
+_AXIS_NAMES = ("easting", "northing", "height")
+_SIGHTS = {
+    "direction": ("direction", "direction-stdev"),
+    "angle": ("angle", "angle-stdev"),
+    "azimuth": ("bearing", "azimuth-stdev"),
+    "z-angle": ("zenith", "zenith-angle-stdev"),
+    "distance": ("distance", "distance-stdev"),
+    "s-distance": ("slope_distance", "distance-stdev"),
+}
+_GROUPS = ("obs", "height-differences", "coordinates", "vectors")
+_COMMON = {"from", "to", "val", "stdev", "extern", "from_dh", "to_dh"}
+_ATTRIBUTES = dict.fromkeys(_SIGHTS, _COMMON) | {
+    "angle": _COMMON | {"bs", "fs", "rs", "bs_dh", "fs_dh"},
+    "dh": _COMMON | {"dist"},
+    "vec": _COMMON | {"dx", "dy", "dz"},
+    "point": {"id", "x", "y", "z", "fix", "adj"},
+    "obs": {"from", "from_dh", "orientation"},
+    "network": {"axes-xy", "angles", "epoch"},
+    "points-observations": {default for _, default in _SIGHTS.values()},
+    "parameters": {
+        *("sigma-apr", "sigma-act", "conf-pr", "tol-abs", "algorithm", "angular", "angles"),
+        *(
+            "cov-band",
+            "latitude",
+            "ellipsoid",
+            "language",
+            "encoding",
+            "update-constrained-coordinates",
+        ),
+    },
+}
+_DMS = re.compile(r"([+-]?)(\d{1,9})-(\d{1,9})-(\d{1,9}\.?\d*)", re.ASCII)
+
+
+def read(reading: Reading) -> Iterator[pa.Table]:
+    reading.format, reading.content = "gama-local XML", "network"
+    reader = _Reader(reading)
+    for event, depth, element in xml.events(reading):
+        try:
+            if event == "start":
+                reader.open(xml.name_of(element), element)
+            else:
+                reader.close(xml.name_of(element), element)
+        except ValueError as error:
+            raise reading.refusal(
+                f"in <{xml.name_of(element)}>, {error}", element.sourceline
+            ) from None
+        if event == "end" and depth == 3:
+            xml.forget(element)
+    network = reading.network = reader.network
+    reading.lines = reading.record_lines = reader.objects if network.measurements else 0
+    given = []
+    for name, point in network.points.items():
+        easting, northing, height = (None if math.isnan(v) else v for v in point.coordinates)
+        method = "fixed" if "fixed" in point.roles else "approximate"
+        given.append(ListedPoint(point.line, "", name, easting, northing, height, None, method))
+    yield listed_batch(reading, given)
+
+
+def _number(text: str | None, what: str) -> float:
+    try:
+        value = float(text or "")
+    except ValueError:
+        value = math.nan
+    if not abs(value) < 1e15:
+        raise ValueError(f"{what}={(text or '')[:30]!r} is not a number; correct it")
+    return value
+
+
+class _Reader:
+    def __init__(self, reading: Reading) -> None:
+        self.reading, self.network, self.objects = reading, NetworkInput(), 0
+        self.axes = [_AXES["n"], _AXES["e"], (2, 1)]
+        self.file = reading.source.name
+        self.sense, self.sigma_apriori = 1, 10.0
+        self.defaults: dict[str, str] = {}
+        self.group, self.circle, self.line = "", "", 0
+        self.group_values: dict[str, str] = {}
+        self.units: list[float] = []
+        """For each observation of the group: its unit in the covariance matrix, with its sign."""
+
+    def open(self, name: str, element: xml.Element) -> None:
+        values = {str(k): " ".join(str(v).split()) for k, v in element.items() if v.strip()}
+        self.line = element.sourceline or 0
+        if name in _ATTRIBUTES and (unknown := values.keys() - _ATTRIBUTES[name]):
+            raise ValueError(f"the attribute {min(unknown)!r} is unknown; correct or remove it")
+        if name in _SIGHTS or name in ("dh", "vec"):
+            self.objects += 1
+            (self._sight if name in _SIGHTS else self._difference)(name, values)
+        elif name == "point":
+            self.objects += 1
+            self._point(values)
+        elif name in _GROUPS:
+            self.group, self.group_values, self.units = name, values, []
+            self.circle = f"{self.file} {len(self.network.measurements)}"
+        elif name == "points-observations":
+            self.defaults = values
+        elif name in ("network", "parameters"):
+            self._settings(
+                values if name == "network" else {k: v for k, v in values.items() if k != "angles"}
+            )
+        elif (
+            name not in (*ROOTS, "description", "cov-mat")
+            or str(element.tag).rpartition("}")[0] not in _NAMESPACES
+        ):
+            raise ValueError("the element is not one of gama-local; correct or remove it")
+
+    def close(self, name: str, element: xml.Element) -> None:
+        measurements = self.network.measurements
+        if name == "cov-mat":
+            self._covariance(element)
+        elif name in _GROUPS:
+            own = measurements[len(measurements) - len(self.units) :]
+            if bad := [m for m in own if not m.sigma > 0]:
+                raise self.reading.refusal(
+                    "the observation has no positive standard deviation; give it a stdev",
+                    bad[0].line,
+                )
+            self.group, self.group_values, self.units = "", {}, []
+
+    def _settings(self, values: dict[str, str]) -> None:
+        choices = {
+            "axes-xy": ("ne", "sw", "es", "wn", "en", "nw", "se", "ws"),
+            "angles": ("left-handed", "right-handed"),
+            "sigma-act": ("aposteriori", "apriori"),
+        }
+        for key, allowed in choices.items():
+            if values.get(key, allowed[0]) not in allowed:
+                raise ValueError(
+                    f"{key}={values[key]!r} is unknown; give one of {', '.join(allowed)}"
+                )
+        if "axes-xy" in values:
+            self.axes[:2] = [_AXES[letter] for letter in values["axes-xy"]]
+            self.reading.note(f"axes-xy {values['axes-xy']}, turned into easting and northing")
+        if values.get("angles") == "right-handed":
+            self.sense = -1
+        if "sigma-act" in values:
+            self.network.a_posteriori = values["sigma-act"] == "aposteriori"
+        if "sigma-apr" in values:
+            self.sigma_apriori = _number(values["sigma-apr"], "sigma-apr")
+        if "conf-pr" in values:
+            self.network.confidence = _number(values["conf-pr"], "conf-pr")
+            if not 0 < self.network.confidence < 1:
+                raise ValueError("conf-pr is no probability; give one such as 0.95")
+        if values.keys() & {"latitude", "ellipsoid"}:
+            self.reading.note("latitude and ellipsoid are ignored: the model is Cartesian")
+
+    def _add(self, measurement: Measurement, unit: float) -> None:
+        if not self.group:
+            raise ValueError("the observation stands outside a group such as <obs>; move it")
+        self.network.measurements.append(measurement)
+        self.units.append(unit)
+
+    def _ends(self, values: dict[str, str], *keys: str) -> list[str]:
+        names = [values.get(key, "") for key in keys]
+        if not all(names) or len(set(names)) < len(names):
+            raise ValueError(f"{' and '.join(keys)} must name different points; correct them")
+        return names
+
+    def _point(self, values: dict[str, str]) -> None:
+        (name,) = self._ends(values, "id")
+        if ("x" in values) != ("y" in values):
+            raise ValueError("x and y must come together; add the other")
+        point = self.network.points.setdefault(name, NetworkPoint(self.file, self.line))
+        for key in ("adj", "fix"):
+            if not re.fullmatch(r"(xy|XY)?[zZ]?", values.get(key, "")):
+                raise ValueError(f"{key}={values[key]!r} is unknown; give xy, z or xyz")
+        for letter, (axis, sign) in zip("xyz", self.axes, strict=True):
+            if letter in values.get("fix", "").lower():
+                point.roles[axis] = "fixed"
+            elif letter in values.get("adj", "").lower():
+                point.roles[axis] = "free" if letter in values["adj"] else "datum"
+            if letter in values:
+                value = point.coordinates[axis] = sign * _number(values[letter], letter)
+                if self.group == "coordinates":
+                    self._add(
+                        Measurement(
+                            _AXIS_NAMES[axis], name, name, value, math.nan, self.file, self.line
+                        ),
+                        sign * 1e-3,
+                    )
+
+    def _sight(self, name: str, values: dict[str, str]) -> None:
+        (kind, default), third = _SIGHTS[name], None
+        values = self.group_values | values
+        if name == "angle":
+            old_names = {"bs": values.get("to", ""), "fs": values.get("rs", "")}
+            station, third, target = self._ends(old_names | values, "from", "bs", "fs")
+        else:
+            station, target = self._ends(values, "from", "to")
+        text, stated = values.get("val", ""), values.get("stdev") or self.defaults.get(default, "0")
+        if kind.endswith("distance"):
+            value, unit = _number(text, "val"), 1e-3
+            if value <= 0:
+                raise ValueError(f"the distance {text} is not positive; correct it")
+            terms = [_number(term, "stdev") for term in stated.split()]
+            a, b, c = (*terms, *(0.0, 0.0, 1.0)[len(terms) :])[:3]
+            sigma = a + b * (value / 1000) ** max(-9.0, min(c, 9.0))
+        else:
+            value, unit = self._angle(text)
+            sigma, sense = _number(stated, "stdev"), self.sense
+            if kind == "zenith":  # one read in the second face is turned to the first
+                sense = -1 if value > math.pi else 1
+            value, unit = sense * value % math.tau, sense * unit
+        lift = 0.0
+        if kind in ("zenith", "slope_distance"):
+            lift = _number(values.get("to_dh", "0"), "to_dh") - _number(
+                values.get("from_dh", "0"), "from_dh"
+            )
+        circle = self.circle if kind == "direction" else None
+        self._add(
+            Measurement(
+                kind,
+                station,
+                target,
+                value,
+                sigma * abs(unit),
+                self.file,
+                self.line,
+                third,
+                circle,
+                lift,
+            ),
+            unit,
+        )
+
+    @staticmethod
+    def _angle(text: str) -> tuple[float, float]:
+        """The spelling decides the unit, of the value and of its deviation."""
+        if parts := _DMS.fullmatch(text):
+            degrees = int(parts[2]) + int(parts[3]) / 60 + float(parts[4]) / 3600
+            return (-degrees if parts[1] == "-" else degrees) * DEGREE, ARC_SECOND
+        return _number(text, "val") * GON, 1e-4 * GON
+
+    def _difference(self, name: str, values: dict[str, str]) -> None:
+        station, target = self._ends(values, "from", "to")
+        if name == "dh":
+            by_length = self.sigma_apriori * math.sqrt(
+                abs(_number(values.get("dist", "0"), "dist"))
+            )
+            sigma = _number(values["stdev"], "stdev") if "stdev" in values else by_length
+            parts = [((2, 1), "val")]
+        else:
+            sigma, parts = math.nan, list(zip(self.axes, ("dx", "dy", "dz"), strict=True))
+        for (axis, sign), key in parts:
+            kind, value = f"{_AXIS_NAMES[axis]}_difference", sign * _number(values.get(key), key)
+            self._add(
+                Measurement(kind, station, target, value, sigma * 1e-3, self.file, self.line),
+                sign * 1e-3,
+            )
+
+    def _covariance(self, element: xml.Element) -> None:
+        size, band = (int(_number(element.get(key), key)) for key in ("dim", "band"))
+        terms = [_number(term, "an entry") for term in (element.text or "").split()]
+        if (
+            size != len(self.units)
+            or not 0 <= band < size
+            or len(terms) != size * (band + 1) - band * (band + 1) // 2
+        ):
+            raise ValueError(
+                f"dim={size} and band={band} do not fit the {len(self.units)} observations and "
+                f"{len(terms)} entries; correct them"
+            )
+        measurements = self.network.measurements
+        members = list(range(len(measurements) - size, len(measurements)))
+        variances = (
+            np.array(terms) * np.square(self.units)
+            if band == 0
+            else self._block(members, band, terms)
+        )
+        for index, variance in zip(members, variances, strict=True):
+            measurements[index] = measurements[index]._replace(sigma=math.sqrt(max(variance, 0)))
+
+    def _block(self, members: list[int], band: int, terms: list[float]) -> Floats:
+        size = len(members)
+        rows, columns = np.array(
+            [(i, j) for i in range(size) for j in range(i, min(i + band + 1, size))]
+        ).T
+        matrix = np.zeros((size, size))
+        matrix[rows, columns] = matrix[columns, rows] = terms
+        if np.linalg.eigvalsh(matrix)[0] <= 0:
+            raise ValueError("the matrix is not positive definite; check its entries")
+        matrix *= np.outer(self.units, self.units)
+        self.network.covariances.append((members, matrix))
+        return matrix.diagonal()

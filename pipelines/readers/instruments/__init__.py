@@ -1,0 +1,1 @@
+"""Files from total stations and levels. Each module has `recognise` and `read`."""

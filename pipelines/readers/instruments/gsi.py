@@ -1,0 +1,227 @@
+"""Leica GSI-8 and GSI-16, from total stations and levels."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from statistics import fmean
+
+import pyarrow as pa
+
+from pipelines.errors import setting
+from pipelines.notation import FACTORS, parse_angle
+from pipelines.readers.instruments.log import Coordinates, Log, foot, number
+from pipelines.readers.reading import Reading
+from pipelines.readers.records import Sight
+from pipelines.readers.text import Block
+
+_WORD = re.compile(r"\*?\d\d[\d.]{4}[+-]", re.ASCII)
+_LENGTH_DIGITS = {"0": 1e3, ".": 1e3, "1": 1e3, "6": 1e4, "7": 1e4, "8": 1e5}
+_ANGLE_DIGITS = {"2": ("gon", 1e5), "3": ("deg", 1e5), "5": ("mil", 1e4)}
+_BACK, _FORE, _SIDE = (331, 335), (332, 336), (330, 333, 334)
+
+
+def recognise(lines: list[str]) -> bool:
+    words = sum(bool(re.match(r"\*?(11|41)[\d.]{4}[+-]\S{8}", line)) for line in lines)
+    return words * 2 > sum(not line.startswith("!") for line in lines)
+
+
+def read(reading: Reading, blocks: Iterator[Block]) -> Iterator[pa.Table]:
+    reader = _Reader(Log(reading, "Leica GSI"))
+    reader.log.run(blocks, reader.line, lambda text: bool(re.match(r"\*?41|.* 8[45]\.", text)))
+    reader.level.finish()
+    return reader.log.finish()
+
+
+@dataclass(frozen=True)
+class _Word:
+    unit: str
+    sign: str
+    data: str
+
+    @property
+    def text(self) -> str:
+        return self.data.strip().lstrip("0") or "0"
+
+
+def _words(line: str) -> dict[int, _Word]:
+    """Slice by width, since text may hold blanks. A word of dashes has no value."""
+    line = line.rstrip()
+    wide = line.startswith("*") or (len(line) >= 23 and line[15] != " ")
+    line, width = line.removeprefix("*"), 24 if wide else 16
+    words = {}
+    for start in range(0, len(line), width):
+        word = line[start : start + width]
+        index = (
+            int(word[:3] if word[2:3].isdigit() and word[:2] not in ("11", "41") else word[:2])
+            if _WORD.match(word)
+            else None
+        )
+        # The two numbers of word 51 are not always padded to the full width.
+        if index is None or word[width - 1 :].strip() or (len(word) < width - 1 and index != 51):
+            raise ValueError(f"{word.strip()!r} is not a whole GSI word")
+        if not word.rstrip().endswith("-----"):
+            words[index] = _Word(word[5], word[6], word[7 : width - 1])
+    return words
+
+
+class _Reader:
+    def __init__(self, log: Log) -> None:
+        self.log, self.level = log, _Level(log)
+
+    def length(self, word: _Word | None) -> float | None:
+        if word is None:
+            return None
+        if word.unit not in _LENGTH_DIGITS:
+            raise ValueError(f"{word.unit!r} is no unit of length")
+        size = number(word.sign + (word.data.lstrip("0") or "0"))
+        size /= 1 if "." in word.data else _LENGTH_DIGITS[word.unit]
+        return size * foot(self.log.reading) if word.unit in "17" else size
+
+    def angle(self, word: _Word | None) -> float | None:
+        if word is None:
+            return None
+        if word.unit == "4":
+            return parse_angle(f"{word.sign}{word.data[:-5]}.{word.data[-5:]}", "packed")
+        if word.unit not in _ANGLE_DIGITS:
+            raise ValueError(f"{word.unit!r} is no unit of angle")
+        unit, digits = _ANGLE_DIGITS[word.unit]
+        return number(word.sign + word.text) / digits * FACTORS[unit]
+
+    def coordinates(self, words: dict[int, _Word], first: int) -> Coordinates:
+        easting, northing, height = (self.length(words.get(first + k)) for k in range(3))
+        return easting, northing, height
+
+    def line(self, text: str) -> bool:
+        if text.startswith(("!", "\x03")):
+            return False
+        words = _words(text)
+        if 41 in words:
+            return self._code(words)
+        if 11 not in words:
+            if words.keys() & {21, 22, 31, 32, 81, 82}:
+                raise ValueError("the measurement has no point number")
+            return False
+        return self._measurement(words[11].text, words)
+
+    def _measurement(self, name: str, words: dict[int, _Word]) -> bool:
+        log, stored = self.log, self.coordinates(words, 81)
+        code = words[71].text if 71 in words else None
+        if 87 in words:
+            log.target_height = self.length(words[87])
+        if staff := [index for index in (*_BACK, *_FORE, *_SIDE) if index in words]:
+            self.level.staff(
+                name,
+                staff[0],
+                self.length(words[staff[0]]) or 0.0,
+                self.length(words.get(32)) or 0.0,
+            )
+            return True
+        measured = bool(words.keys() & {21, 22, 31, 32})
+        if not measured and words.keys() & {84, 85, 88} and 81 not in words:
+            log.open_setup(name, self.coordinates(words, 84))
+            log.instrument_height = self.length(words.get(88))
+        elif measured:
+            if 84 in words and (
+                not log.setups or self.coordinates(words, 84) != log.setup.coordinates
+            ):
+                station = words[16].text if 16 in words else f"station at line {log.line}"
+                log.open_setup(station, self.coordinates(words, 84))
+            if 88 in words:
+                log.instrument_height = self.length(words[88])
+            polar = {"direction": self.angle(words.get(21)), "zenith": self.angle(words.get(22))}
+            lengths = {
+                "slope_distance": self.length(words.get(31)),
+                "distance": self.length(words.get(32)),
+            }
+            log.add_sight(name, stored, code=code, **polar, **lengths)
+        elif stored[:2] == (None, None) and (self.level.running or stored[2] is None):
+            return self.level.height(
+                name, stored[2], running_total=bool(words.keys() & {571, 573, 574})
+            )
+        elif not any(stored):
+            raise ValueError("the coordinates 0, 0, 0 are a placeholder")
+        else:
+            log.add_point(name, stored, code)
+        return True
+
+    def _code(self, words: dict[int, _Word]) -> bool:
+        code, log = words[41].text, self.log
+        if code.startswith("?"):
+            self.level.open_line()
+        elif code.isascii() and code.isdigit() and int(code) in log.reading.settings.station_codes:
+            if 42 not in words:
+                raise ValueError("the station's code block has no point number")
+            heights = self.length(words.get(43)), self.length(words.get(44))
+            log.open_setup(words[42].text)
+            log.instrument_height = heights[0]
+            log.target_height = log.target_height if heights[1] is None else heights[1]
+        else:
+            log.reading.note(f"code {code} is taken as no set-up; see {setting('station_codes')}")
+            return False
+        return True
+
+
+class _Level:
+    """Gathers the staff readings of one set-up, in whatever order the method takes them."""
+
+    def __init__(self, log: Log) -> None:
+        self.log, self.running = log, False
+        self.lines: list[list[Sight]] = []
+        self.readings: dict[int, tuple[str, float, float]] = {}
+        self.section: Sight | None = None
+        self.start: tuple[str, float] | None = None
+        self.starts: list[tuple[str, float, int, str]] = []
+
+    def open_line(self) -> None:
+        self.running, self.readings, self.section = True, {}, None
+        self.lines.append([])
+
+    def height(self, name: str, height: float | None, *, running_total: bool) -> bool:
+        """Only a line's first height was entered; the later ones are the level's own results."""
+        if height is None or running_total or self.lines[-1] or self.readings:
+            return False
+        self.starts.append((name, height, self.log.line, self.log.text))
+        return True
+
+    def staff(self, name: str, index: int, reading: float, distance: float) -> None:
+        if not self.running:
+            self.open_line()
+        if index in self.readings and index not in _SIDE:
+            self.readings, self.section = {}, None
+        self.readings[index] = name, reading, distance
+        back, fore = ([self.readings[k] for k in ks if k in self.readings] for ks in (_BACK, _FORE))
+        if index in _SIDE:
+            if not back:
+                raise ValueError("the staff reading has no backsight before it")
+            self.log.add_levelled(back[0][0], name, fmean(r[1] for r in back) - reading, distance)
+        elif len({r[0] for r in back}) > 1 or len({r[0] for r in fore}) > 1:
+            self.readings, self.section = {index: (name, reading, distance)}, None
+        elif back and fore:
+            rise = fmean(r[1] for r in back) - fmean(r[1] for r in fore)
+            if self.section is None:
+                self.section = self.log.add_levelled(
+                    back[0][0], fore[0][0], rise, back[0][2] + fore[0][2]
+                )
+                self.lines[-1].append(self.section)
+            self.section.height_difference = rise
+
+    def finish(self) -> None:
+        """A level numbers its turning points afresh in each line; they must not be merged."""
+        ends = {name for line in self.lines if line for name in (line[0].station, line[-1].target)}
+        inner = Counter(name for line in self.lines for name in {s.target for s in line[:-1]})
+        for line in filter(None, self.lines):
+            tag = f" (line {line[0].line})"
+            for sight in line:
+                sight.traverse = f"level line at line {line[0].line}"
+                for end in ("station", "target"):
+                    name = getattr(sight, end)
+                    if name not in ends and inner[name] > 1:
+                        setattr(sight, end, name + tag)
+        # Later lines start from a height that the level carried over, or from a fresh zero.
+        for name, height, self.log.line, self.log.text in self.starts[:1]:
+            self.log.add_point(name, (None, None, height))
+            self.log.points[-1].method = "station"
+            self.log.reading.note(
+                f"heights count from {name} at {height:g} m, unless it is a known point"
+            )

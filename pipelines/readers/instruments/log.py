@@ -1,0 +1,204 @@
+"""What all instrument readers share: the current set-up, and the account of lines."""
+
+import cmath
+import math
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from statistics import median
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from geodcore.plane import Position, position
+from pipelines.errors import setting
+from pipelines.readers import points
+from pipelines.readers.points import ListedPoint
+from pipelines.readers.reading import Reading
+from pipelines.readers.records import InstrumentFrame, Sight
+from pipelines.readers.text import Block
+
+_NUMBER = re.compile(r"[+-]?(\d{1,12}\.?\d*|\.\d+)", re.ASCII)
+Coordinates = tuple[float | None, float | None, float | None]
+NOWHERE: Coordinates = (None, None, None)
+
+
+def number(text: str) -> float:
+    if not _NUMBER.fullmatch(text.strip()):
+        raise ValueError(f"{text.strip()[:30]!r} is not a number")
+    return float(text)
+
+
+def foot(reading: Reading) -> float:
+    """Return the foot of a file that does not say which."""
+    if reading.settings.length_unit is None:
+        reading.note(f"assumed: the international foot; see {setting('length_unit')}")
+    return reading.length_factor(0.3048)
+
+
+@dataclass
+class Setup:
+    """`orientation` is what the instrument added to a direction to get its bearing."""
+
+    station: str
+    line: int
+    coordinates: Coordinates = NOWHERE
+    orientation: float | None = 0.0
+    sights: list[Sight] = field(default_factory=list)
+
+
+class Log:
+    """Collects set-ups, sights and points as a reader goes through the lines."""
+
+    def __init__(self, reading: Reading, format_name: str) -> None:
+        self.reading, reading.format = reading, format_name
+        self.line, self.text = 0, ""
+        self.instrument_height: float | None = None
+        self.target_height: float | None = None
+        self.setups: list[Setup] = []
+        self.points: list[ListedPoint] = []
+        self.station_lost = False
+
+    def run(
+        self,
+        blocks: Iterator[Block],
+        handle: Callable[[str], bool],
+        names_station: Callable[[str], bool],
+    ) -> None:
+        """Give each line to `handle`, which returns whether it had content or raises `ValueError`."""
+        reading = self.reading
+        for block in blocks:
+            for self.line, self.text in enumerate(block.lines, block.first):
+                text = self.text.lstrip("\x02")
+                try:
+                    if self.line in reading.excluded:
+                        raise ValueError("excluded")
+                    content = bool(text.strip()) and handle(text)
+                except ValueError as error:
+                    reading.reject(self.line, self.text, f"{error}; correct the line")
+                    self.station_lost = self.station_lost or names_station(text)
+                    continue
+                reading.record_lines += content
+                reading.other_lines += not content
+
+    @property
+    def setup(self) -> Setup:
+        if not self.setups:
+            name = self.reading.settings.station or f"unnamed station of {self.reading.source.name}"
+            self.setups.append(Setup(name, self.line))
+            if not self.reading.settings.station:
+                self.reading.note(
+                    f"line {self.line} has no station; name it with {setting('station')}"
+                )
+        return self.setups[-1]
+
+    def open_setup(self, station: str, coordinates: Coordinates = NOWHERE) -> Setup:
+        self.setups.append(Setup(station, self.line, coordinates))
+        self.station_lost = False
+        return self.setups[-1]
+
+    def add_point(self, name: str, coordinates: Coordinates, code: str | None = None) -> None:
+        easting, northing, height = coordinates
+        if not name or (easting is None) != (northing is None):
+            raise ValueError("the point lacks its name or one of its two coordinates")
+        self.points.append(ListedPoint(self.line, self.text, name, easting, northing, height, code))
+
+    def add_sight(self, target: str, stored: Coordinates = NOWHERE, **values: Any) -> Sight:
+        if self.station_lost:
+            raise ValueError("the line that names this sight's station could not be used")
+        if not target:
+            raise ValueError("the sight has no point number")
+        zenith = values.get("zenith")
+        if zenith is not None and abs(math.sin(zenith)) < 1e-6:
+            raise ValueError("the zenith angle is that of a plumb line")
+        for key in ("distance", "slope_distance"):
+            if (values.get(key) or 0) < 0:
+                raise ValueError("the distance is negative")
+            values[key] = values.get(key) or None  # zero means "not measured"
+        setup = self.setup
+        sight = Sight(
+            self.reading.source.name, self.line, self.text, setup.station, target, **values
+        )
+        sight.setup = f"line {setup.line}"
+        sight.instrument_height, sight.target_height = self.instrument_height, self.target_height
+        setup.sights.append(sight)
+        self.store(sight, stored)
+        return sight
+
+    def store(self, sight: Sight, coordinates: Coordinates) -> None:
+        """Record the instrument's own result of a sight."""
+        easting, northing, height = coordinates
+        measured = sight.distance or sight.slope_distance
+        if easting is not None and northing is not None and (measured or any(coordinates)):
+            self.add_point(sight.target, coordinates, sight.code)
+            self.points[-1].method = "stored"
+            sight.stored, sight.stored_height = self._place(easting, northing), height
+
+    def add_levelled(self, back: str, fore: str, rise: float, length: float) -> Sight:
+        sight = Sight(
+            self.reading.source.name, self.line, self.text, back, fore, f"line {self.line}"
+        )
+        sight.height_difference, sight.level_length = rise, length
+        self.reading.sights.append(sight)
+        return sight
+
+    def _place(self, easting: float, northing: float) -> Position:
+        east, north = points.complete(self.reading, np.array([easting]), np.array([northing]))
+        return position(float(east[0]), float(north[0]))
+
+    def finish(self) -> Iterator[pa.Table]:
+        """Give each sight its instrument's frame, and yield the points."""
+        reading, stations = self.reading, defaultdict(set)
+        for setup in self.setups:
+            stations[setup.coordinates[:2]].add(setup.station)
+        for setup in self.setups:
+            easting, northing, height = setup.coordinates
+            frame = None
+            if easting is None or northing is None:
+                frame = self._implied_frame(setup)
+            elif len(stations[easting, northing]) > 1 and not any(
+                s.stored is not None for s in setup.sights
+            ):
+                reading.note("several stations share one position, which is taken as a placeholder")
+            else:
+                frame = InstrumentFrame(self._place(easting, northing), height, setup.orientation)
+                self.points.append(
+                    ListedPoint(
+                        setup.line, "", setup.station, easting, northing, height, None, "station"
+                    )
+                )
+            for sight in setup.sights:
+                sight.frame = frame
+                if sight.target == sight.station:
+                    sight.target += " (sighted)"
+            reading.sights += setup.sights
+        reading.sights.sort(key=lambda sight: sight.line)
+        reading.content = "field book" if reading.sights else "coordinate list"
+        if not reading.sights and not self.points:
+            reading.record_lines = 0
+        yield points.listed_batch(reading, sorted(self.points, key=lambda point: point.line))
+
+    def _implied_frame(self, setup: Setup) -> InstrumentFrame | None:
+        """Find an unrecorded station from the instrument's own results, if most agree on one."""
+        implied = [
+            s.stored
+            - cmath.rect(
+                s.distance or (s.slope_distance or 0) * abs(math.sin(s.zenith or 0)), s.direction
+            )
+            for s in setup.sights
+            if s.stored is not None and s.direction is not None and (s.distance or s.slope_distance)
+        ]
+        if len(implied) < 3:
+            return None
+        centre = complex(
+            round(median(p.real for p in implied), 3), round(median(p.imag for p in implied), 3)
+        )
+        if median(abs(p - centre) for p in implied) > 0.005:
+            return None
+        self.reading.note(
+            f"the stored coordinates imply that the station of line {setup.line} stood at "
+            f"{centre.imag:.3f}, {centre.real:.3f}"
+        )
+        return InstrumentFrame(centre, None, 0.0)

@@ -1,0 +1,207 @@
+"""Sokkia SDR33 and SDR2x."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Iterator
+
+import pyarrow as pa
+
+from geodcore.angles import DEGREE, GON, MIL, signed
+from pipelines.readers.instruments.log import Coordinates, Log, number
+from pipelines.readers.reading import Reading
+from pipelines.readers.text import Block
+
+_ANGLES = {"1": DEGREE, "2": GON, "3": MIL}
+_LENGTHS = {"1": 1.0, "2": 0.3048}
+_US_FOOT = 1200 / 3937
+
+
+def recognise(lines: list[str]) -> bool:
+    return any(re.match(r"00[A-Z]{2}SDR[23]", line) for line in lines[:5])
+
+
+def read(reading: Reading, blocks: Iterator[Block]) -> Iterator[pa.Table]:
+    reader = _Reader(Log(reading, "Sokkia SDR"))
+    reader.log.run(blocks, reader.line, lambda text: text.startswith("02"))
+    for kind, count in sorted(reader.skipped.items()):
+        reading.note(f"{count} records of type {kind} hold nothing that is computed here")
+    return reader.log.finish()
+
+
+class _Reader:
+    def __init__(self, log: Log) -> None:
+        self.log = log
+        self.name_width = self.width = 16
+        self.angle_unit, self.length_unit = DEGREE, 1.0
+        self.north_first, self.from_horizon, self.bad_set = True, False, False
+        self.set: str | None = None
+        self.checksum = 0
+        self.skipped: Counter[str] = Counter()
+        self.known: dict[str, Coordinates] = {}
+
+    def fields(
+        self, line: str, names: int, numbers: int
+    ) -> tuple[list[str], list[float | None], str | None]:
+        """Slice the point names, the numbers and the closing text of a record."""
+        start = 4 + names * self.name_width
+        ids = [line[k : k + self.name_width].strip() for k in range(4, start, self.name_width)]
+        end = start + numbers * self.width
+        cells = [line[k : k + self.width] for k in range(start, end, self.width)]
+        values = [number(cell) if cell.strip() else None for cell in cells]
+        return (
+            [name and (name.lstrip("0") or "0") for name in ids],
+            values,
+            line[end:].strip() or None,
+        )
+
+    def metres(self, value: float | None) -> float | None:
+        return None if value is None else value * self.length_unit
+
+    def radians(self, value: float | None) -> float | None:
+        return None if value is None else value * self.angle_unit
+
+    def coordinates(self, values: list[float | None]) -> Coordinates:
+        first, second, height = map(self.metres, values[:3])
+        return (second, first, height) if self.north_first else (first, second, height)
+
+    def line(self, text: str) -> bool:
+        if text.startswith("\x03") or re.fullmatch(r"0{4,5}\s*", text):
+            stated = text.strip("\x03 ")
+            if stated.strip("0") and stated != f"{self.checksum % 65536:05}":
+                self.log.reading.note(
+                    f"the checksum {stated[:8]} does not match; the file may have been edited"
+                )
+            return False
+        self.checksum += sum(map(ord, text))
+        kind = text[:2]
+        if not re.match(r"\d\d[A-Z0-9]{2}", text, re.ASCII):
+            raise ValueError(f"{text[:4]!r} is no SDR record type")
+        handlers = {
+            "00": self._header,
+            "02": self._station,
+            "03": self._target,
+            "07": self._backsight,
+            "08": self._point,
+            "09": self._observation,
+            "11": self._reduced,
+        }
+        if kind in handlers:
+            return handlers[kind](text)
+        if kind == "01":  # some instruments write wider names, which moves the vertical mode
+            self.from_horizon = text[50:51] == "2" and not text[51:52].isdigit()
+        elif kind == "12":
+            self.set, self.bad_set = (
+                f"line {self.log.line}",
+                self.width == 16 and text[26:27] == "2",
+            )
+        elif text.startswith("13DU3"):
+            self.length_unit = _US_FOOT
+        elif int(kind) > 13:
+            self.skipped[kind] += 1
+        return False
+
+    def _header(self, text: str) -> bool:
+        reading, flags = self.log.reading, text.rstrip()[-6:]
+        if flags[:1] not in _ANGLES or flags[1:2] not in _LENGTHS or flags[4:] not in ("11", "21"):
+            raise reading.refusal(
+                f"the header's flags {flags!r} name units or an angle sense that are not supported; "
+                "export the job with clockwise angles",
+                self.log.line,
+            )
+        self.name_width, self.width = (16, 16) if text[4:9] == "SDR33" else (4, 10)
+        self.angle_unit, self.length_unit = _ANGLES[flags[0]], _LENGTHS[flags[1]]
+        self.north_first = flags[4] == "1"
+        reading.format = "Sokkia SDR33" if self.width == 16 else "Sokkia SDR2x"
+        reading.note(f"{'northing' if self.north_first else 'easting'} first, as the header says")
+        return False
+
+    def _station(self, text: str) -> bool:
+        (name,), values, _ = self.fields(text, 1, 4)
+        if not name:
+            raise ValueError("the station has no name")
+        self.log.open_setup(name, self.coordinates(values)).orientation = None
+        self.log.instrument_height, self.set, self.bad_set = self.metres(values[3]), None, False
+        self.known[name] = self.coordinates(values)
+        return True
+
+    def _target(self, text: str) -> bool:
+        self.log.target_height = self.metres(self.fields(text, 0, 1)[1][0])
+        return True
+
+    def _stand_on(self, station: str, *, afresh: bool = False) -> None:
+        log = self.log
+        if log.station_lost:
+            log.open_setup(station).orientation = None
+        elif afresh or not log.setups or log.setup.station != station:
+            same = bool(log.setups) and log.setup.station == station
+            log.open_setup(station, self.known.get(station, (None, None, None))).orientation = None
+            log.instrument_height = log.instrument_height if same else None
+
+    def _backsight(self, text: str) -> bool:
+        (station, target), values, _ = self.fields(text, 2, 2)
+        azimuth, circle = (self.radians(value) or 0.0 for value in values)
+        self._stand_on(station, afresh=bool(self.log.setups and self.log.setup.sights))
+        self.log.setup.orientation = azimuth - circle
+        (e0, n0, _), (e1, n1, _) = (
+            self.known.get(p, (None, None, None)) for p in (station, target)
+        )
+        if e0 is not None and n0 is not None and e1 is not None and n1 is not None:
+            if (
+                abs(signed(math.atan2(n1 - n0, e1 - e0) - azimuth))
+                < 1e-3
+                < abs(signed(math.atan2(e1 - e0, n1 - n0) - azimuth))
+            ):
+                raise self.log.reading.refusal(
+                    "the backsight's azimuth fits the coordinates only with their order swapped; "
+                    "correct the order flag in the header",
+                    self.log.line,
+                )
+        return True
+
+    def _point(self, text: str) -> bool:
+        (name,), values, code = self.fields(text, 1, 3)
+        log, coordinates = self.log, self.coordinates(values)
+        last = log.setup.sights[-1] if log.setups and log.setup.sights else None
+        if last and last.target == name and text[2:4] == "TP" and last.stored is None:
+            log.store(last, coordinates)
+        else:
+            log.add_point(name, coordinates, code)
+        self.known[name] = coordinates
+        return True
+
+    def _observation(self, text: str) -> bool:
+        (station, target), (slope, vertical, horizontal), code = self.fields(text, 2, 3)
+        if self.bad_set:
+            return False
+        self._stand_on(station)
+        setup, zenith, direction = self.log.setup, self.radians(vertical), self.radians(horizontal)
+        if zenith is not None and self.from_horizon:
+            zenith = (math.pi / 2 - zenith) % math.tau
+        if text[2:4] != "MC":
+            angles = {"direction": direction, "face": 2 if text[2:4] == "F2" else None}
+        elif any(s.target == target and s.direction is not None for s in setup.sights):
+            return False  # the instrument's mean of readings that we already have
+        else:
+            angles = {"bearing": direction}
+        sight = self.log.add_sight(
+            target,
+            (None, None, None),
+            code=code,
+            set=self.set,
+            zenith=zenith,
+            slope_distance=self.metres(slope),
+            **angles,
+        )
+        if text[2:4] == "MC":  # already reduced from mark to mark
+            sight.instrument_height = sight.target_height = None
+        return True
+
+    def _reduced(self, text: str) -> bool:
+        (station, target), (azimuth, distance, rise), code = self.fields(text, 2, 3)
+        self._stand_on(station)
+        lengths = {"distance": self.metres(distance), "height_difference": self.metres(rise)}
+        self.log.add_sight(
+            target, (None, None, None), code=code, bearing=self.radians(azimuth), **lengths
+        )
+        return True

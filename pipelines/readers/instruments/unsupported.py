@@ -1,0 +1,20 @@
+"""Formats that we know by sight and do not read."""
+
+import re
+
+_SIGNS = {
+    "Carlson or TDS RW5": r"(--)?(JB,NM|MO,AD\d)",
+    "Nikon RAW": r"CO,.*(Raw data|RAW data|Dist Units|Downloaded)",
+    "Topcon GTS": r".*_\+\w+_ ?[?R]\+\d{8}[mf]",
+    "DynAdjust": r"!#=DNA ",
+    "GeoEasy": r"\{\d+ [^}]*\} *\{",
+    "DXF": r"\s*(ENTITIES|\$ACADVER)\s*$",
+    "PDF": r"%PDF-",
+}
+
+
+def name_of(lines: list[str]) -> str | None:
+    found = (
+        n for n, sign in _SIGNS.items() if any(re.match(sign, line[:200]) for line in lines[:20])
+    )
+    return next(found, None)

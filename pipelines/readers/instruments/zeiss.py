@@ -1,0 +1,260 @@
+"""Zeiss and Trimble M5, R5, R4 and REC500: the same typed values in four layouts."""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import chain
+
+import pyarrow as pa
+
+from pipelines.errors import setting
+from pipelines.notation import parse_angle
+from pipelines.readers.instruments.log import Coordinates, Log, foot, number
+from pipelines.readers.reading import Reading
+from pipelines.readers.records import Sight
+from pipelines.readers.text import Block
+
+_BARRED = re.compile(r"(?:For|Pro)[ _](M5|R5|R4)\|")
+_REC500 = re.compile(r"   [\d ]{3}\d .{27} (?:[A-Za-z\d_ ]{2}[-+\d. ]{12}(?: .*)?)?")
+_ANGLE_UNITS = {"gon": "gon", "grd": "gon", "dms": "packed", "deg": "deg", "mil": "mil"}
+_ECCENTRIC = {"Tv": 1, "Th": -1, "Tl": 1j, "Tr": -1j}
+"""Where the point lies from the reflector. The names say where the reflector stood."""
+_POLAR = {"Hz", "V1", "V2", "V3", "V4", "SD", "D", "HD", "E"}
+_BACK, _FORE, _SIDE = {"Lr", "Rb"}, {"Lv", "Rf"}, {"Lz", "Rz"}
+_PROGRAMS = ("KN STAT", "UN STAT", "OR.COOR", "OR.AZ", "S-STAT")
+
+
+def recognise(lines: list[str]) -> bool:
+    barred = sum(bool(_BARRED.match(line)) for line in lines)
+    plain = [line for line in lines if _REC500.fullmatch(line.ljust(36))]
+    typed = sum(line[36:38].strip().isalpha() and line[66:67] in ("", " ") for line in plain)
+    return barred * 2 > len(lines) or (typed * 3 > len(lines) and len(plain) * 2 > len(lines))
+
+
+@dataclass
+class _Record:
+    """`label` is the identification. `values` maps a type to its text and unit."""
+
+    is_point: bool
+    label: str
+    values: dict[str, tuple[str, str]] = field(default_factory=dict)
+
+
+def _split(line: str) -> _Record:
+    if not _BARRED.match(line):
+        line = line.ljust(79)
+        if not _REC500.fullmatch(line) or line[66] != " ":
+            raise ValueError("the line does not have the columns of this format")
+        blocks = line[36:50], line[51:66], line[67:79]
+        values = {b[:2].strip(): (b[2:].strip(), "") for b in blocks if b[:2].strip()}
+        return _Record(line[8] == " " and bool(line[8:35].strip()), line[8:35], values)
+    fields = line.split("|")[1 if line[4:6] == "R4" else 2 :]
+    if len(fields) != 5:
+        raise ValueError("the line does not have the bars of its format")
+    if fields[4].strip():
+        raise ValueError(f"the instrument marked the line as faulty with {fields[4].strip()!r}")
+    label = fields[0][4:] if line[4:6] == "M5" else fields[0][3:]
+    values = {
+        b[:2].strip(): (b[3:-5].strip(), b[-4:].strip().lower())
+        for b in fields[1:4]
+        if b[:2].strip()
+    }
+    return _Record(fields[0][:1] != "T", label, values)
+
+
+def read(reading: Reading, blocks: Iterator[Block]) -> Iterator[pa.Table]:
+    every = list(blocks)
+    lines = list(chain.from_iterable(block.lines for block in every))
+    kind = next((m[1] for line in lines if (m := _BARRED.match(line))), "REC500")
+    reader = _Reader(Log(reading, f"Zeiss {kind}"), kind, lines)
+    reader.log.run(iter(every), reader.line, lambda text: bool(re.search(r"[ \d]S[ |]", text[:49])))
+    return reader.log.finish()
+
+
+class _Reader:
+    def __init__(self, log: Log, kind: str, lines: list[str]) -> None:
+        self.log, self.reading = log, log.reading
+        self.x_is_north = True
+        self.columns = (4, 7) if kind in ("R4", "R5") else self._number_columns(lines)
+        self.backsights: list[tuple[int, str, str, dict[str, float | None]]] = []
+        self.orientation: float | None = None
+        self.eccentricity, self.extra_slope = 0j, 0.0
+        self.last: Sight | None = None
+        self.staff: tuple[str, float, float] | None = None
+
+    def _number_columns(self, lines: list[str]) -> tuple[int, int]:
+        """The number is right-aligned: it ends at the first place where every point has a digit."""
+        if given := self.reading.settings.number_columns:
+            return given
+        labels = []
+        for line in lines:
+            try:
+                record = _split(line)
+            except ValueError:
+                continue
+            if record.is_point and record.label.strip():
+                labels.append(record.label.ljust(27)[:27])
+        if all(label[26] != " " for label in labels):
+            columns = 16, 27
+        else:
+            filled = (
+                k
+                for k in range(27)
+                if sum(label[k] != " " for label in labels) >= 0.98 * len(labels)
+            )
+            columns = 1, next(filled, 26) + 1
+            while columns[1] not in (14, 19, 27) and all(
+                label[columns[1]].isdigit() for label in labels
+            ):
+                columns = 1, columns[1] + 1
+        self.reading.note(
+            f"point numbers in places {columns[0]} to {columns[1]}; see {setting('number_columns')}"
+        )
+        return columns
+
+    def length(self, record: _Record, *types: str) -> float | None:
+        for text, unit in (record.values[t] for t in types if t in record.values):
+            if unit not in ("m", "ft", ""):
+                raise ValueError(f"{unit!r} is no unit of length")
+            factor = (
+                foot(self.reading)
+                if unit == "ft"
+                else 1.0
+                if unit
+                else self.reading.length_factor()
+            )
+            return number(text) * factor
+        return None
+
+    def angle(self, record: _Record, kind: str) -> float | None:
+        if kind not in record.values:
+            return None
+        text, unit = record.values[kind]
+        if unit and unit not in _ANGLE_UNITS:
+            raise ValueError(f"{unit!r} is no unit of angle")
+        chosen = _ANGLE_UNITS.get(unit) or self.reading.settings.angle_unit
+        if chosen is None:
+            raise self.reading.refusal(
+                f"REC500 states no units; set {setting('angle_unit')}", self.log.line
+            )
+        try:
+            return parse_angle(text, "packed" if chosen == "dms" else chosen)
+        except ValueError as error:
+            raise ValueError(f"{kind} {text!r} {error}") from None
+
+    def coordinates(self, record: _Record) -> Coordinates:
+        x, y = self.length(record, "X", "x"), self.length(record, "Y", "y")
+        if x is None and y is None:
+            return self.length(record, "E_"), self.length(record, "N_"), self.length(record, "Z")
+        north_first = self.x_is_north
+        if order := self.reading.settings.axis_order:
+            first = next(kind for kind in record.values if kind in ("X", "x", "Y", "y"))
+            north_first = (first in "Xx") == (order == "north-east")
+        self.reading.note(f"X is {'north' if north_first else 'east'}; see {setting('axis_order')}")
+        return (y, x, self.length(record, "Z")) if north_first else (x, y, self.length(record, "Z"))
+
+    def line(self, text: str) -> bool:
+        if text.strip() == "END":
+            return False
+        record = _split(text)
+        content = self._state(record)
+        if not record.is_point:
+            return content
+        if "#####" in record.label:
+            return False
+        first, last = self.columns
+        name = record.label[first - 1 : last].strip()
+        code = " ".join((record.label[: first - 1] + " " + record.label[last:]).split()) or None
+        if record.values.keys() & (_BACK | _FORE | _SIDE):
+            self._levelled(name, record)
+            return True
+        return self._point(name, code, record) or content
+
+    def _state(self, record: _Record) -> bool:
+        """Take in what stays valid for later lines."""
+        values, log = record.values, self.log
+        if "05" in values:
+            self.x_is_north = values["05"][0] != "2"
+        if record.label.strip() in _PROGRAMS:
+            self.backsights, self.orientation = [], None
+        if "ih" in values:
+            log.instrument_height = self.length(record, "ih")
+        if "th" in values:
+            log.target_height = self.length(record, "th")
+        if "Om" in values and self.backsights:
+            self.orientation = self.angle(record, "Om")
+            self._place_backsights()
+        for kind in values.keys() & _ECCENTRIC.keys():
+            self.eccentricity += _ECCENTRIC[kind] * (self.length(record, kind) or 0.0)
+        self.extra_slope += self.length(record, "Ts") or 0.0
+        return bool(values.keys() & {"ih", "th", "Om", "Ts", *_ECCENTRIC})
+
+    def _polar(self, record: _Record) -> dict[str, float | None]:
+        if record.values.keys() & {"V2", "V4"}:
+            raise ValueError("only the zenith angle V1 and the elevation angle V3 are supported")
+        zenith, elevation = self.angle(record, "V1"), self.angle(record, "V3")
+        slope = self.length(record, "SD", "D")
+        return {
+            "direction": self.angle(record, "Hz"),
+            "zenith": zenith if elevation is None else math.pi / 2 - elevation,
+            "slope_distance": slope and slope + self.extra_slope,
+            "distance": self.length(record, "HD", "E"),
+            "height_difference": self.length(record, "h"),
+        }
+
+    def _point(self, name: str, code: str | None, record: _Record) -> bool:
+        log, coordinates = self.log, self.coordinates(record)
+        polar = self._polar(record) if record.values.keys() & _POLAR else None
+        located, last, self.last = coordinates[0] is not None, self.last, None
+        if code == "S" and located:
+            log.open_setup(name, coordinates)
+            self._place_backsights()
+        elif code == "S" and coordinates[2] is not None:
+            log.setup.coordinates = (*log.setup.coordinates[:2], coordinates[2])
+        elif code == "A" and polar:
+            self.backsights.append((log.line, log.text, f"{name}A", polar))
+        elif code == "A" and located:  # the number is the station's, or the next free one
+            log.add_point(f"{name}A", coordinates, code)
+            log.points[-1].method = "station"
+        elif polar:
+            self.last = log.add_sight(
+                name, coordinates, code=code, eccentricity=self.eccentricity, **polar
+            )
+            self.eccentricity, self.extra_slope = 0j, 0.0
+        elif located and last and last.target == name and last.stored is None:
+            log.store(last, coordinates)
+        elif coordinates != (None, None, None):
+            log.add_point(name, coordinates, code)
+        else:
+            return False
+        return True
+
+    def _place_backsights(self) -> None:
+        """A backsight is read before its station is written, and on the circle before `Om`."""
+        log = self.log
+        if (
+            self.orientation is None
+            or not log.setups
+            or not self.backsights
+            or log.setup.line < self.backsights[0][0]
+        ):
+            return
+        for line, text, name, polar in self.backsights:
+            turned = polar | {
+                "direction": ((polar["direction"] or 0.0) + self.orientation) % math.tau
+            }
+            sight = log.add_sight(name, (None, None, None), reference=True, **turned)
+            sight.line, sight.original = line, text
+        self.backsights = []
+
+    def _levelled(self, name: str, record: _Record) -> None:
+        distance = self.length(record, "HD", "E") or 0.0
+        back = self.length(record, *_BACK)
+        if back is not None:
+            self.staff = name, back, distance
+        elif self.staff is None:
+            raise ValueError("the staff reading has no backsight before it")
+        else:
+            rise = self.staff[1] - (self.length(record, *_FORE, *_SIDE) or 0.0)
+            self.log.add_levelled(self.staff[0], name, rise, self.staff[2] + distance)

@@ -1,0 +1,137 @@
+"""The last step for every reader's points: into the system's convention, and inside its area."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from geodcore.arrays import Bools, Floats, Pair
+from pipelines.errors import setting
+from pipelines.readers.reading import Reading
+from pipelines.reference.system import System
+from schemas.table import NUMBER, TEXT, as_array
+
+BATCH_COLUMNS = {
+    "point": TEXT,
+    "easting": NUMBER,
+    "northing": NUMBER,
+    "height": NUMBER,
+    "code": TEXT,
+    "method": TEXT,
+    "original_easting": TEXT,
+    "original_northing": TEXT,
+    "line": pa.int64(),
+}
+"""What a batch of points holds. A list's other columns follow, named with `EXTRA` before them."""
+EXTRA = "extra:"
+
+
+def batch(length: int, **columns: Any) -> pa.Table:
+    return pa.table(
+        {n: as_array(columns.get(n), kind, length) for n, kind in BATCH_COLUMNS.items()}
+    )
+
+
+@dataclass(slots=True)
+class ListedPoint:
+    """A point from a reader that works line by line.
+
+    `method` is `listed`, `station`, or `stored` for an instrument's own result of a sight.
+    """
+
+    line: int
+    text: str
+    name: str
+    easting: float | None
+    northing: float | None
+    height: float | None = None
+    code: str | None = None
+    method: str = "listed"
+
+
+def listed_batch(reading: Reading, points: Sequence[ListedPoint]) -> pa.Table:
+    """Return the points as a batch, rejecting the listed ones that lie outside the system."""
+    given = np.array([(p.easting, p.northing) for p in points], dtype=float).reshape(-1, 2)
+    easting, northing = complete(reading, given[:, 0], given[:, 1])
+    texts = [[None if v != v else f"{v:.12g}" for v in column] for column in given.T.tolist()]
+    table = batch(
+        len(points),
+        point=[p.name for p in points],
+        easting=easting,
+        northing=northing,
+        height=[p.height for p in points],
+        code=[p.code for p in points],
+        method=[p.method for p in points],
+        original_easting=texts[0],
+        original_northing=texts[1],
+        line=[p.line for p in points],
+    )
+
+    def reject(index: int, reason: str) -> None:
+        point = points[index]
+        if point.method == "listed":
+            reading.record_lines -= 1
+            reading.reject(point.line, point.text, reason)
+        else:
+            reading.note("the instrument's own coordinates lie outside the system and are not kept")
+
+    return table.filter(keep_inside(reading.system, easting, northing, reject))
+
+
+def complete(reading: Reading, easting: Floats, northing: Floats) -> Pair:
+    """Add omitted leading digits, and take off the number of a UTM zone."""
+    settings, system = reading.settings, reading.system
+    if settings.add_easting or settings.add_northing:
+        reading.note(
+            f"added {settings.add_easting:.10g} east and {settings.add_northing:.10g} north"
+        )
+        easting, northing = easting + settings.add_easting, northing + settings.add_northing
+    plain = without_zone(system, easting)
+    if plain is not easting:
+        reading.note("the zone number before UTM eastings was taken off")
+    return plain, northing
+
+
+def without_zone(system: System | None, easting: Floats) -> Floats:
+    if system and system.utm_zone and system.box[2] < 2e6 and (easting >= 1e6).any():
+        prefixed = easting // 1e6 == system.utm_zone
+        if prefixed.any():
+            return np.where(prefixed, easting - system.utm_zone * 1e6, easting)
+    return easting
+
+
+def keep_inside(
+    system: System | None, easting: Floats, northing: Floats, reject: Callable[[int, str], None]
+) -> Bools:
+    """Reject the points that are far from the system's area, each with its likely cause."""
+    if system is None:
+        return np.ones(len(easting), dtype=bool)
+    keep = system.contains(easting, northing) | np.isnan(easting)
+    outside = np.flatnonzero(~keep)
+    if len(outside):
+        causes = _causes(system, easting[outside], northing[outside])
+        for index, cause in zip(outside, causes, strict=True):
+            reject(int(index), f"the point lies far outside the area of {system.id}: {cause}")
+    return keep
+
+
+def _causes(system: System, easting: Floats, northing: Floats) -> list[str]:
+    with np.errstate(all="ignore"):
+        zones = [system.contains(easting % 1e6 + k * 1e6, northing) for k in (*range(6), 32, 33)]
+        wrapped = [np.where(v >= 5e5, v - 1e6, v) for v in (easting, northing)]
+    zoned = system.kind == "projected" and not system.contains(np.zeros(1), np.zeros(1))[0]
+    tests = {
+        "the axes seem swapped; correct the headings, or set "
+        + setting("columns"): system.contains(without_zone(system, northing), easting),
+        "the easting seems to belong to another zone; name that zone, or a system such as gk-dhdn "
+        "that takes each point's own": np.any(zones, axis=0) & zoned,
+        "leading digits seem omitted; set add_easting and add_northing": zoned
+        & (np.abs(northing) < 1e6),
+        "it seems to be an unmarked decadic complement; set "
+        + setting("complements"): system.contains(*wrapped),
+    }
+    fallback = "check the value and the system, or try `festpunkt identify`"
+    names = [*tests, fallback]
+    return [names[k] for k in np.select(list(tests.values()), range(len(tests)), len(tests))]

@@ -1,0 +1,100 @@
+"""A file to be read, and the account of what was found in it."""
+
+import gzip
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import IO, Any, cast
+
+import pyarrow as pa
+
+from pipelines.errors import FestpunktError
+from pipelines.readers.records import Figure, NetworkInput, Sight
+from pipelines.reference.catalogue import length_unit
+from pipelines.reference.system import System
+from schemas.decisions import Decision
+from schemas.job import Settings
+from schemas.tables import REJECTED
+
+LARGEST_UNPACKED = 32 * 2**30
+LARGEST_RATIO = 200
+"""A packed file may grow this many times. Real lists and NAS files grow 3 to 40 times."""
+
+
+@dataclass(frozen=True)
+class SourceFile:
+    """`name` is what records and messages call the file; `path` is where its bytes are."""
+
+    name: str
+    path: Path
+    settings: Settings = field(default_factory=Settings)
+    system: System | None = None
+    decisions: Sequence[Decision] = ()
+
+    def open(self) -> IO[bytes]:
+        """Open the file, unpacking gzip."""
+        with self.path.open("rb") as stream:
+            packed = stream.read(2) == b"\x1f\x8b"
+        return cast("IO[bytes]", gzip.open(self.path)) if packed else self.path.open("rb")
+
+    @property
+    def unpacked_limit(self) -> int:
+        size = self.path.stat().st_size
+        return max(size, min(LARGEST_UNPACKED, 2**26 + LARGEST_RATIO * size))
+
+
+class Reading:
+    """Every line ends in exactly one of the three counts."""
+
+    def __init__(self, source: SourceFile) -> None:
+        self.source, self.settings, self.system = source, source.settings, source.system
+        self.format = self.content = ""
+        self.detected: list[str] = []
+        self.lines = self.record_lines = self.rejected_lines = self.other_lines = 0
+        self.sights: list[Sight] = []
+        self.figures: list[Figure] = []
+        self.network: NetworkInput | None = None
+        self.applied: list[str] = []
+        self.excluded: set[int] = set()
+        self.first_rejection: tuple[int, str] | None = None
+        self._rejected: list[tuple[int, str, str]] = []
+
+    def note(self, finding: str) -> None:
+        if finding not in self.detected:
+            self.detected.append(finding)
+
+    def reject(self, line: int, text: str, reason: str) -> None:
+        if line in self.excluded:
+            self.other_lines += 1
+            return
+        self.rejected_lines += 1
+        self._rejected.append((line, text, reason))
+        self.first_rejection = min(self.first_rejection or (line, reason), (line, reason))
+
+    def take_rejected(self) -> pa.Table:
+        """Hand over the rows rejected since the last call."""
+        rows, self._rejected = sorted(self._rejected), []
+        line, text, reason = ([row[k] for row in rows] for k in range(3))
+        return REJECTED.from_columns(
+            len(rows), file=self.source.name, line=line, text=text, reason=reason
+        )
+
+    def refusal(self, reason: str, line: int | None = None) -> FestpunktError:
+        return FestpunktError(f"{self.source.name}{f', line {line}' if line else ''}: {reason}.")
+
+    def length_factor(self, default: float = 1.0) -> float:
+        """Return the metres in one unit of a length whose unit the file does not state."""
+        if self.settings.length_unit is None:
+            return default
+        unit = length_unit(self.settings.length_unit)
+        doubt = "" if unit.confirmed else f", unconfirmed: {unit.source}"
+        self.note(f"lengths in {self.settings.length_unit} of {unit.metres:.10g} m{doubt}")
+        return unit.metres
+
+    def source_row(self) -> dict[str, Any]:
+        counts = ("lines", "record_lines", "rejected_lines", "other_lines")
+        return {key: getattr(self, key) for key in ("format", "content", "detected", *counts)} | {
+            "file": self.source.name,
+            "district": self.settings.district,
+            "system": self.system.id if self.system else None,
+        }

@@ -1,0 +1,137 @@
+"""The records that readers give besides points. Metres and radians throughout."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from geodcore.arrays import Bools, Floats
+from geodcore.plane import Position
+
+
+class Written(NamedTuple):
+    """A value as it stands in the book. `unit` names an angle unit, or is metres per unit."""
+
+    text: str
+    unit: str | float
+
+
+@dataclass(frozen=True, slots=True)
+class InstrumentFrame:
+    """What the instrument took for its station. `orientation` + direction is its bearing."""
+
+    position: Position
+    height: float | None
+    orientation: float | None
+
+
+@dataclass(slots=True, eq=False)
+class Sight:
+    """One row of a field book. On a measured line, `station` is the line's start."""
+
+    file: str
+    line: int
+    original: str
+    station: str
+    target: str
+    setup: str = ""
+    set: str | None = None
+    traverse: str | None = None
+    code: str | None = None
+    backsight: str | None = None
+    line_end: str | None = None
+    side: Literal["left", "right"] | None = None
+    face: int | None = None
+    direction: float | None = None
+    angle: float | None = None
+    bearing: float | None = None
+    magnetic: bool = False
+    zenith: float | None = None
+    distance: float | None = None
+    slope_distance: float | None = None
+    height_difference: float | None = None
+    level_length: float | None = None
+    instrument_height: float | None = None
+    target_height: float | None = None
+    along: float | None = None
+    offset: float | None = None
+    temperature: float | None = None
+    eccentricity: complex = 0j
+    """From the reflector to the point: further away, and to the right."""
+    reference: bool = False
+    """A sight that only orients the circle, so its target need not become a point."""
+    frame: InstrumentFrame | None = None
+    stored: Position | None = None
+    stored_height: float | None = None
+    written: dict[str, Written] = field(default_factory=dict)
+
+
+class Ring(NamedTuple):
+    """See `geodcore.rings`."""
+
+    vertices: Floats
+    on_arc: Bools
+
+
+class SoilClass(NamedTuple):
+    """A result of the soil valuation. `problem` says why it is not a valid one."""
+
+    land_use: str
+    symbol: str
+    base_number: int | None
+    value_number: int | None
+    problem: str | None
+
+
+@dataclass(slots=True, eq=False)
+class Figure:
+    """A parcel, or an area of the soil valuation.
+
+    It has either `boundary`, the names of its points ring by ring, or `polygons`, each an outer
+    ring followed by its holes.
+    """
+
+    file: str
+    line: int
+    name: str
+    district: str | None = None
+    identifier: str | None = None
+    official_area: float | None = None
+    soil: SoilClass | None = None
+    boundary: list[list[str]] = field(default_factory=list)
+    polygons: list[list[Ring]] = field(default_factory=list)
+
+
+class Measurement(NamedTuple):
+    """One scalar observation. `kind` is the lower-case name of a `geodcore.network.Kind`."""
+
+    kind: str
+    station: str
+    target: str
+    value: float
+    sigma: float
+    file: str
+    line: int
+    third: str | None = None
+    circle: str | None = None
+    lift: float = 0.0
+
+
+@dataclass
+class NetworkPoint:
+    """`roles` holds for each axis "fixed", "free", "datum", or nothing."""
+
+    file: str
+    line: int
+    coordinates: list[float] = field(default_factory=lambda: [math.nan] * 3)
+    roles: list[str] = field(default_factory=lambda: [""] * 3)
+
+
+@dataclass
+class NetworkInput:
+    """Points and scalar observations, ready to be adjusted."""
+
+    points: dict[str, NetworkPoint] = field(default_factory=dict)
+    measurements: list[Measurement] = field(default_factory=list)
+    covariances: list[tuple[list[int], Floats]] = field(default_factory=list)
+    a_posteriori: bool = True
+    confidence: float | None = None

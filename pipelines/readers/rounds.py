@@ -1,0 +1,50 @@
+"""Finding where a book turned its circle without saying so.
+
+A station that is occupied twice in a row, or a further set (Satz), shows only in a target that is
+read again at another place of the circle.
+"""
+
+from collections.abc import Sequence
+from itertools import groupby
+
+from geodcore.angles import GON, signed
+from pipelines.readers.reading import Reading
+from pipelines.readers.records import Sight
+
+_ANOTHER_CIRCLE = 2.5 * GON
+
+
+def split_rounds(reading: Reading) -> None:
+    """Give such rounds a `set` of their own if they repeat several targets, or else a `setup`."""
+    read = (s for s in reading.sights if s.direction is not None and s.set is None and not s.frame)
+    for _, run in groupby(read, lambda sight: (sight.station, sight.setup)):
+        first, *later = _rounds(list(run))
+        for sights in later:
+            again = {s.target for s in first} & {s.target for s in sights}
+            kind = "set" if len(again) > 1 else "setup"
+            if kind == "setup" and not sights[0].setup.startswith("line "):
+                continue  # the book names its set-ups, so this is a slip
+            reading.note("assumed: the circle was turned where a target is read again at another place")
+            name = f"line {sights[0].line}"
+            for sight in sights:
+                setattr(sight, kind, name)
+
+
+def _rounds(sights: Sequence[Sight]) -> list[list[Sight]]:
+    rounds: list[list[Sight]] = [[]]
+    seen: dict[str, float] = {}
+
+    def moved(sight: Sight) -> bool:
+        """Doubling the angle makes the two faces alike."""
+        turn = (sight.direction or 0.0) - seen[sight.target]
+        return abs(signed(2 * turn)) > 2 * _ANOTHER_CIRCLE
+
+    for sight, following in zip(sights, [*sights[1:], None], strict=True):
+        # If the next reading still fits, or there is none, this one is only wrong.
+        turned = following and (following.target not in seen or moved(following))
+        if sight.target in seen and moved(sight) and turned and len(seen) > 1:
+            rounds.append([])
+            seen.clear()
+        rounds[-1].append(sight)
+        seen.setdefault(sight.target, sight.direction or 0.0)
+    return rounds

@@ -1,0 +1,169 @@
+"""Text files as numbered blocks of UTF-8 lines, whatever their encoding and line ends."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain
+
+from pipelines.errors import setting
+from pipelines.readers.reading import Reading
+
+LONGEST_LINE = 1_000_000
+_BLOCK_BYTES = 2**22
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_TELLING = "äöüÄÖÜß°²×é"
+
+
+@dataclass(frozen=True)
+class Block:
+    """Whole lines, each ending in a line feed. `first` is the number of the first."""
+
+    first: int
+    data: bytes
+
+    @cached_property
+    def count(self) -> int:
+        return self.data.count(b"\n")
+
+    @cached_property
+    def lines(self) -> list[str]:
+        return self.data.decode().split("\n")[:-1]
+
+    def head(self, count: int) -> list[str]:
+        return [line.decode() for line in self.data.split(b"\n", count)[:-1]]
+
+    def line(self, number: int) -> str:
+        return self.lines[number - self.first]
+
+
+def blocks(reading: Reading) -> Iterator[Block]:
+    """Yield the file's lines, with recorded corrections made, and count them."""
+    for data in _whole_lines(reading):
+        block = decide(reading, Block(reading.lines + 1, data))
+        reading.lines += block.count
+        yield block
+
+
+def peek(reading: Reading, stream: Iterator[Block]) -> tuple[Block, Iterator[Block]]:
+    """Return the first block, and the whole stream."""
+    first = next(stream, None)
+    if first is None:
+        raise reading.refusal("the file is empty; check that it is the right one")
+    return first, chain([first], stream)
+
+
+def framed_lines(block: Block, count: int) -> list[str]:
+    """Return some first lines without the marks that a serial capture puts around them."""
+    return [line.lstrip("\x02\x03") for line in block.head(count)]
+
+
+def decide(reading: Reading, block: Block) -> Block:
+    """Apply the decisions on these lines. One applies only if its text stands there as a whole."""
+    own = [d for d in reading.source.decisions if 0 <= (d.line or 0) - block.first < block.count]
+    if not own:
+        return block
+    lines = list(block.lines)
+    for decision in own:
+        index = (decision.line or 0) - block.first
+        whole = re.compile(rf"(?<!\d){re.escape(decision.was or '')}(?!\d)")
+        found = len(whole.findall(lines[index]))
+        if decision.action == "exclude" and found:
+            reading.excluded.add(block.first + index)
+        elif decision.action == "correct" and found == 1:
+            lines[index] = (decision.now or "").join(whole.split(lines[index]))
+        else:
+            continue
+        reading.applied.append(decision.decision_id)
+    return Block(block.first, "".join(f"{line}\n" for line in lines).encode())
+
+
+def _chunks(reading: Reading) -> Iterator[bytes]:
+    left = reading.source.unpacked_limit
+    with reading.source.open() as stream:
+        while chunk := stream.read(_BLOCK_BYTES):
+            left -= len(chunk)
+            if left < 0:
+                raise reading.refusal("the file unpacks to an implausible size; unpack it yourself")
+            yield chunk
+
+
+def _whole_lines(reading: Reading) -> Iterator[bytes]:
+    encoding = _encoding(reading)
+    reading.note(f"encoding {encoding}")
+    decoder = codecs.getincrementaldecoder(encoding)(errors="replace")
+    rest = b""
+    for chunk in chain(_chunks(reading), [b""]):
+        last = not chunk
+        if encoding != "ascii":
+            chunk = decoder.decode(chunk, last).replace("\ufeff", "").encode(errors="replace")
+        data = rest + chunk
+        if last:
+            data = data.rstrip(b"\x1a\x00")  # the DOS end mark, and padding after it
+            data += b"\n" if data and data[-1:] not in b"\r\n" else b""
+        # A final CR may be the first half of CR LF, so it waits for the next chunk.
+        cut = len(data) if last else max(data.rfind(b"\n"), data.rfind(b"\r", 0, -1)) + 1
+        data, rest = _plain_ends(data[:cut]), data[cut:]
+        windows = range(0, len(data) - LONGEST_LINE, LONGEST_LINE // 2)
+        if len(rest) > LONGEST_LINE or any(
+            data.find(b"\n", k, k + LONGEST_LINE) < 0 for k in windows
+        ):
+            raise reading.refusal(
+                f"a line is longer than {LONGEST_LINE:,} bytes, so this is no list"
+            )
+        if b"\x00" in data:
+            raise reading.refusal("this binary format is not supported; save it as CSV or XLSX")
+        if data:
+            yield data
+
+
+def _plain_ends(data: bytes) -> bytes:
+    if b"\r" in data:
+        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return data.translate(None, b"\x0c\x1a") if b"\x0c" in data or b"\x1a" in data else data
+
+
+def _encoding(reading: Reading) -> str:
+    head = next(_chunks(reading), b"")[:2000]
+    for mark, name in _MARKS:
+        if head.startswith(mark):
+            return name
+    if given := reading.settings.encoding:
+        try:
+            b"\n\n\n\n".decode(given, errors="replace")
+        except (LookupError, ValueError):
+            raise reading.refusal(
+                f"the encoding {given!r} is unknown; try cp1252 or cp850"
+            ) from None
+        return {"utf-16": "utf-16-le", "utf-32": "utf-32-le"}.get(codecs.lookup(given).name, given)
+    for zeros, name in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
+        if zeros.count(0) > 0.7 * len(zeros) > 0 and head.count(0) < 0.6 * len(head):
+            return name
+    return _single_byte_or_utf8(reading)
+
+
+def _single_byte_or_utf8(reading: Reading) -> str:
+    decoder, plain = codecs.getincrementaldecoder("utf-8")(), True
+    try:
+        for chunk in _chunks(reading):
+            plain = plain and chunk.isascii()
+            if not plain:
+                decoder.decode(chunk)
+        decoder.decode(b"", True)
+    except UnicodeDecodeError:
+        votes = dict.fromkeys(("cp1252", "cp850", "mac_roman"), 0)
+        for chunk in _chunks(reading):
+            for page in votes:
+                votes[page] += sum(chunk.count(b) for b in _TELLING.encode(page, errors="ignore"))
+        reading.note(
+            f"assumed: the code page that gives most German letters; see {setting('encoding')}"
+        )
+        return max(votes, key=votes.__getitem__)
+    return "ascii" if plain else "utf-8"

@@ -1,0 +1,232 @@
+"""Transcribed field books: sights, chain surveys (Messungslinien) and levelling books."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from pipelines.errors import setting
+from pipelines.readers.reading import Reading
+from pipelines.readers.records import Sight, Written
+from pipelines.readers.typed import angles
+from pipelines.readers.typed.headings import Content
+from pipelines.readers.typed.numbers import NO_VALUE
+from pipelines.readers.typed.rows import Rows
+
+_ANGLES = ("direction", "angle", "bearing", "compass", "zenith")
+_LENGTHS = ("distance", "slope_distance", "along", "offset", "height_difference")
+_STAFF = ("back", "fore", "intermediate")
+_HEIGHTS = ("instrument_height", "target_height")
+_NAMES = ("station", "target", "backsight", "line_start", "line_end")
+_LABELS = ("setup", "set", "traverse", "code", "side", "face")
+_CARRIED = (
+    "station",
+    "line_start",
+    "line_end",
+    "setup",
+    "set",
+    "traverse",
+    "backsight",
+    "instrument_height",
+)
+_DITTO = ('"', "〃", "„", "''", '-"-', "desgl.", "dito")
+_SIDES = {
+    "l": "left",
+    "left": "left",
+    "links": "left",
+    "r": "right",
+    "right": "right",
+    "rechts": "right",
+}
+_FACES = {"1": 1, "i": 1, "2": 2, "ii": 2}
+
+_Row = dict[str, Any]
+
+
+def read_field_book(reading: Reading, batches: Iterator[Rows]) -> None:
+    blocks = list(batches)
+    unstated = [
+        text
+        for rows in blocks
+        for role in _ANGLES
+        if role in rows.layout.columns and not angles.stated_unit(rows, role)
+        for text in rows.texts(role)
+        if text not in NO_VALUE
+    ]
+    unit = angles.unit_from_values(reading, unstated) if unstated else "gon"
+    book = _Book(reading)
+    for rows in blocks:
+        book.read(rows, unit)
+    if any(sight.magnetic for sight in reading.sights) and reading.settings.declination_deg is None:
+        raise reading.refusal(f"the bearings are by compass; set {setting('declination_deg')}")
+    reading.sights = [sight for sight in reading.sights if sight.line not in reading.excluded]
+
+
+def _parse(rows: Rows, unit: str) -> list[_Row]:
+    """Return each row's filled cells by role, with `written` holding the measurements' texts."""
+    columns = rows.layout.columns
+    if "fore" in columns and "backsight" in columns and "angle" not in columns:
+        columns["back"] = columns.pop("backsight")  # a staff reading, and not a point
+    parsed: list[_Row] = [{"written": {}} for _ in range(len(rows))]
+    for role in columns:
+        texts = rows.names(role).to_pylist() if role in _NAMES else rows.texts(role)
+        values: list[Any] = [None if text in ("", *_DITTO) else text for text in texts]
+        scale: str | float | None = None
+        if role in _ANGLES:
+            scale = angles.stated_unit(rows, role) or unit
+            values = angles.parse_column(rows, role, scale, texts).tolist()
+        elif role in _LENGTHS + _STAFF + _HEIGHTS:
+            scale = rows.metres_per_unit(role)
+            values = (rows.numbers(role) * scale).tolist()
+        elif role == "temperature":
+            values = rows.numbers(role).tolist()
+        for row, text, value in zip(parsed, texts, values, strict=True):
+            if value is not None and value == value:
+                row[role] = value
+                if scale is not None:
+                    row["written"][role] = Written(text, scale)
+    return parsed
+
+
+def _problem(row: _Row) -> str | None:
+    """Return why a row cannot be a sight."""
+    if "target" not in row:
+        return "the target is empty; name it"
+    if row["station"] in (row["target"], row.get("backsight")) and "along" not in row:
+        return f"station and target are both {row['station']!r}; correct one"
+    if not row.keys() & {*_ANGLES, *_LENGTHS, "fore"}:
+        return "the row holds no measurement; fill one in"
+    for role, needed in (
+        ("angle", "backsight"),
+        ("along", "line_end"),
+        ("offset", "along"),
+        ("fore", "back"),
+    ):
+        if role in row and needed not in row:
+            return f"{role} is given without {needed}; fill that in"
+    for role, written in row["written"].items():
+        if role in _ANGLES and abs(row[role]) > math.tau + 1e-12:
+            return (
+                f"{role} {written.text!r} is more than a full circle; check {setting('angle_unit')}"
+            )
+        if role in ("distance", "slope_distance") and row[role] < 0:
+            return f"{role} {written.text!r} is negative; correct it"
+    if "zenith" in row and (row["zenith"] < 0 or abs(math.sin(row["zenith"])) < 1e-3):
+        return f"zenith {row['written']['zenith'].text!r} is no zenith angle; a level sight has 100 gon"
+    for role, known in (("side", _SIDES), ("face", _FACES)):
+        if role in row and row[role].lower() not in known:
+            return f"{role} {row[role]!r} is unknown; write one of {', '.join(known)}"
+    return None
+
+
+class _Book:
+    """Reads rows in order, since an empty cell repeats the one above."""
+
+    def __init__(self, reading: Reading) -> None:
+        self.reading = reading
+        self.above: _Row = {"station": reading.settings.station} if reading.settings.station else {}
+        self.setup_line = 0
+        self.staff: tuple[str, float] | None = None
+
+    def read(self, rows: Rows, unit: str) -> None:
+        gaps = np.searchsorted(sorted(rows.unsplit), rows.lines)
+        levelling = rows.layout.content is Content.LEVEL_BOOK
+        for index, row in enumerate(_parse(rows, unit)):
+            line = int(rows.lines[index])
+            if (index in rows.reasons or not row["written"]) and rows.is_furniture(index):
+                rows.fail(index, "")
+                continue
+            if gaps[index] > (gaps[index - 1] if index else 0):
+                # An unreadable line may have named a new station, so nothing carries over it.
+                self.above, self.staff = {"lost": self.above.get("station")}, None
+            sight = (
+                self._level(rows, index, row) if levelling else self._sight(rows, index, row, line)
+            )
+            if sight and index not in rows.reasons:
+                sight.original = rows.block.line(line)
+                self.reading.sights.append(sight)
+        rows.settle()
+
+    def _carry_down(self, row: _Row, line: int) -> None:
+        above = self.above
+        if "line_start" in above.keys() | row.keys() and "along" in row:
+            row["station"] = row.get("line_start", above.get("line_start"))
+        previous = above.get("station", above.get("lost"))
+        moved = row.get("station", previous) != previous or row.get(
+            "setup", above.get("setup")
+        ) != above.get("setup")
+        if moved or not self.setup_line:
+            self.setup_line = line
+            kept = ("traverse",) if "station" in row else ("traverse", "station")
+            above = {role: above[role] for role in kept if role in above}
+        for role in _CARRIED:
+            # A traverse's name carries down only where the station does; else it would take in
+            # every sight that follows.
+            if (
+                role in above
+                and role not in row
+                and (role != "traverse" or "station" not in row["own"])
+            ):
+                row[role] = above[role]
+        self.above = {role: row[role] for role in _CARRIED if row.get(role) is not None} or above
+
+    def _sight(self, rows: Rows, index: int, row: _Row, line: int) -> Sight | None:
+        row["own"] = set(row)
+        self._carry_down(row, line)
+        if row.get("station") is None:
+            rows.fail(index, "no station is named here or in a readable row above; name it")
+        elif problem := _problem(row):
+            rows.fail(index, problem)
+        if index in rows.reasons:
+            return None
+        sight = Sight(self.reading.source.name, line, "", row["station"], row["target"])
+        for role in (
+            *_ANGLES,
+            *_LENGTHS,
+            *_HEIGHTS,
+            "set",
+            "traverse",
+            "code",
+            "line_end",
+            "temperature",
+        ):
+            if role in row:
+                setattr(sight, "bearing" if role == "compass" else role, row[role])
+        sight.written, sight.magnetic = row["written"], "compass" in row
+        if sight.magnetic:
+            sight.written["bearing"] = sight.written.pop("compass")
+        sight.setup = row.get("setup") or f"line {self.setup_line}"
+        sight.backsight = row["backsight"] if "angle" in row else None
+        sight.line_end = sight.line_end if "along" in row else None
+        sight.side = _SIDES.get(row.get("side", "").lower())  # type: ignore[assignment]
+        sight.face = _FACES.get(row.get("face", "").lower())
+        sight.distance, sight.slope_distance = sight.distance or None, sight.slope_distance or None
+        system = self.reading.system
+        if sight.bearing is not None and system and self.reading.settings.declination_deg is None:
+            sight.bearing += system.bearing_zero
+        if "fore" in row:
+            sight.height_difference = row["back"] - row["fore"]
+        if sight.height_difference is not None and not rows.layout.columns.keys() & set(_ANGLES):
+            sight.level_length, sight.distance = sight.distance or 0.0, None
+        return sight
+
+    def _level(self, rows: Rows, index: int, row: _Row) -> Sight | None:
+        """A foresight closes the section that the last backsight opened."""
+        ahead, back, sight = row.get("fore", row.get("intermediate")), self.staff, None
+        name = row.get("target") or f"turning point at line {rows.lines[index]}"
+        if not row.keys() & set(_STAFF):
+            rows.fail(index, "the row holds no staff reading; fill one in")
+        elif ahead is not None and back is None and "back" not in row:
+            rows.fail(
+                index, "no readable backsight comes before this reading; correct the row above"
+            )
+        elif ahead is not None and back is not None:
+            sight = Sight(self.reading.source.name, int(rows.lines[index]), "", back[0], name)
+            sight.height_difference, sight.level_length = back[1] - ahead, row.get("distance", 0.0)
+            sight.traverse, sight.setup = row.get("traverse"), f"line {sight.line}"
+        if "back" in row and index not in rows.reasons:
+            self.staff = name, row["back"]
+        elif "intermediate" not in row:
+            self.staff = None
+        return sight

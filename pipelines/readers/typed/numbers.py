@@ -1,0 +1,153 @@
+"""Columns of numbers as people write them, parsed without a loop over the good ones."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from geodcore.arrays import Bools, Floats
+from pipelines.errors import setting
+from pipelines.readers.reading import Reading
+from pipelines.readers.typed.layout import Layout
+
+NO_VALUE = ("", "-", "–", "—", "--", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null")
+_WORDS = (
+    "point",
+    "station",
+    "target",
+    "backsight",
+    "line_start",
+    "line_end",
+    "code",
+    "setup",
+    "set",
+)
+_WORDS_TOO = ("traverse", "parcel", "district", "boundary", "soil", "numbers")
+_OTHER = {".": ",", ",": "."}
+_LOOKALIKES = str.maketrans("OoQDlI|SBZ", "0000111582")
+_EXPONENT = re.compile(r"[+-]?\d(?:[.,](\d+))?[eE]([+-]?\d{1,2})", re.ASCII)
+_LARGEST = 1e12
+
+
+class Style(NamedTuple):
+    """`grouped` says that the mark which is not the decimal one is known to mark thousands."""
+
+    decimal: str
+    grouped: bool
+
+
+def raw_bytes(cells: pa.Array) -> NDArray[np.uint8]:
+    """Return the bytes of all cells, for quick tests on a whole column."""
+    _, offsets, data = cells.buffers()
+    if data is None or not len(cells):
+        return np.empty(0, dtype=np.uint8)
+    bounds = np.frombuffer(offsets, np.int32)[[cells.offset, cells.offset + len(cells)]]
+    return np.frombuffer(data, np.uint8)[bounds[0] : bounds[1]]
+
+
+def _matches(cells: pa.Array, pattern: str) -> Bools:
+    return np.asarray(pc.match_substring_regex(cells, f"^[-+−x×]?({pattern})$"))
+
+
+def _doubtful(mark: str) -> str:
+    """Such as 1.234, which is a number with three decimals or a thousands mark."""
+    return rf"[1-9]\d{{0,2}}[{mark}]\d{{3}}"
+
+
+def _grouped(decimal: str) -> str:
+    return rf"[1-9]\d{{0,2}}([{_OTHER[decimal]}]\d{{3}})+([{decimal}]\d*)?"
+
+
+def detect_style(reading: Reading, layout: Layout, cells: list[pa.Array]) -> Style:
+    """Take the decimal mark from the values that can be read only one way."""
+    if reading.settings.decimal:
+        return Style(reading.settings.decimal, True)
+    roles = [c for role, c in layout.columns.items() if role not in _WORDS + _WORDS_TOO]
+    columns = [cells[column.index][:5000] for column in roles]
+    sample = pa.concat_arrays([pa.array([], pa.string()), *columns])
+    doubtful = {mark: _matches(sample, _doubtful(mark)) for mark in _OTHER}
+    grouped = {m: _matches(sample, _grouped(m)) & ~doubtful[_OTHER[m]] for m in _OTHER}
+    votes = {
+        m: ((_matches(sample, rf"[\d ']*[{m}]\d+") & ~doubtful[m]) | grouped[m]).sum()
+        for m in _OTHER
+    }
+    if "fractions stored as numbers" in reading.detected:
+        mark = "."
+    elif any(votes.values()):
+        mark = max(votes, key=votes.__getitem__)
+    else:
+        mark = max(_OTHER, key=lambda m: doubtful[m].sum())
+        foreign = (mark, layout.separator) in ((".", ";"), (",", ","))
+        for column in columns:
+            unsure = _matches(column, _doubtful(mark))
+            mixed = foreign and _matches(column, r"[1-9]\d{0,2}").any()
+            if unsure.any() and (mixed or doubtful[_OTHER[mark]].any()):
+                raise reading.refusal(
+                    f"in {column[int(unsure.argmax())].as_py()!r} the mark may be the decimal one or "
+                    f"that for thousands; set {setting('decimal')}"
+                )
+    reading.note(f"decimal {'point' if mark == '.' else 'comma'}")
+    return Style(mark, bool(grouped[mark].any()))
+
+
+def parse(cells: pa.Array, style: Style) -> tuple[Floats, dict[int, str]]:
+    """Return the numbers, NaN where there is none, and what is wrong with each bad cell."""
+    raw = raw_bytes(cells)
+    if raw.max(initial=0) <= ord("9") and not (raw == ord(_OTHER[style.decimal])).any():
+        try:
+            plain = cells if style.decimal == "." else pc.replace_substring(cells, ",", ".")
+            values: Floats = pc.cast(plain, pa.float64()).to_numpy()
+            if max(values.max(initial=0), -values.min(initial=0)) < _LARGEST:
+                return values, {}
+        except pa.ArrowInvalid:
+            pass
+    return _parse_any(cells, style)
+
+
+def _parse_any(cells: pa.Array, style: Style) -> tuple[Floats, dict[int, str]]:
+    own, other = style.decimal, _OTHER[style.decimal]
+    text = pc.replace_substring_regex(cells, r"^'?[−–—‐‑-]\s*", "-")
+    text = pc.replace_substring_regex(text, r"^[xX×]\s*", "x")
+    gap = "[ '’\xa0\u2009\u202f]"
+    spaced = _matches(text, rf"\d{{1,3}}({gap}\d{{2,3}})*{gap}\d{{3}}([.,]\d*)?")
+    text = pc.if_else(spaced, pc.replace_substring_regex(text, gap, ""), text)
+    doubtful = _matches(text, _doubtful(other))
+    grouped = _matches(text, _grouped(own)) & (~doubtful | style.grouped)
+    good = grouped | (_matches(text, r"\d+[.,]?\d*|[.,]\d+") & ~doubtful)
+    text = pc.if_else(grouped, pc.replace_substring(text, other, ""), text)
+    complement = good & np.asarray(pc.starts_with(text, "x"))
+    text = pc.replace_substring(pc.utf8_ltrim(text, "+x"), ",", ".")
+    values = pc.cast(pc.if_else(good, text, None), pa.float64()).to_numpy(False, True)
+    if complement.any():  # x961422.62 is 961422.62 − 1000000
+        digits = np.asarray(pc.utf8_length(pc.replace_substring_regex(text, r"\..*", "")))
+        values[complement] -= 10.0 ** np.minimum(digits[complement], 99)
+    good &= np.abs(values) < _LARGEST
+    problems = {}
+    for row in map(int, np.flatnonzero(~good & ~np.asarray(pc.is_in(cells, pa.array(NO_VALUE))))):
+        values[row], problem = _last_resort(cells[row].as_py(), bool(doubtful[row]))
+        if problem:
+            problems[row] = problem
+    return values, problems
+
+
+def _last_resort(cell: str, doubtful: bool) -> tuple[float, str | None]:
+    if doubtful:
+        advice = f"may have a decimal mark or one for thousands; write it as the others, or set {setting('decimal')}"
+    elif scientific := _EXPONENT.fullmatch(cell):
+        if len(scientific[1] or "") - int(scientific[2]) >= 2:
+            return float(cell.replace(",", ".")), None
+        advice = "has lost digits to scientific notation; save the file again with all of them"
+    else:
+        advice = f"is not a number; {lookalike(cell) or 'correct it'}"
+    return np.nan, f"{cell[:60]!r} {advice}"
+
+
+def lookalike(cell: str) -> str | None:
+    """Suggest the digits that a scanner may have read as letters. Nothing is repaired."""
+    repaired = cell.translate(_LOOKALIKES)
+    if repaired != cell and re.search(r"\d", cell) and re.fullmatch(r"[-+−x×\d.,°'\" ]+", repaired):
+        return f"a letter may stand for a digit, as in {repaired!r}"
+    return None

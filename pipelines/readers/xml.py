@@ -1,0 +1,79 @@
+"""XML, streamed and hardened: no DTD, no entities, no network, and a bound on depth and size."""
+
+import re
+from collections.abc import Iterator
+from typing import Literal, TypeAlias
+
+from lxml import etree
+
+from pipelines.readers.reading import Reading
+
+Element: TypeAlias = etree._Element
+DEEPEST = 64
+
+
+def recognise(head: bytes) -> bool:
+    return bool(
+        re.match(rb"\s*<[?!A-Za-z]", head.replace(b"\x00", b"").lstrip(b"\xef\xbb\xbf\xff\xfe"))
+    )
+
+
+def name_of(element: Element) -> str:
+    return str(element.tag).rpartition("}")[2]
+
+
+def events(reading: Reading) -> Iterator[tuple[Literal["start", "end"], int, Element]]:
+    """Yield each element as it opens and as it closes, with its depth. The root has depth 0."""
+    parser = etree.XMLPullParser(
+        ("start", "end"),
+        resolve_entities=False,
+        no_network=True,
+        remove_comments=True,
+        remove_pis=True,
+    )
+    depth, left = 0, reading.source.unpacked_limit
+    try:
+        with reading.source.open() as stream:
+            while chunk := stream.read(2**16):
+                left -= len(chunk)
+                if left < 0:
+                    raise reading.refusal(
+                        "the file unpacks to an implausible size; unpack it yourself"
+                    )
+                parser.feed(chunk)
+                for event, element in parser.read_events():
+                    if depth == 0 and element.getroottree().docinfo.internalDTD is not None:
+                        _refuse_entities(reading, element)
+                    if depth > DEEPEST:
+                        raise reading.refusal(
+                            f"the XML is nested more than {DEEPEST} deep, so it is no survey data"
+                        )
+                    depth -= event == "end"
+                    yield event, depth, element
+                    depth += event == "start"
+            parser.close()
+    except etree.XMLSyntaxError as error:
+        cause = re.sub(r", line \d+.*", "", str(error.msg), flags=re.DOTALL).strip()
+        raise reading.refusal(
+            f"the XML is broken ({cause}); export it again", error.lineno
+        ) from None
+
+
+def _refuse_entities(reading: Reading, root: Element) -> None:
+    """Old Gama files name a DTD, which is harmless since we never load it. Entities are not."""
+    if list(root.getroottree().docinfo.internalDTD.iterentities()):
+        raise reading.refusal(
+            "the XML declares entities in a DTD, which are not read; remove the DTD"
+        )
+
+
+def root_name(reading: Reading) -> str:
+    return next((name_of(element) for _, _, element in events(reading)), "")
+
+
+def forget(element: Element) -> None:
+    """Free an element that has been read, and the siblings before it."""
+    element.clear()
+    parent = element.getparent()
+    while parent is not None and element.getprevious() is not None:
+        del parent[0]

@@ -1,0 +1,1 @@
+"""Reference systems, datum steps and the catalogue that names them."""

@@ -1,0 +1,247 @@
+"""Choosing the datum step. We choose it ourselves, because PROJ falls back without a word."""
+
+import hashlib
+import re
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache
+from importlib import resources
+from pathlib import Path
+
+import numpy as np
+import pyproj
+from pyproj.transformer import TransformerGroup
+
+from geodcore.angles import ARC_SECOND, DEGREE
+from geodcore.arrays import Floats, Pair, Step, floats
+from geodcore.helmert import Helmert
+from geodcore.shift_grid import ShiftGrid
+from pipelines.errors import FestpunktError, setting
+from pipelines.reference.grids import read_grid
+from pipelines.reference.system import ellipsoid_of, prime_meridian_of
+from schemas.job import HelmertSet, Settings, names_file
+
+DHDN, ETRS89 = "EPSG:4314", "EPSG:4258"
+_TODAY = (ETRS89, "EPSG:4326")
+_BETA2007_ACCURACY_M = 0.9  # EPSG:15948
+_AREA_MARGIN_DEG = 0.5
+
+
+class NoDatumStepError(FestpunktError):
+    """The EPSG register knows no step between two datums."""
+
+
+@dataclass(frozen=True, eq=False)
+class DatumStep:
+    """Takes latitude and longitude from one datum to the next. `peer` is PROJ doing the same."""
+
+    name: str
+    parameters: str
+    source: str
+    accuracy_m: float
+    forward: Step
+    inverse: Step
+    peer: Callable[[], tuple[Step, Step]]
+    grid: ShiftGrid | None = None
+    sha256: str | None = None
+    warning: str | None = None
+
+    def reversed(self) -> "DatumStep":
+        return replace(
+            self,
+            name=f"{self.name}, reversed",
+            forward=self.inverse,
+            inverse=self.forward,
+            peer=lambda: self.peer()[::-1],
+        )
+
+
+def datum_steps(
+    source: str, target: str, settings: Settings, locate: Callable[[str], Path]
+) -> list[DatumStep]:
+    """Return the steps from one datum to another. A user's step describes old to today's."""
+    if source == target:
+        if settings.datum_step is not None:
+            raise FestpunktError(
+                f"datum_step is set, but both systems are on {pyproj.CRS(source).name}; remove it."
+            )
+        return []
+    if source in _TODAY and target not in _TODAY:
+        return [step.reversed() for step in datum_steps(target, source, settings, locate)[::-1]]
+    chosen = settings.datum_step
+    if isinstance(chosen, HelmertSet):
+        return [_helmert(chosen, source, target)]
+    if chosen is None and DHDN not in (source, target):
+        return [_registered(source, target)]
+    if chosen is None:
+        first = _beta2007(source) if source == DHDN else _registered(source, ETRS89)
+    elif names_file(chosen):
+        first = _grid(locate(chosen), chosen, source, settings.datum_accuracy_m)
+    elif chosen.lower() == "beta2007":
+        first = _beta2007(source)
+    else:
+        return _named_operation(chosen.upper(), source, target, locate)
+    return [first, *datum_steps(ETRS89, target, Settings(), locate)]
+
+
+def _pipeline(steps: str) -> tuple[Step, Step]:
+    """Return both directions of PROJ steps that work on longitude and latitude in radians."""
+    proj = pyproj.Transformer.from_pipeline(f"+proj=pipeline {steps}")
+
+    def run(direction: str) -> Step:
+        def step(latitude: Floats, longitude: Floats) -> Pair:
+            east, north = proj.transform(longitude, latitude, radians=True, direction=direction)
+            return floats(north), floats(east)
+
+        return step
+
+    return run("FORWARD"), run("INVERSE")
+
+
+def _grid(path: Path, name: str, datum: str, accuracy: float) -> DatumStep:
+    file = read_grid(path, name)
+    if abs(file.source_axis - ellipsoid_of(datum).semimajor_axis) > 1:
+        raise FestpunktError(
+            f"{name}: the grid starts from an ellipsoid with a = {file.source_axis} m, which is not "
+            f"that of {pyproj.CRS(datum).name}; choose another {setting('datum_step')}."
+        )
+    quoted = str(path.resolve()).replace('"', '""')
+    return DatumStep(
+        name=name,
+        parameters="bilinear look-up in a grid",
+        source="the user's grid",
+        accuracy_m=accuracy,
+        forward=file.grid.forward,
+        inverse=file.grid.inverse,
+        peer=lambda: _pipeline(f'+step +proj=hgridshift +grids="{quoted}"'),
+        grid=file.grid,
+        sha256=hashlib.sha256(path.read_bytes()).hexdigest(),
+    )
+
+
+@cache
+def _beta2007(datum: str) -> DatumStep:
+    path = Path(str(resources.files("config") / "grids" / "BETA2007.gsb"))
+    return replace(_grid(path, "BeTA2007", datum, _BETA2007_ACCURACY_M), source="AdV, EPSG:15948")
+
+
+def _helmert(given: HelmertSet, source: str, target: str) -> DatumStep:
+    sense = ARC_SECOND if given.convention == "position-vector" else -ARC_SECOND
+    (rx, ry, rz), (tx, ty, tz) = given.rotation_arcsec, given.translation_m
+    old, new = ellipsoid_of(source), ellipsoid_of(target)
+    rotation = rx * sense, ry * sense, rz * sense
+    helmert = Helmert(old, new, given.translation_m, rotation, 1 + given.scale_ppm * 1e-6)
+    parameters = (
+        f"+proj=helmert +x={tx} +y={ty} +z={tz} +rx={rx} +ry={ry} +rz={rz} +s={given.scale_ppm} "
+        f"+convention={given.convention.replace('-', '_')}"
+    )
+    old_cart, new_cart = (f"+proj=cart +a={e.semimajor_axis} +f={e.flattening}" for e in (old, new))
+    steps = f"+step {old_cart} +step {parameters} +step +inv {new_cart}"
+    return DatumStep(
+        "Helmert set",
+        parameters,
+        "the user's setting",
+        given.accuracy_m,
+        helmert.forward,
+        helmert.inverse,
+        peer=lambda: _pipeline(steps),
+    )
+
+
+@cache
+def _operations(
+    source: str, target: str
+) -> tuple[list[pyproj.Transformer], list[tuple[str, float]]]:
+    """Return the operations without grids, best first, and those that need one."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about the missing grids, which we report ourselves
+        group = TransformerGroup(source, target, allow_ballpark=False)
+    # Grids that happen to be installed are left out too, so that every machine gives one result.
+    with_grid = [t for t in group.transformers if re.search(r"\b(grids|file)=", t.definition)]
+    gridded = [(t.description, t.accuracy) for t in with_grid]
+    gridded += [(operation.name, operation.accuracy) for operation in group.unavailable_operations]
+    return [t for t in group.transformers if t not in with_grid], gridded
+
+
+@cache
+def _registered(source: str, target: str) -> DatumStep:
+    operations, gridded = _operations(source, target)
+    if not operations:
+        raise NoDatumStepError(
+            f"no datum step from {pyproj.CRS(source).name} to {pyproj.CRS(target).name} is known "
+            f"that needs no grid; give one as {setting('datum_step')}, or give identical points."
+        )
+    # An operation for Germany goes before PROJ's first choice, which is the one of widest area.
+    german = [t for t in operations if t.area_of_use and "Germany" in t.area_of_use.name]
+    step = _operation((german or operations)[0], source, target, bounded=True)
+    better = sorted(name for name, accuracy in gridded if 0 <= accuracy < step.accuracy_m)
+    if better:
+        warning = (
+            f"{step.name} is good to {step.accuracy_m:g} m; the better {better[0]} needs a grid, "
+            "which can be given as datum_step"
+        )
+        return replace(step, warning=warning)
+    return step
+
+
+def _named_operation(
+    code: str, source: str, target: str, locate: Callable[[str], Path]
+) -> list[DatumStep]:
+    try:
+        name = pyproj.crs.CoordinateOperation.from_epsg(code.removeprefix("EPSG:")).name
+    except pyproj.exceptions.CRSError:
+        raise FestpunktError(f"datum_step: {code} is no EPSG operation; check the code.") from None
+    for end in (target, ETRS89):
+        for operation in _operations(source, end)[0]:
+            if operation.description.removeprefix("Inverse of ") == name:
+                step = _operation(operation, source, end, bounded=False)
+                return [step, *datum_steps(end, target, Settings(), locate)]
+    offered = ", ".join(t.description for t in _operations(source, target)[0]) or "none"
+    raise FestpunktError(
+        f"datum_step: {code} is {name}, which needs a grid file or joins other datums; name the "
+        f"grid file, or one of these: {offered}."
+    )
+
+
+def _operation(proj: pyproj.Transformer, source: str, target: str, *, bounded: bool) -> DatumStep:
+    """Wrap an EPSG operation. A `bounded` one gives NaN outside its area of use."""
+    area = proj.area_of_use if bounded else None
+
+    def run(direction: str, start: pyproj.CRS, end: pyproj.CRS) -> Step:
+        given, wanted = (crs.axis_info[0].unit_conversion_factor for crs in (start, end))
+        meridians = prime_meridian_of(start), prime_meridian_of(end)
+
+        def step(latitude: Floats, longitude: Floats) -> Pair:
+            if area and area.west < area.east:
+                inside = np.ones(np.shape(latitude), dtype=bool)
+                for angle, low, high in (
+                    (latitude, area.south, area.north),
+                    (longitude, area.west, area.east),
+                ):
+                    inside &= (
+                        np.abs(angle / DEGREE - (low + high) / 2)
+                        <= (high - low) / 2 + _AREA_MARGIN_DEG
+                    )
+                latitude = np.where(inside, latitude, np.nan)
+            east = (longitude - meridians[0]) / given
+            north, east = proj.transform(latitude / given, east, direction=direction)
+            return floats(north) * wanted, floats(east) * wanted + meridians[1]
+
+        return step
+
+    old, new = pyproj.CRS(source), pyproj.CRS(target)
+    steps = run("FORWARD", old, new), run("INVERSE", new, old)
+    essential = re.findall(
+        r"proj=(?:helmert|molobadekas|geogoffset).*?(?= step|$)", proj.definition
+    )
+    known = proj.accuracy >= 0
+    return DatumStep(
+        proj.description,
+        "; ".join(essential) or "no shift",
+        "EPSG register",
+        proj.accuracy if known else 10.0,
+        *steps,
+        peer=lambda: steps,
+        warning=None if known else f"{proj.description} states no accuracy; 10 m is assumed",
+    )

@@ -1,0 +1,126 @@
+"""Systems that a catalogue entry defines, and their definitions for GIS."""
+
+import math
+from typing import Any
+
+import pyproj
+
+from geodcore import projections
+from geodcore.angles import DEGREE
+from geodcore.projections import Projection
+from pipelines.errors import FestpunktError, closest
+from pipelines.notation import parse_angle
+from pipelines.reference.system import System, ellipsoid_of
+from schemas.catalogue import SystemEntry
+
+_PROJECTIONS: dict[str, type[Projection]] = {
+    "gauss-krueger": projections.GaussKrueger,
+    "soldner": projections.Soldner,
+    "schreiber": projections.Schreiber,
+    "stereographic": projections.Stereographic,
+    "conic": projections.Conic,
+    "dessau": projections.Dessau,
+    "lagrange": projections.Lagrange,
+    "mercator": projections.Mercator,
+}
+_DATUMS = {"DHDN": 4314, "ETRS89": 4258, "PD/83": 4746, "RD/83": 4745, "42/83": 4178, "MGI": 4312}
+_MERIDIANS = {"greenwich": 0.0, "ferro": -(17 + 40 / 60) * DEGREE}
+_QUARTERS = ("north", "east", "south", "west")
+
+
+def own_system(name: str, entry: SystemEntry, unit: float) -> System:
+    datum = _datum(name, entry.datum)
+    latitude = _degrees(name, "origin_latitude", entry.origin_latitude, 90)
+    meridian = _MERIDIANS.get(str(entry.prime_meridian).lower())
+    if meridian is None:
+        meridian = _degrees(name, "prime_meridian", entry.prime_meridian, 180)
+    longitude = meridian + _degrees(name, "origin_longitude", entry.origin_longitude, 360)
+    abscissa, ordinate = entry.axes.split("-")
+    signs = (1 if ordinate == "east" else -1, 1 if abscissa == "north" else -1)
+    # A false origin is written as the lists show it: in their unit, along their axes.
+    east, north = entry.false_easting * unit * signs[0], entry.false_northing * unit * signs[1]
+    kind, extra = _PROJECTIONS[entry.projection], dict[str, Any]()
+    if entry.sphere_radius:
+        kind, extra = projections.SoldnerSphere, {"radius": entry.sphere_radius}
+    elif entry.exponent is not None:
+        extra = {"exponent": entry.exponent}
+    projection = kind(ellipsoid_of(datum), latitude, longitude, entry.scale, east, north, **extra)
+    wide = math.inf if entry.projection == "mercator" else entry.reach_km * 1000
+    high = math.inf if entry.projection == "gauss-krueger" else wide
+    shown = entry.model_dump(
+        exclude_unset=True, exclude={"name", "source", "confirmed", "reach_km", "accuracy_m"}
+    )
+    return System(
+        id=name,
+        name=entry.name or name,
+        kind="projected",
+        datum=datum,
+        projection=projection,
+        crs=pyproj.CRS.from_epsg(entry.epsg) if entry.epsg else _crs(name, projection, datum, unit),
+        unit=unit,
+        signs=signs,
+        bearing_zero=_QUARTERS.index(entry.bearing_zero or abscissa) * math.pi / 2,
+        prime_meridian=meridian,
+        box=(east - wide, north - high, east + wide, north + high),
+        accuracy_m=entry.accuracy_m,
+        definition=", ".join(f"{key} {value}" for key, value in shown.items()),
+        source=entry.source,
+        confirmed=entry.confirmed,
+    )
+
+
+def _datum(system: str, name: str) -> str:
+    if name.upper() in _DATUMS:
+        return f"EPSG:{_DATUMS[name.upper()]}"
+    try:
+        if name.upper().startswith("EPSG:") and pyproj.CRS(name).is_geographic:
+            return name.upper()
+    except pyproj.exceptions.CRSError:
+        pass
+    raise FestpunktError(
+        f"system {system}: the datum {name!r} is unknown{closest(name.upper(), _DATUMS)}; give one "
+        f"of {', '.join(_DATUMS)}, or the EPSG code of a geographic system."
+    )
+
+
+def _degrees(system: str, key: str, value: float | str, largest: float) -> float:
+    try:
+        angle = parse_angle(value, "deg") if isinstance(value, str) else value * DEGREE
+    except ValueError:
+        angle = math.inf
+    if abs(angle) > largest * DEGREE:
+        raise FestpunktError(
+            f"system {system}: {key} = {value!r} is not an angle up to {largest}°; write decimal "
+            'degrees, or text such as "51 48 00".'
+        )
+    return angle
+
+
+def proj_string(projection: Projection) -> str | None:
+    """Return PROJ's nearest projection, or None if it has none. docs/systems.md gives the gaps."""
+    latitude, longitude = projection.origin_latitude / DEGREE, projection.origin_longitude / DEGREE
+    origin, scale = f"+lat_0={latitude!r} +lon_0={longitude!r}", projection.origin_scale
+    forms: dict[type[Projection], str | None] = {
+        projections.GaussKrueger: f"+proj=tmerc {origin}",
+        projections.Soldner: f"+proj=cass {origin}" if scale == 1 else None,
+        projections.Schreiber: f"+proj=gstmerc {origin}",
+        projections.Stereographic: f"+proj=sterea {origin}",
+        projections.Conic: f"+proj=lcc +lat_1={latitude!r} {origin}" if latitude else None,
+        projections.Dessau: f"+proj=omerc +lat_0={latitude!r} +lonc={longitude!r} +alpha=90 +gamma=90",
+        projections.Mercator: None if latitude else f"+proj=merc +lon_0={longitude!r}",
+    }
+    form, ellipsoid = forms.get(type(projection)), projection.ellipsoid
+    return form and (
+        f"{form} +k_0={scale!r} +x_0={projection.false_easting!r} +y_0={projection.false_northing!r}"
+        f" +a={ellipsoid.semimajor_axis!r} +f={ellipsoid.flattening!r}"
+    )
+
+
+def _crs(name: str, projection: Projection, datum: str, unit: float) -> pyproj.CRS | None:
+    """Return the CRS of what we write: easting and northing, in the system's unit."""
+    text = proj_string(projection)
+    if text is None:
+        return None
+    definition = pyproj.CRS(f"{text} +to_meter={unit!r} +type=crs").to_json_dict()
+    base = pyproj.CRS(datum).to_json_dict()
+    return pyproj.CRS.from_json_dict(definition | {"name": name, "base_crs": base})

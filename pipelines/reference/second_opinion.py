@@ -1,0 +1,103 @@
+"""The second computation (Rechenprobe): a conversion again, by PROJ and the printed series."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pyproj
+
+from geodcore import projections
+from geodcore.arrays import Floats, Pair, floats
+from geodcore.ellipsoid import Ellipsoid
+from geodcore.series import hristow, lehmann
+from geodcore.sights import EARTH_RADIUS
+from pipelines.reference.conversion import Conversion
+from pipelines.reference.own import proj_string
+from pipelines.reference.system import System
+
+_AGREEMENT_M = 0.001
+_SERIES_REACH_M = 125_000.0
+"""Beyond this distance from the origin, a series' own error grows with the sixth power."""
+
+
+class Probe(NamedTuple):
+    difference: float
+    limit: float
+    route: str
+
+
+def second_opinion(conversion: Conversion, given: Pair, result: Pair) -> Probe:
+    """Return the worst disagreement of the other route with `result`, the image of `given`.
+
+    The series only run forward, so the source is checked by projecting back into it.
+    """
+    latitude, longitude = conversion.source.to_geographic(*given)
+    miss, slack, routes = np.zeros(len(latitude)), np.ones(len(latitude)), {"PROJ"}
+
+    def compare(system: System, where: Pair, expected: Pair, own: slice | Floats) -> None:
+        (easting, northing), reach, route = _project(system, where[0][own], where[1][own])
+        scale = EARTH_RADIUS if system.kind == "geographic" else 1.0
+        miss[own] += scale * np.hypot(easting - expected[0][own], northing - expected[1][own])
+        slack[own] = np.maximum(slack[own], (reach / _SERIES_REACH_M) ** 6)
+        routes.add(route)
+
+    for digit, zone in conversion.source.zones.items():
+        if (own := given[0] // 1e6 == digit).any():
+            compare(zone, (latitude, longitude), given, own)
+    if not conversion.source.zones:
+        compare(conversion.source, (latitude, longitude), given, slice(None))
+    for step in conversion.datum_steps:
+        latitude, longitude = step.peer()[0](latitude, longitude)
+        if step.grid is None and step.name.endswith("reversed"):
+            slack *= 5  # PROJ reverses a Helmert set by its signs, and so does not quite undo it
+    compare(conversion.target, (latitude, longitude), result, slice(None))
+    worst = int(np.argmax(np.nan_to_num(miss / slack, nan=np.inf)))
+    return Probe(
+        float(miss[worst]), _AGREEMENT_M * float(slack[worst]), " and ".join(sorted(routes))
+    )
+
+
+def _project(system: System, latitude: Floats, longitude: Floats) -> tuple[Pair, Floats, str]:
+    """Return the other route's coordinates, each point's reach if that is a series, and its name."""
+    if system.projection is None:
+        return (longitude, latitude), 0 * latitude, "PROJ"
+    own = system.projection
+    bare = replace(own, origin_scale=1.0, false_easting=0.0, false_northing=0.0)
+    (easting, northing), route = _bare(bare, latitude, longitude)
+    reach = 0 * latitude
+    if route != "PROJ":
+        reach = np.hypot(easting, northing)
+    elif isinstance(own, projections.Soldner):  # PROJ's Soldner is a series in the ordinate
+        reach = np.abs(easting)
+    scaled = (
+        own.false_easting + own.origin_scale * easting,
+        own.false_northing + own.origin_scale * northing,
+    )
+    return scaled, reach, route
+
+
+def _bare(bare: projections.Projection, latitude: Floats, longitude: Floats) -> tuple[Pair, str]:
+    ellipsoid, origin = bare.ellipsoid, (bare.origin_latitude, bare.origin_longitude)
+    if isinstance(bare, projections.Lagrange):
+        exponent, east = bare.effective_exponent, longitude - origin[1]
+        return lehmann.lagrange_19(ellipsoid, origin[0], exponent, latitude, east), "Lehmann (19)"
+    if isinstance(bare, projections.Stereographic):
+        strip = _bare(projections.GaussKrueger(ellipsoid, *origin), latitude, longitude)[0]
+        return hristow.from_gauss_krueger_34(
+            "stereographic", ellipsoid, origin[0], *strip
+        ), "Hristow (34)"
+    if isinstance(bare, projections.SoldnerSphere):
+        plain = projections.Soldner(Ellipsoid(bare.radius, 0.0), bare.sphere.origin_latitude)
+        return _bare(plain, *bare.sphere.forward(latitude, longitude - origin[1]))
+    if isinstance(bare, projections.Mercator) and origin[0]:
+        scale = float(ellipsoid.parallel_radius(origin[0])) / ellipsoid.semimajor_axis
+        equatorial = projections.Mercator(ellipsoid, 0.0, origin[1], scale)
+        easting, northing = _bare(
+            equatorial, np.append(latitude, origin[0]), np.append(longitude, 0)
+        )[0]
+        return (easting[:-1], northing[:-1] - northing[-1]), "PROJ"
+    definition = proj_string(bare)
+    if definition is None:  # PROJ is the first route already; this still tests the polynomials
+        return bare.forward(latitude, longitude), "PROJ"
+    easting, northing = pyproj.Proj(definition)(np.degrees(longitude), np.degrees(latitude))
+    return (floats(easting), floats(northing)), "PROJ"

@@ -1,0 +1,183 @@
+"""A map frame in SVG, with minute ticks after Domcke and a scale bar. North is up."""
+
+import math
+from collections.abc import Iterable, Sequence
+from xml.etree import ElementTree
+
+import numpy as np
+
+from geodcore.arrays import Floats
+from geodcore.projections import Projection
+from geodcore.sheets import SHEET_SIDE, minute_ticks
+from pipelines.console import printable
+
+COLOURS = {
+    "ok": "#1a6b3c",
+    "unchecked": "#6b5d12",
+    "flagged": "#b3261e",
+    "line": "#5b6572",
+    "accent": "#1f4e8c",
+}
+_WIDTH, _TALLEST, _MARGIN = 760.0, 560.0, 46.0
+_LETTER = 6.0
+
+
+def round_size(size: float) -> float:
+    """Return the largest 1, 2 or 5 times a power of ten that is at most `size`."""
+    power = 10.0 ** math.floor(math.log10(size))
+    return max(step * power for step in (1, 2, 5) if step * power <= size * (1 + 1e-9))
+
+
+class Drawing:
+    """Takes places as (easting, northing) rows. All text goes through the XML library."""
+
+    def __init__(self, places: Floats, title: str) -> None:
+        low, high = places.min(axis=0), places.max(axis=0)
+        span = np.maximum(high - low, 10.0) * 1.16
+        inner = _WIDTH - 2 * _MARGIN
+        self.per_metre = min(inner / span[0], _TALLEST / span[1])
+        self.height = max(span[1] * self.per_metre, 260.0) + _MARGIN * 1.5
+        half = np.array([inner, self.height - _MARGIN * 1.5]) / self.per_metre / 2
+        self.low, self.high = (low + high) / 2 - half, (low + high) / 2 + half
+        size = {
+            "viewBox": f"0 0 {_WIDTH:g} {self.height + 22:.0f}",
+            "role": "img",
+            "aria-label": title,
+        }
+        font = {
+            "font-family": "Arial, Helvetica, DejaVu Sans, Libertinus Serif, sans-serif",
+            "font-size": "11",
+        }
+        self.root = ElementTree.Element(
+            "svg", {"xmlns": "http://www.w3.org/2000/svg"} | size | font
+        )
+        self._legend_at = _MARGIN
+        self._taken: list[tuple[float, float, float]] = []
+
+    def on_page(self, place: Sequence[float] | Floats) -> tuple[float, float]:
+        return (
+            _MARGIN + (place[0] - self.low[0]) * self.per_metre,
+            _MARGIN / 2 + (self.high[1] - place[1]) * self.per_metre,
+        )
+
+    def add(self, tag: str, text: str | None = None, **attributes: float | str) -> None:
+        values = {
+            k.replace("_", "-"): v if isinstance(v, str) else f"{v:.1f}"
+            for k, v in attributes.items()
+        }
+        ElementTree.SubElement(self.root, tag, values).text = text and printable(text).replace(
+            "\uffff", ""
+        ).replace("\ufffe", "")
+
+    def path(
+        self, lines: Iterable[Iterable[Sequence[float] | Floats]], colour: str, **style: float | str
+    ) -> None:
+        moves = (
+            "M" + "L".join(dict.fromkeys(f"{x:.1f} {y:.1f}" for x, y in map(self.on_page, line)))
+            for line in lines
+        )
+        closed = "Z" if "fill" in style else ""
+        self.add(
+            "path",
+            None,
+            **{"d": "".join(m + closed for m in moves), "stroke": colour, "fill": "none"} | style,
+        )
+
+    def marker(self, x: float, y: float, status: str, size: float = 3.0) -> None:
+        """A dot is ok, a ring unchecked and a cross flagged, so colour only repeats the shape."""
+        colour = COLOURS[status]
+        if status == "flagged":
+            arm = size * 1.3
+            self.add(
+                "path",
+                d=f"M{x - arm:.1f} {y - arm:.1f}l{2 * arm:.1f} {2 * arm:.1f}m0 {-2 * arm:.1f}l{-2 * arm:.1f} {2 * arm:.1f}",
+                stroke=colour,
+                stroke_width=2,
+            )
+        else:
+            self.add(
+                "circle",
+                cx=x,
+                cy=y,
+                r=size,
+                stroke=colour,
+                fill=colour if status == "ok" else "#fff",
+            )
+
+    def label(self, place: Sequence[float] | Floats, text: str, *, centred: bool = False) -> None:
+        """Write a name in the first free corner of its point, or not at all."""
+        (x, y), text = self.on_page(place), text[:16]
+        width = _LETTER * len(text)
+        corners = (
+            [(x - width / 2, y + 4)]
+            if centred
+            else [(x + 5, y - 4), (x + 5, y + 12), (x - 5 - width, y - 4), (x - 5 - width, y + 12)]
+        )
+        for left, base in corners:
+            if all(
+                abs(base - b) > 10 or left > a + w or a > left + width for a, b, w in self._taken
+            ):
+                self._taken.append((left, base, width))
+                self.add(
+                    "text",
+                    text,
+                    x=left,
+                    y=base,
+                    fill="#1c2128",
+                    font_style="italic" if centred else "normal",
+                )
+                return
+
+    def legend(self, text: str, status: str | None = None) -> None:
+        y = self.height + 10
+        if status:
+            self.marker(self._legend_at + 4, y - 4, status)
+        self.add("text", text, x=self._legend_at + 13 * bool(status), y=y, fill="#1c2128")
+        self._legend_at += _LETTER * len(text) + 26
+
+    def frame(self, projection: Projection | None) -> None:
+        (west, south), (east, north) = self.low, self.high
+        grey = COLOURS["line"]
+        self.path([[(west, south), (east, south), (east, north), (west, north)]], grey, fill="none")
+        if east - west < 12 * SHEET_SIDE:
+            across, up = (
+                np.arange(math.ceil(a / SHEET_SIDE), b / SHEET_SIDE) * SHEET_SIDE
+                for a, b in ((west, east), (south, north))
+            )
+            sheets = [[(e, south), (e, north)] for e in across] + [
+                [(west, n), (east, n)] for n in up
+            ]
+            self.path(sheets, "#b8c0ca", stroke_dasharray="8 3 2 3")
+        every = next((m for m in (1, 2, 5, 10, 30, 60, 120) if m * 1100 * self.per_metre > 55), 600)
+        for tick in minute_ticks(projection, west, south, east, north, every) if projection else ():
+            x, y = self.on_page((tick.easting, tick.northing))
+            dx, dy = {"south": (0, 6), "north": (0, -6), "west": (-6, 0), "east": (6, 0)}[tick.edge]
+            self.add("path", d=f"M{x:.1f} {y:.1f}l{dx} {dy}", stroke=grey)
+            if (tick.edge, tick.kind) in (("north", "longitude"), ("west", "latitude")):
+                name = f"{'-' * (tick.minutes < 0)}{abs(tick.minutes) // 60}°{abs(tick.minutes) % 60:02}′"
+                self.add(
+                    "text",
+                    name,
+                    x=x + dx * 1.3,
+                    y=y + (dy * 1.6 or 4),
+                    fill=grey,
+                    text_anchor="end" if dx else "middle",
+                )
+        bar, (right, base) = round_size((east - west) / 5), self.on_page((east, south))
+        self.add(
+            "path",
+            d=f"M{right:.1f} {base + 26:.1f}v5h{-bar * self.per_metre:.1f}v-5",
+            stroke="#1c2128",
+            fill="none",
+        )
+        self.add(
+            "text",
+            f"{bar / 1000:g} km" if bar >= 1000 else f"{bar:g} m",
+            x=right,
+            y=base + 44,
+            text_anchor="end",
+        )
+        self.add("text", f"E {west:.0f}  N {south:.0f}", x=_MARGIN, y=base + 18, fill=grey)
+
+    def svg(self) -> str:
+        return ElementTree.tostring(self.root, encoding="unicode")

@@ -1,0 +1,84 @@
+"""Reading the TOML files that users write, with errors that a surveyor can act on."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from pipelines.errors import FestpunktError, closest
+from schemas.base import Strict
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def read_toml(path: Path, name: str | None = None) -> tuple[dict[str, Any], str]:
+    """Return a file's values and its text. Notepad's byte-order marks and code page are read."""
+    name = name or str(path)
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise FestpunktError(
+            f"{name}: cannot be read ({error.strerror}); check the path."
+        ) from None
+    try:
+        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeDecodeError:
+        text = raw.decode("cp1252", errors="replace")
+    try:
+        return tomllib.loads(text), text
+    except tomllib.TOMLDecodeError as error:
+        raise FestpunktError(
+            f"{name}: is not valid TOML: {error}; put text in quotes and write paths with /."
+        ) from None
+
+
+def validate(model: type[Model], values: Any, where: str, text: str = "") -> Model:
+    """Check `values` against a model. `text`, the file's content, lets the error name a line."""
+    try:
+        return model.model_validate(values)
+    except ValidationError as errors:
+        # A mistyped key also makes the right one go missing; the typo is the better message.
+        error = min(errors.errors(), key=lambda e: (e["type"] != "extra_forbidden", -len(e["loc"])))
+    keys = [key for key in error["loc"] if isinstance(key, str) and key in _known_keys()]
+    key = keys[-1] if keys else ""
+    if error["type"] == "extra_forbidden":
+        key = str(error["loc"][-1])
+        problem = f"there is no setting {key!r} here{closest(key, _known_keys() - {key})}"
+    elif error["type"] == "missing":
+        key, problem = "", f"the setting {error['loc'][-1]!r} is missing; add it"
+    elif isinstance(error["input"], Mapping):
+        key, problem = "", error["msg"].removeprefix("Value error, ")
+    else:
+        advice = error["msg"].replace("Input should", "it should")
+        problem = f"{key} = {error['input']!r} is not allowed: {advice}"
+    raise FestpunktError(f"{where}{_place(text, error['loc'], key)}: {problem}.")
+
+
+def _known_keys() -> set[str]:
+    models, keys = [Strict], set[str]()
+    while models:
+        model = models.pop()
+        keys |= model.model_fields.keys()
+        models += model.__subclasses__()
+    return keys
+
+
+def _place(text: str, location: tuple[int | str, ...], key: str) -> str:
+    """Return the line of a key, within the right entry of a list of tables."""
+    start = 0
+    if len(location) > 1 and isinstance(location[1], int):
+        entries = [m.start() for m in re.finditer(rf"^[ \t]*\[\[\s*{location[0]}\s*]]", text, re.M)]
+        start = entries[location[1]] if location[1] < len(entries) else 0
+    match = (
+        re.compile(rf"^[ \t\[]*{re.escape(key)}\s*[=\]]", re.M).search(text, start) if key else None
+    )
+    position = match.start() if match else start
+    return f", line {text.count(chr(10), 0, position) + 1}" if match or start else ""
+
+
+def load(model: type[Model], path: Path, name: str | None = None) -> Model:
+    values, text = read_toml(path, name)
+    return validate(model, values, name or str(path), text)

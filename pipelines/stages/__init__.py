@@ -1,0 +1,1 @@
+"""The stages: plain functions from records and tables to tables."""

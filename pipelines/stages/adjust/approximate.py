@@ -1,0 +1,175 @@
+"""Approximate coordinates, from the same single-point computations that field books use."""
+
+import cmath
+import math
+from collections import defaultdict, deque
+from collections.abc import Iterator, Mapping
+from copy import copy
+
+import numpy as np
+
+from geodcore.plane import Position, position
+from geodcore.tie import fit_plane
+from pipelines.readers.records import Measurement, NetworkInput, Sight
+from pipelines.reference.catalogue import Catalogue
+from pipelines.stages.audit import Audit
+from pipelines.stages.fieldbook.book import Book
+from pipelines.stages.fieldbook.reduce import reduce_sights
+from pipelines.stages.fieldbook.solver import approximate
+from pipelines.stages.fieldbook.survey import Survey
+from pipelines.stages.known import Known
+from pipelines.stages.result import Result
+from schemas.job import Settings
+
+
+def fill_in(network: NetworkInput, earlier: Mapping[str, Position], source: Book) -> None:
+    """Complete the coordinates that have a role. What cannot be found stays NaN."""
+    points = network.points
+    positions = dict(earlier) | {
+        name: position(*p.coordinates[:2])
+        for name, p in points.items()
+        if not math.isnan(p.coordinates[0])
+    }
+    if not earlier and any(p.roles[0] and name not in positions for name, p in points.items()):
+        hints = {(s.station, s.target): s.side for s in source.steps if s.side}
+        sights = list(_as_sights(network))
+        for sight in sights:
+            sight.side = hints.get((sight.station, sight.target))
+        positions = _positions(sights, positions)
+    for name, place in positions.items():
+        if name in points and points[name].roles[0] in ("free", "datum"):
+            points[name].coordinates[:2] = place.imag, place.real
+    if any(p.roles[2] and math.isnan(p.coordinates[2]) for p in points.values()):
+        _fill_heights(network, positions)
+
+
+def _as_sights(network: NetworkInput) -> Iterator[Sight]:
+    rows = network.measurements
+    zeniths = {frozenset((m.station, m.target)): m.value for m in rows if m.kind == "zenith"}
+    for m, following in zip(rows, [*rows[1:], None], strict=True):
+        sight = Sight(m.file, m.line, "", m.station, m.target, m.circle or f"{m.kind} {m.line}")
+        if m.kind in ("direction", "bearing", "distance"):
+            setattr(sight, m.kind, m.value)
+        elif m.kind == "angle":
+            sight.backsight, sight.angle, sight.setup = m.third, m.value, "angles"
+        elif m.kind == "slope_distance":
+            sight.distance = _level_distance(
+                network, m, zeniths.get(frozenset((m.station, m.target)))
+            )
+        elif m.kind == "along" and following:
+            sight.line_end, sight.along, sight.offset = m.third, m.value, following.value
+        elif following and {m.kind, following.kind} == {
+            "easting_difference",
+            "northing_difference",
+        }:
+            parts = {m.kind: m.value, following.kind: following.value}
+            vector = position(parts["easting_difference"], parts["northing_difference"])
+            sight.distance, sight.bearing = abs(vector) or None, cmath.phase(vector)
+        else:
+            continue
+        yield sight
+
+
+def _level_distance(network: NetworkInput, m: Measurement, zenith: float | None) -> float | None:
+    if zenith is not None:
+        return m.value * math.sin(zenith) or None
+    rise = network.points[m.target].coordinates[2] - network.points[m.station].coordinates[2]
+    return math.sqrt(m.value**2 - rise**2) if abs(rise) < m.value else m.value
+
+
+def _grow(book: Book, start: Mapping[str, Position], audit: Audit) -> dict[str, Position]:
+    survey = Survey(book, {name: Known(place) for name, place in start.items()}, audit)
+    approximate(survey)
+    audit.checks.clear()
+    return survey.positions()
+
+
+def _positions(sights: list[Sight], given: dict[str, Position]) -> dict[str, Position]:
+    """Grow from the known points. Where that sticks, grow a frame of its own and fit it in."""
+    audit = Audit(Settings(), Catalogue())
+    book = reduce_sights(sights, audit, Result())
+    positions, tried = _grow(book, given, audit), set[str]()
+    bearings = [sight for sight in sights if sight.bearing is not None]
+    unturned = book
+    if bearings:  # they do not hold in a frame of its own
+        others = [copy(sight) for sight in sights]
+        for sight in others:
+            sight.bearing = None
+        unturned = reduce_sights(others, audit, Result())
+    seeds = [(*side.ends, side.length) for side in book.all_sides()]
+    seeds += [
+        (s.station, target, 100.0) for s in book.all_setups() for target in s.rays if not seeds
+    ]
+    for a, b, length in seeds:
+        if {a, b} <= positions.keys() | tried:
+            continue
+        local = _grow(unturned, {a: 0j, b: complex(length)}, audit)
+        tried |= local.keys() if len(local) > 2 else set()
+        if placed := _fit_in(local, positions, bearings, book):
+            positions = _grow(book, placed | positions, audit)
+    return positions
+
+
+def _fit_in(
+    local: dict[str, Position], positions: Mapping[str, Position], bearings: list[Sight], book: Book
+) -> dict[str, Position]:
+    common = [name for name in local if name in positions]
+    if len(common) > 1:
+        old, new, every = (
+            np.array([(p.imag, p.real) for p in ps])
+            for ps in ([local[n] for n in common], [positions[n] for n in common], local.values())
+        )
+        return {
+            name: position(*row)
+            for name, row in zip(local, fit_plane(old, new)(every).tolist(), strict=True)
+        }
+    inner = [s for s in bearings if s.station in local and s.target in local]
+    others = (
+        n
+        for name in local
+        if name not in common
+        for n in (
+            *book.sides.get(name, ()),
+            *(r.setup.station for r in book.rays_to.get(name, ())),
+            *(t for s in book.setups.get(name, ()) for t in s.rays),
+        )
+    )
+    if (len(local) < 3 and common) or (
+        not (inner and common) and any(name in positions and name not in local for name in others)
+    ):
+        return {}  # further observations bear on it, so an arbitrary place would be a wrong start
+    turn = (
+        (inner[0].bearing or 0.0) - cmath.phase(local[inner[0].target] - local[inner[0].station])
+        if inner
+        else 0.0
+    )
+    origin, pivot = (positions[common[0]], local[common[0]]) if common else (0j, 0j)
+    return {name: origin + (place - pivot) * cmath.rect(1, turn) for name, place in local.items()}
+
+
+def _fill_heights(network: NetworkInput, positions: Mapping[str, Position]) -> None:
+    points, rises = network.points, defaultdict(list)
+    for m in network.measurements:
+        rise = m.value
+        if (
+            m.kind == "zenith"
+            and m.station in positions
+            and m.target in positions
+            and math.sin(m.value)
+        ):
+            rise = abs(positions[m.target] - positions[m.station]) / math.tan(m.value) - m.lift
+        elif m.kind != "height_difference":
+            continue
+        rises[m.station].append((m.target, rise))
+        rises[m.target].append((m.station, -rise))
+    queue = deque(name for name in rises if not math.isnan(points[name].coordinates[2]))
+    for seed in [None, *rises]:
+        if seed and math.isnan(points[seed].coordinates[2]) and points[seed].roles[2] != "fixed":
+            points[seed].coordinates[2] = 0.0
+            queue.append(seed)
+        while queue:
+            start = queue.popleft()
+            for name, rise in rises[start]:
+                if math.isnan(points[name].coordinates[2]) and points[name].roles[2] != "fixed":
+                    points[name].coordinates[2] = points[start].coordinates[2] + rise
+                    queue.append(name)

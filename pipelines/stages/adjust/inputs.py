@@ -1,0 +1,205 @@
+"""Field books as weighted observations, and known points as a network's datum."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from statistics import fmean
+
+from geodcore.angles import DEGREE, GON
+from geodcore.plane import Position
+from pipelines.readers.records import Measurement, NetworkInput, NetworkPoint
+from pipelines.stages.fieldbook.book import Book
+from pipelines.stages.fieldbook.heights import set_rises
+from pipelines.stages.known import Known
+from pipelines.stages.result import Result
+from schemas.job import Settings
+
+_AXES = ("easting", "northing", "height")
+_UNKNOWN_SIGHT_M = 100.0
+_COMPASS_SIGMA_DEG = 0.06
+"""Jung's 3.4′ for a side of 100 m."""
+
+
+def merged(networks: Sequence[NetworkInput]) -> NetworkInput:
+    """Join networks. A point that is observed and nowhere declared gets no role."""
+    whole = NetworkInput(a_posteriori=all(n.a_posteriori for n in networks))
+    for network in networks:
+        offset = len(whole.measurements)
+        whole.measurements += network.measurements
+        whole.covariances += [
+            ([k + offset for k in ks], matrix) for ks, matrix in network.covariances
+        ]
+        whole.confidence = whole.confidence or network.confidence
+        for name, point in network.points.items():
+            own = whole.points.setdefault(name, NetworkPoint(point.file, point.line))
+            for axis, role in enumerate(point.roles):
+                if role and (not own.roles[axis] or (role == "fixed" != own.roles[axis])):
+                    own.roles[axis], own.coordinates[axis] = role, point.coordinates[axis]
+    for m in whole.measurements:
+        for name in (m.station, m.target, m.third):
+            if name and name not in whole.points:
+                whole.points[name] = NetworkPoint(m.file, m.line)
+    return whole
+
+
+def from_book(book: Book, positions: Mapping[str, Position], settings: Settings) -> NetworkInput:
+    """Position and height are adjusted side by side: plane observations, and height differences."""
+    network = NetworkInput()
+    network.measurements = sorted(
+        [
+            *_angles(book, positions, settings),
+            *_lengths(book, settings),
+            *_rises(book, positions, settings),
+        ],
+        key=lambda m: (m.file, m.line),
+    )
+    for m in network.measurements:
+        axes = slice(2, 3) if m.kind == "height_difference" else slice(0, 2)
+        for name in filter(None, (m.station, m.target, m.third)):
+            point = network.points.setdefault(name, NetworkPoint(m.file, m.line))
+            point.roles[axes] = ["free"] * (axes.stop - axes.start)
+    return network
+
+
+def _distance_sigma(length: float, settings: Settings) -> float:
+    stated = settings.distance_sigma_mm + settings.distance_sigma_ppm * length / 1000
+    return math.hypot(stated, settings.centring_sigma_mm) / 1000
+
+
+def _angles(
+    book: Book, positions: Mapping[str, Position], settings: Settings
+) -> Iterator[Measurement]:
+    reading = settings.direction_sigma_mgon / 1000 * GON
+    for number, setup in enumerate(book.all_setups()):
+        for target, ray in setup.rays.items():
+            ends = positions.get(setup.station), positions.get(target)
+            reach = (
+                _UNKNOWN_SIGHT_M if ends[0] is None or ends[1] is None else abs(ends[1] - ends[0])
+            )
+            sigma = math.hypot(reading, settings.centring_sigma_mm / 1000 / max(reach, 0.1))
+            first = ray.sights[0]
+            if ray.direction is not None and (
+                not first.reference or target in book.sides or target in positions
+            ):
+                yield Measurement(
+                    "direction",
+                    setup.station,
+                    target,
+                    ray.grid_direction,
+                    sigma,
+                    first.file,
+                    first.line,
+                    circle=str(number),
+                )
+            if ray.bearing is not None:
+                if ray.declination is not None:
+                    sigma = (settings.compass_sigma_deg or _COMPASS_SIGMA_DEG) * DEGREE
+                yield Measurement(
+                    "bearing",
+                    setup.station,
+                    target,
+                    ray.grid_bearing,
+                    sigma,
+                    first.file,
+                    first.line,
+                )
+
+
+def _lengths(book: Book, settings: Settings) -> Iterator[Measurement]:
+    """Readings from one set-up share their centring, so each set-up gives one mean."""
+    for setup in book.all_setups():
+        for target, ray in setup.rays.items():
+            sights = [s for s in ray.sights if s.target == target and book.steps[s].horizontal]
+            if sights:
+                length = (
+                    fmean(book.steps[s].horizontal or 0.0 for s in sights)
+                    * book.sides[target][setup.station].scale
+                )
+                yield Measurement(
+                    "distance",
+                    setup.station,
+                    target,
+                    length,
+                    _distance_sigma(length, settings),
+                    sights[0].file,
+                    sights[0].line,
+                )
+    for line in book.lines:
+        start, end = line.side.ends
+        for sight, mark in line.marks:
+            parts = (
+                {"distance": abs(mark)}
+                if sight.target == end
+                else {"along": mark.real, "offset": mark.imag}
+            )
+            for kind, value in parts.items():
+                sigma, third = (
+                    _distance_sigma(abs(value), settings),
+                    None if kind == "distance" else end,
+                )
+                yield Measurement(
+                    kind,
+                    start,
+                    sight.target,
+                    value * line.side.scale,
+                    sigma,
+                    sight.file,
+                    sight.line,
+                    third,
+                )
+
+
+def _rises(
+    book: Book, positions: Mapping[str, Position], settings: Settings
+) -> Iterator[Measurement]:
+    """As with distances, the faces and sets of one ray give one mean."""
+    lengths, done = set_rises(book, positions, settings), set()
+    for sight, length in lengths.items():
+        ray = book.steps[sight].ray
+        if ray is None:
+            sigma = settings.levelling_sigma_mm / 1000 * math.sqrt((length or 1000.0) / 1000)
+        elif ray in done:
+            continue
+        else:
+            done.add(ray)
+            sigma = math.hypot(
+                length * settings.direction_sigma_mgon / 1000 * GON, _distance_sigma(0, settings)
+            )
+        own = [s for s in ray.sights if s in lengths and s.target == ray.target] if ray else [sight]
+        rise = fmean(book.steps[s].rise or 0.0 for s in own)
+        yield Measurement(
+            "height_difference", sight.station, sight.target, rise, sigma, sight.file, sight.line
+        )
+
+
+def add_known(
+    whole: NetworkInput, known: Mapping[str, Known], settings: Settings, result: Result
+) -> None:
+    """Give known points the role that `datum` names. With none, the network is free."""
+    role = {"fixed": "fixed", "weighted": "free", "free": "datum"}[settings.datum]
+    has_control = any(
+        point.position is not None and not point.own
+        for n, point in known.items()
+        if n in whole.points
+    )
+    for name, point in whole.points.items():
+        given = known.get(name, Known())
+        place = None if given.own and has_control else given.position
+        values = (None, None) if place is None else (place.imag, place.real)
+        for axis, value in enumerate((*values, given.height)):
+            if value is not None and point.roles[axis] and point.roles[axis] != "fixed":
+                point.coordinates[axis], point.roles[axis] = value, role
+                if settings.datum == "weighted":
+                    sigma = settings.control_sigma_mm / 1000
+                    whole.measurements.append(
+                        Measurement(_AXES[axis], name, name, value, sigma, point.file, point.line)
+                    )
+    observed = {m.kind for m in whole.measurements}
+    for axes, word in (((0, 1), "position"), ((2,), "height")):
+        roles = {point.roles[axes[0]] for point in whole.points.values()}
+        if roles - {""} == {"free"} and _AXES[axes[0]] not in observed:
+            result.note(
+                f"assumed: no {word} is known, so the network is free in it, in a frame of its own"
+            )
+            for point in whole.points.values():
+                for axis in axes:
+                    point.roles[axis] = point.roles[axis] and "datum"

@@ -1,0 +1,137 @@
+"""A field book after reduction: set-ups with their rays, sides, and measured lines."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+from geodcore.angles import mean_angle
+from pipelines.readers.records import InstrumentFrame, Sight
+from pipelines.stages.audit import Check
+
+
+@dataclass(slots=True, eq=False)
+class Ray:
+    """All that one set-up read to one target, as means over faces and sets."""
+
+    setup: "Setup"
+    target: str
+    sights: list[Sight] = field(default_factory=list)
+    direction: float | None = None
+    bearing: float | None = None
+    zenith: float | None = None
+    spread: float | None = None
+    declination: float | None = None
+    convergence: float = 0.0
+    arc_to_chord: float = 0.0
+    checks: list[Check] = field(default_factory=list)
+
+    @property
+    def grid_direction(self) -> float:
+        return (self.direction or 0.0) + self.arc_to_chord
+
+    @property
+    def north_correction(self) -> float:
+        return 0.0 if self.declination is None else self.declination - self.convergence
+
+    @property
+    def grid_bearing(self) -> float:
+        """A compass follows the geodesic; any other bearing is one of the grid already."""
+        curved = 0.0 if self.declination is None else self.arc_to_chord
+        return (self.bearing or 0.0) + self.north_correction + curved
+
+
+@dataclass(slots=True, eq=False)
+class Setup:
+    """One occupation of a station, with one zero of the circle."""
+
+    station: str
+    frame: InstrumentFrame | None
+    rays: dict[str, Ray] = field(default_factory=dict)
+
+    def directions(self) -> list[Ray]:
+        return [ray for ray in self.rays.values() if ray.direction is not None]
+
+
+@dataclass(slots=True, eq=False)
+class Side:
+    """The horizontal distance between two points: the mean of all readings, from either end."""
+
+    ends: tuple[str, str]
+    sights: list[Sight] = field(default_factory=list)
+    measured: float = math.nan
+    height_scale: float = 1.0
+    grid_scale: float = 1.0
+    traverse: str | None = None
+    checks: list[Check] = field(default_factory=list)
+
+    @property
+    def scale(self) -> float:
+        return self.height_scale * self.grid_scale
+
+    @property
+    def length(self) -> float:
+        return self.measured * self.scale
+
+    @property
+    def name(self) -> str:
+        return " > ".join(self.ends)
+
+
+@dataclass(slots=True, eq=False)
+class MeasuredLine:
+    """A line of a chain survey. `marks` are along + i·offset, counted from its start."""
+
+    side: Side
+    marks: list[tuple[Sight, complex]] = field(default_factory=list)
+    end_mark: complex | None = None
+
+
+@dataclass(slots=True)
+class Steps:
+    """The reductions of one sight."""
+
+    ray: Ray | None = None
+    side: Side | None = None
+    face: int | None = None
+    tape: float | None = None
+    slope: float | None = None
+    eccentricity: float | None = None
+    horizontal: float | None = None
+    swing: float = 0.0
+    """What an eccentric reflector adds to the direction."""
+    rise: float | None = None
+
+
+class Book:
+    def __init__(self) -> None:
+        self.steps: dict[Sight, Steps] = {}
+        self.setups: dict[str, list[Setup]] = defaultdict(list)
+        self.rays_to: dict[str, list[Ray]] = defaultdict(list)
+        self.sides: dict[str, dict[str, Side]] = defaultdict(dict)
+        self.lines: list[MeasuredLine] = []
+
+    def all_setups(self) -> list[Setup]:
+        return [setup for setups in self.setups.values() for setup in setups]
+
+    def all_sides(self) -> list[Side]:
+        return [
+            s for start, sides in self.sides.items() for s in sides.values() if s.ends[0] == start
+        ]
+
+    def rays(self, station: str, target: str) -> list[Ray]:
+        return [s.rays[target] for s in self.setups.get(station, ()) if target in s.rays]
+
+    def angle(self, back: str, station: str, ahead: str) -> tuple[Ray, Ray] | None:
+        """Return the two rays of the angle at a station, if one set-up has both."""
+        for setup in self.setups.get(station, ()):
+            first, second = setup.rays.get(back), setup.rays.get(ahead)
+            if first and second and first.direction is not None and second.direction is not None:
+                return first, second
+        return None
+
+    def bearing(self, start: str, end: str) -> tuple[float, list[Ray]] | None:
+        """Return the mean of the bearings read along a side, forward and back, and their rays."""
+        rays = [r for r in self.rays(start, end) + self.rays(end, start) if r.bearing is not None]
+        if not rays:
+            return None
+        return mean_angle([r.grid_bearing + math.pi * (r.target == start) for r in rays]), rays

@@ -1,0 +1,205 @@
+"""Levelling lines and loops, and then trigonometric heights."""
+
+import math
+from collections import defaultdict, deque
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from itertools import accumulate, pairwise
+from statistics import fmean
+
+from geodcore.plane import Position
+from geodcore.sights import trigonometric_height
+from pipelines.readers.records import Sight
+from pipelines.stages.audit import Audit, Check
+from pipelines.stages.fieldbook.book import Book
+from pipelines.stages.fieldbook.survey import Basis, flagged_names
+from pipelines.stages.known import Known
+from schemas.catalogue import Quantity
+from schemas.job import Settings
+
+
+@dataclass(slots=True, eq=False)
+class Link:
+    """The mean height difference from `start` to the other end. A `length` of 0 is unknown."""
+
+    start: str
+    sights: list[Sight] = field(default_factory=list)
+    rises: list[float] = field(default_factory=list)
+    length: float = 0.0
+    checks: list[Check] = field(default_factory=list)
+
+    def rise_from(self, name: str) -> float:
+        return fmean(self.rises) * (1 if name == self.start else -1)
+
+
+@dataclass(slots=True)
+class Level:
+    """A point's height. An `assumed` one only serves to close a loop, and is not published."""
+
+    height: float
+    method: str
+    origin: Sight | None
+    basis: Basis
+    assumed: bool = False
+
+
+def set_rises(
+    book: Book, positions: Mapping[str, Position], settings: Settings
+) -> dict[Sight, float]:
+    """Reduce each sight to a rise from mark to mark. Return the length of each that has one."""
+    lengths = {}
+    for sight, steps in book.steps.items():
+        length = sight.level_length or 0.0
+        if steps.horizontal:
+            length = steps.horizontal - (steps.eccentricity or 0.0)
+        elif (
+            sight.level_length is None and sight.station in positions and sight.target in positions
+        ):
+            length = abs(positions[sight.target] - positions[sight.station])
+        if sight.height_difference is not None:
+            steps.rise = sight.height_difference
+        elif sight.zenith is not None and length and not sight.reference:
+            above = trigonometric_height(
+                length, min(sight.zenith, math.tau - sight.zenith), settings.refraction
+            )
+            steps.rise = above + (sight.instrument_height or 0.0) - (sight.target_height or 0.0)
+        else:
+            continue
+        lengths[sight] = length
+    return lengths
+
+
+class Heights:
+    def __init__(
+        self,
+        book: Book,
+        known: Mapping[str, Known],
+        positions: Mapping[str, Position],
+        audit: Audit,
+    ) -> None:
+        self.audit = audit
+        self.levels = {
+            name: Level(point.height, "known", None, Basis(flagged=point.flagged))
+            for name, point in known.items()
+            if point.height is not None
+        }
+        lengths = set_rises(book, positions, audit.settings)
+        for levelled in (True, False):
+            self.levelled, self.spent = levelled, set[Link]()
+            self.links: dict[str, dict[str, Link]] = defaultdict(dict)
+            self._link(
+                book, {s: d for s, d in lengths.items() if (s.level_length is not None) == levelled}
+            )
+            self._spread([name for name in self.links if name in self.levels])
+            for name in list(self.links) if levelled else ():
+                if name not in self.levels:
+                    self.levels[name] = Level(0.0, "", None, Basis(), assumed=True)
+                    self._spread([name])
+            self.levels = {name: level for name, level in self.levels.items() if not level.assumed}
+
+    def values(self) -> dict[str, float]:
+        return {name: level.height for name, level in self.levels.items()}
+
+    def flagged(self) -> set[str]:
+        return flagged_names({name: level.basis for name, level in self.levels.items()})
+
+    def _link(self, book: Book, lengths: Mapping[Sight, float]) -> None:
+        for sight, length in lengths.items():
+            link = self.links[sight.station].get(sight.target) or Link(sight.station)
+            self.links[sight.station][sight.target] = self.links[sight.target][sight.station] = link
+            link.sights.append(sight)
+            link.rises.append(
+                (book.steps[sight].rise or 0.0) * (1 if sight.station == link.start else -1)
+            )
+            link.length = max(link.length, length)
+        quantity: Quantity = "double_levelling" if self.levelled else "height_closure"
+        kind = "double_levelling" if self.levelled else "double_height"
+        for start, links in self.links.items():
+            for end, link in links.items():
+                if link.start == start and len(link.rises) > 1:
+                    gap = max(link.rises) - min(link.rises)
+                    subject = f"{start} > {end}"
+                    link.checks.append(
+                        self.audit.by_rule(
+                            kind, quantity, subject, gap, link.sights, s=link.length or None
+                        )
+                    )
+
+    def _spread(self, starts: list[str]) -> None:
+        """Close every line and loop first; go on by an open step only when none is left."""
+        closing, opening = deque(starts), deque(starts)
+        dead_ends: set[str] = set()
+        while closing or opening:
+            start = (closing or opening)[0]
+            may_close = bool(closing)
+            (closing or opening).popleft()
+            for first, link in self.links[start].items():
+                if link in self.spent:
+                    continue
+                route = self._closed_route(start, first, dead_ends) if may_close else [start, first]
+                if route:
+                    fresh = self._compute(route)
+                    closing += fresh
+                    opening += fresh
+                    if not may_close:
+                        opening.appendleft(start)
+                        break
+
+    def _closed_route(self, start: str, first: str, dead_ends: set[str]) -> list[str] | None:
+        if first in self.levels:
+            return [start, first]
+        before, queue, is_tree = {first: start}, deque([] if first in dead_ends else [first]), True
+        while queue:
+            point = queue.popleft()
+            for ahead in self.links[point]:
+                if ahead in self.levels and (point, ahead) != (first, start):
+                    route = [ahead, point]
+                    while route[-1] != first:
+                        route.append(before[route[-1]])
+                    return [start, *reversed(route)]
+                if ahead not in before and ahead != start:
+                    before[ahead] = point
+                    queue.append(ahead)
+                elif ahead != before[point]:
+                    is_tree = False
+        if is_tree:
+            dead_ends.update(before)
+        return None
+
+    def _compute(self, route: list[str]) -> list[str]:
+        links = [self.links[a][b] for a, b in pairwise(route)]
+        self.spent.update(links)
+        start, end = self.levels[route[0]], self.levels.get(route[-1])
+        rises = [link.rise_from(name) for link, name in zip(links, route, strict=False)]
+        basis = Basis(dict.fromkeys(p for p in (route[0], route[-1]) if p in self.levels))
+        basis.confirming = [check for link in links for check in link.checks]
+        if end:
+            misclosure, lengths = (
+                end.height - start.height - sum(rises),
+                [link.length for link in links],
+            )
+            weights = (
+                [s if self.levelled else s**2 for s in lengths]
+                if all(lengths)
+                else [1.0] * len(links)
+            )
+            rises = [
+                rise + misclosure * w / sum(weights) for rise, w in zip(rises, weights, strict=True)
+            ]
+            sights = [sight for link in links for sight in link.sights]
+            subject = " > ".join(route if len(route) < 5 else [*route[:2], "...", route[-1]])
+            kind: Quantity = "levelling_closure" if self.levelled else "height_closure"
+            check = self.audit.by_rule(
+                kind, kind, subject, misclosure, sights, s=sum(lengths) if all(lengths) else None
+            )
+            basis.confirming.append(check)
+            for level in (start, end) if len(route) == 2 else ():
+                level.basis.checks += [check] if level.origin else []
+        fresh = route[1 : -1 if end else None]
+        method = "levelling" if self.levelled else "trigonometric height"
+        for name, link, rise in zip(fresh, links, accumulate(rises), strict=False):
+            own = Basis(dict(basis.depends_on), [], list(basis.confirming))
+            self.levels[name] = Level(
+                start.height + rise, method, link.sights[0], own, start.assumed
+            )
+        return fresh

@@ -1,0 +1,235 @@
+"""The reductions that need no coordinates: faces, sets, tape, slope, forward and back."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from statistics import fmean
+
+from geodcore import sights as formulae
+from geodcore.angles import DEGREE, GON, mean_angle, signed, spread
+from pipelines.readers.records import Sight
+from pipelines.stages.audit import Audit
+from pipelines.stages.fieldbook.book import Book, MeasuredLine, Ray, Setup, Side, Steps
+from pipelines.stages.result import Result
+from schemas.job import Settings
+from schemas.tables import REJECTED
+
+
+def reduce_sights(sights: Sequence[Sight], audit: Audit, result: Result) -> Book:
+    book = Book()
+    book.steps = {sight: Steps() for sight in sights}
+    _group(book, [s for s in sights if s.line_end is None and s.level_length is None], result)
+    unusable = []
+    for setup in book.all_setups():
+        for ray in setup.rays.values():
+            _mean_zenith(book, ray, audit)
+            own = (sight for sight in ray.sights if sight.target == ray.target)
+            unusable += [s for s in own if not _horizontal(book, s, ray, audit.settings)]
+            _mean_bearing(ray, audit)
+        _mean_directions(book, setup, audit)
+    _sides(book, audit)
+    _measured_lines(book, [sight for sight in sights if sight.line_end], audit.settings)
+    reason = "the slope distance has no zenith angle or fitting height difference; add one"
+    result.add(
+        REJECTED,
+        ({"file": s.file, "line": s.line, "text": s.original, "reason": reason} for s in unusable),
+    )
+    return book
+
+
+def _group(book: Book, sights: Sequence[Sight], result: Result) -> None:
+    """Sort sights into set-ups. The angles from one backsight share a circle with it at zero."""
+    scattered = _scattered_files(sights)
+    for file in sorted(scattered):
+        result.note(f"assumed: {file} is not in the order of its set-ups, and each station has one")
+    setups: dict[tuple[str, str, str, str | None], Setup] = {}
+    for sight in sights:
+        key = (
+            sight.file,
+            sight.station,
+            "" if sight.file in scattered else sight.setup,
+            sight.backsight,
+        )
+        if key not in setups:
+            frame = sight.frame if sight.backsight is None else None
+            setups[key] = Setup(sight.station, frame)
+            book.setups[sight.station].append(setups[key])
+        setup = setups[key]
+        for target in filter(None, (sight.backsight, sight.target)):
+            if target not in setup.rays:
+                setup.rays[target] = Ray(setup, target)
+                book.rays_to[target].append(setup.rays[target])
+            setup.rays[target].sights.append(sight)
+        book.steps[sight].ray = setup.rays[sight.target]
+
+
+def _scattered_files(sights: Sequence[Sight]) -> set[str]:
+    """Find books whose rows have been sorted, so that most set-ups seem to hold one direction."""
+    read = [s for s in sights if s.direction is not None and s.setup.startswith("line ")]
+    runs = Counter((s.file, s.setup) for s in read)
+    lone = Counter(file for (file, _), count in runs.items() if count == 1)
+    pairs = Counter((s.file, s.station, s.target, s.set) for s in read)
+    repeated = {key[0] for key, count in pairs.items() if count > 1}
+    return {
+        f for f, count in Counter(f for f, _ in runs).items() if lone[f] * 2 > count > 2
+    } - repeated
+
+
+def _mean_zenith(book: Book, ray: Ray, audit: Audit) -> None:
+    faces: tuple[list[float], list[float]] = ([], [])
+    for sight in ray.sights:
+        if sight.target == ray.target:
+            second = sight.zenith is not None and sight.zenith > math.pi
+            book.steps[sight].face = 2 if second else sight.face or (sight.zenith and 1) or None
+            if sight.zenith is not None:
+                faces[second].append(math.tau - sight.zenith if second else sight.zenith)
+    means = [fmean(face) for face in faces if face]
+    ray.zenith = fmean(means) if means else None
+    if len(means) == 2:
+        subject = f"{ray.setup.station} > {ray.target}"
+        difference = (means[0] - means[1]) / GON
+        ray.checks.append(
+            audit.by_rule(
+                "zenith_face_difference", "face_difference", subject, difference, ray.sights
+            )
+        )
+
+
+def _taped(length: float, sight: Sight, settings: Settings) -> float:
+    """Return the tape's correction, which is zero unless a calibration or temperature is given."""
+    calibration = (settings.tape_true_length or settings.tape_length) / settings.tape_length
+    warming = 0.0 if sight.temperature is None else sight.temperature - settings.tape_temperature
+    return formulae.tape_correction(length, calibration, settings.tape_expansion, warming)
+
+
+def _horizontal(book: Book, sight: Sight, ray: Ray, settings: Settings) -> bool:
+    """Reduce a sight's distance. Return False if it has one that cannot be reduced."""
+    steps, read = book.steps[sight], sight.distance or sight.slope_distance
+    if read is None:
+        return True
+    tape = _taped(read, sight, settings)
+    level = length = read + tape
+    if sight.distance is None:
+        zenith = ray.zenith if sight.zenith is None else min(sight.zenith, math.tau - sight.zenith)
+        if zenith is not None:
+            level = formulae.horizontal_distance(length, zenith, settings.refraction)
+        elif sight.height_difference is not None and abs(sight.height_difference) < length:
+            level = math.sqrt(length**2 - sight.height_difference**2)
+        else:
+            return False
+    point = level + sight.eccentricity
+    steps.tape, steps.slope, steps.eccentricity = tape, level - length, abs(point) - level
+    steps.horizontal, steps.swing = abs(point) or None, math.atan2(point.imag, point.real)
+    return True
+
+
+def _mean_bearing(ray: Ray, audit: Audit) -> None:
+    bearings = [s.bearing for s in ray.sights if s.bearing is not None and s.target == ray.target]
+    if bearings:
+        ray.bearing, declination = mean_angle(bearings), audit.settings.declination_deg
+        ray.declination = None if declination is None else declination * DEGREE
+        if len(bearings) > 1 and declination is None:
+            subject = f"{ray.setup.station} > {ray.target}"
+            ray.checks.append(
+                audit.by_rule(
+                    "set_spread", "set_spread", subject, spread(bearings) / GON, ray.sights
+                )
+            )
+
+
+def _readings(book: Book, ray: Ray) -> dict[str | None, tuple[list[float], list[float]]]:
+    """Return a ray's circle readings by set and face, those of face II turned by half a circle."""
+    sets: dict[str | None, tuple[list[float], list[float]]] = defaultdict(lambda: ([], []))
+    for sight in ray.sights:
+        if sight.backsight is not None:  # an angle is the same in both faces
+            sets[None][0].append((sight.angle or 0.0) if sight.target == ray.target else 0.0)
+        elif sight.direction is not None:
+            steps, (first, _) = book.steps[sight], sets[sight.set]
+            opposite = bool(first) and abs(signed(sight.direction - first[0])) > 180 * GON
+            steps.face = steps.face or (2 if opposite else 1)
+            sets[sight.set][steps.face - 1].append(
+                sight.direction + steps.swing - math.pi * (steps.face - 1)
+            )
+    return sets
+
+
+def _mean_directions(book: Book, setup: Setup, audit: Audit) -> None:
+    """Average the faces, turn each set onto those before it, and average the sets."""
+    by_set: dict[str | None, dict[Ray, float]] = defaultdict(dict)
+    scatter: dict[Ray, list[float]] = defaultdict(list)
+    for ray in setup.rays.values():
+        differences = []
+        for name, faces in _readings(book, ray).items():
+            means = [mean_angle(face) for face in faces if face]
+            by_set[name][ray] = mean_angle(means)
+            differences += [signed(means[0] - means[1])] if len(means) == 2 else []
+            scatter[ray] += [spread(face) for face in faces if len(face) > 1]
+        if differences:
+            subject, worst = f"{setup.station} > {ray.target}", max(differences, key=abs)
+            ray.checks.append(
+                audit.by_rule(
+                    "face_difference", "face_difference", subject, worst / GON, ray.sights
+                )
+            )
+    turned: dict[Ray, list[float]] = {}
+    waiting = list(by_set.values())
+    while joined := [s for s in waiting if not turned or s.keys() & turned.keys()]:
+        offsets = [
+            mean_angle(turned[ray]) - value for ray, value in joined[0].items() if ray in turned
+        ]
+        offset = mean_angle(offsets) if offsets else 0.0
+        for ray, value in joined[0].items():
+            turned.setdefault(ray, []).append(value + offset)
+        waiting.remove(joined[0])
+    for ray, values in turned.items():
+        ray.direction = mean_angle(values)
+        spreads = scatter[ray] + ([spread(values)] if len(values) > 1 else [])
+        if spreads and any(sight.target == ray.target for sight in ray.sights):
+            ray.spread, subject = max(spreads), f"{setup.station} > {ray.target}"
+            ray.checks.append(
+                audit.by_rule("set_spread", "set_spread", subject, ray.spread / GON, ray.sights)
+            )
+
+
+def _sides(book: Book, audit: Audit) -> None:
+    for sight, steps in book.steps.items():
+        if steps.horizontal is not None:
+            side = book.sides[sight.station].get(sight.target) or Side(
+                (sight.station, sight.target)
+            )
+            book.sides[sight.station][sight.target] = book.sides[sight.target][sight.station] = side
+            side.sights.append(sight)
+            side.traverse, steps.side = side.traverse or sight.traverse, side
+    for side in book.all_sides():
+        lengths = [(s.station, book.steps[s].horizontal or 0.0) for s in side.sights]
+        each_way = ([d for station, d in lengths if station == end] for end in side.ends)
+        side.measured = fmean(fmean(way) for way in each_way if way)
+        if len(lengths) > 1:
+            difference = max(d for _, d in lengths) - min(d for _, d in lengths)
+            side.checks.append(
+                audit.by_rule(
+                    "double_measurement",
+                    "length",
+                    side.name,
+                    difference,
+                    side.sights,
+                    s=side.measured,
+                )
+            )
+
+
+def _measured_lines(book: Book, sights: Sequence[Sight], settings: Settings) -> None:
+    groups: dict[tuple[str, str, str], list[Sight]] = defaultdict(list)
+    for sight in sights:
+        groups[sight.file, sight.station, sight.line_end or ""].append(sight)
+    for (_, start, end), group in groups.items():
+        marks = [(s, complex(s.along or 0.0, s.offset or 0.0)) for s in group]
+        marks = [(s, mark * (1 + _taped(1.0, s, settings))) for s, mark in marks]
+        zero = next((mark for s, mark in marks if s.target == start), 0j)
+        line = MeasuredLine(Side((start, end), group))
+        line.marks = [(s, mark - zero) for s, mark in marks if s.target != start]
+        line.end_mark = next((mark for s, mark in line.marks if s.target == end and mark), None)
+        for sight in group:
+            book.steps[sight].side = line.side
+            book.steps[sight].tape = _taped(sight.along or 0.0, sight, settings)
+        book.lines.append(line)

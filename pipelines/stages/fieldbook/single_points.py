@@ -1,0 +1,200 @@
+"""Points fixed one at a time: polar, free station, intersection, resection and arc section."""
+
+import cmath
+import math
+from collections.abc import Iterator
+from itertools import combinations
+from typing import NamedTuple
+
+from geodcore import intersections
+from geodcore.intersections import Tie, Ties
+from geodcore.plane import Position
+from pipelines.readers.records import Sight
+from pipelines.stages.fieldbook.book import Ray, Side
+from pipelines.stages.fieldbook.routes import leads_on
+from pipelines.stages.fieldbook.survey import Basis, Fix, Survey
+
+_MOST_CUT_RAYS = 12
+
+
+class _Candidate(NamedTuple):
+    method: str
+    position: Position
+    known: list[str]
+    sight: Sight
+
+
+class _Evidence:
+    """The observations between a new point and the fixed ones."""
+
+    def __init__(self, survey: Survey, name: str) -> None:
+        self.survey, self.name = survey, name
+        book, fixes = survey.book, survey.fixes
+        self.rays: list[tuple[str, Ray, Tie]] = []
+        for ray in book.rays_to.get(name, ()):
+            if ray.setup.station in fixes and (bearing := survey.ray_bearing(ray)) is not None:
+                self.rays.append((ray.setup.station, ray, (survey.origin(ray.setup), bearing)))
+        self.rounds: list[list[Ray]] = []
+        for setup in book.setups.get(name, ()):
+            for target, ray in setup.rays.items():
+                if target in fixes and ray.bearing is not None:
+                    self.rays.append(
+                        (target, ray, (fixes[target].position, ray.grid_bearing + math.pi))
+                    )
+            if len(seen := [ray for ray in setup.directions() if ray.target in fixes]) > 1:
+                self.rounds.append(seen)
+        self.sides: dict[str, Side] = {
+            k: s for k, s in book.sides.get(name, {}).items() if k in fixes
+        }
+        self.origins = {known: tie[0] for known, _, tie in self.rays}
+
+    def place(self, known: str) -> Position:
+        return self.origins.get(known, self.survey.fixes[known].position)
+
+    def ties(self) -> Ties:
+        return Ties(
+            [tie for _, _, tie in self.rays],
+            [(self.place(known), side.length) for known, side in self.sides.items()],
+            [
+                [(self.place(ray.target), ray.grid_direction) for ray in rays]
+                for rays in self.rounds
+            ],
+        )
+
+    def observations(self) -> list[Ray | Side]:
+        return [
+            *(r for _, r, _ in self.rays),
+            *(r for rays in self.rounds for r in rays),
+            *self.sides.values(),
+        ]
+
+    def candidates(self) -> list[_Candidate]:
+        """Return every single determination, the strongest kinds first."""
+        found = [*self._free_stations(), *self._polar()]
+        if not found:
+            found = list(self._resections())
+        return found + list(self._cuts()) or list(self._arcs())
+
+    def _polar(self) -> Iterator[_Candidate]:
+        for known, ray, (origin, bearing) in self.rays:
+            if known in self.sides:
+                position = origin + cmath.rect(self.sides[known].length, bearing)
+                yield _Candidate("polar", position, [known], ray.sights[0])
+
+    def _free_stations(self) -> Iterator[_Candidate]:
+        for rays in self.rounds:
+            measured = [ray for ray in rays if ray.target in self.sides]
+            polar = [cmath.rect(self.sides[r.target].length, r.grid_direction) for r in measured]
+            targets = [self.place(ray.target) for ray in measured]
+            if (
+                len(measured) > 1
+                and (position := intersections.free_station(targets, polar)) is not None
+            ):
+                yield _Candidate(
+                    "free station", position, [r.target for r in measured], rays[0].sights[0]
+                )
+
+    def _cuts(self) -> Iterator[_Candidate]:
+        for (a, ray, first), (b, _, second) in combinations(self.rays[:_MOST_CUT_RAYS], 2):
+            if a == b:
+                continue
+            if (position := intersections.forward_intersection(first, second)) is not None:
+                yield _Candidate("intersection", position, [a, b], ray.sights[0])
+            else:
+                self._blocked(f"the rays from {a} and {b} are nearly parallel or do not meet")
+        for (
+            rays
+        ) in self.rounds:  # a ray to the point also orients a set-up on it (Seitwärtsschnitt)
+            for known, _, tie in self.rays if len(self.origins) == 1 else ():
+                back = next((ray for ray in rays if ray.target == known), None)
+                for other in (ray for ray in rays if back and ray is not back):
+                    bearing = tie[1] + other.grid_direction - (back or other).grid_direction
+                    position = intersections.forward_intersection(
+                        tie, (self.place(other.target), bearing)
+                    )
+                    if position is not None:
+                        yield _Candidate(
+                            "intersection", position, [known, other.target], other.sights[0]
+                        )
+
+    def _resections(self) -> Iterator[_Candidate]:
+        for rays in (rays for rays in self.rounds if len(rays) > 2):
+            position = intersections.resection(
+                [(self.place(r.target), r.grid_direction) for r in rays]
+            )
+            if position is not None:
+                yield _Candidate("resection", position, [r.target for r in rays], rays[0].sights[0])
+            else:
+                self._blocked(
+                    "it lies on or near the danger circle through its targets, or a direction is wrong"
+                )
+
+    def _arcs(self) -> Iterator[_Candidate]:
+        """Two circles cut twice. Another observation, or the column `side`, must choose."""
+        ties = self.ties()
+        for (a, first), (b, second) in combinations(list(self.sides.items())[:_MOST_CUT_RAYS], 2):
+            both = intersections.arc_section(
+                (self.place(a), first.length), (self.place(b), second.length)
+            )
+            if both is None:
+                self._blocked(f"the distances from {a} and {b} do not meet")
+                continue
+            left, right = (math.hypot(*(row[0] for row in ties.misfits(p))) for p in both)
+            stated = next((s.side for s in first.sights + second.sights if s.side), None)
+            if max(left, right) > 5 * min(left, right) + 0.02 * abs(both[0] - both[1]) + 0.1:
+                yield _Candidate("arc section", both[right < left], [a, b], first.sights[0])
+            elif stated:
+                yield _Candidate("arc section", both[stated == "right"], [a, b], first.sights[0])
+            else:
+                self._blocked(
+                    f"it may lie left or right of {a} > {b}, which a column `side` can say"
+                )
+
+    def _blocked(self, reason: str) -> None:
+        self.survey.obstacles[self.name] = reason
+
+
+def determine(survey: Survey, name: str, *, spare_traverses: bool) -> None:
+    """Fix a point from all that ties it to fixed ones, if that is enough."""
+    if name in survey.fixes or (spare_traverses and leads_on(survey, name)):
+        return
+    evidence = _Evidence(survey, name)
+    candidates = evidence.candidates()
+    if not candidates:
+        return
+    ties, first = evidence.ties(), candidates[0]
+    reach = max(
+        abs(evidence.place(known) - first.position) for c in candidates for known in c.known
+    )
+    position, sigma = ties.best_fit(
+        first.position, survey.direction_sigma(), survey.distance_sigma(reach)
+    )
+    if not (math.isfinite(sigma) and abs(position - first.position) < reach):
+        position, sigma = first.position, reach
+    basis, observations = Basis(), evidence.observations()
+    survey.rest_on(basis, observations)
+    misfits = [abs(row[0]) for row in ties.misfits(position)]
+    if len(misfits) - len(ties.rounds) > 2:
+        sights = [first.sight, *(s for observation in observations for s in observation.sights)]
+        polar = [c.position for c in candidates if c.method == "polar"]
+        spread = max([*misfits, *(abs(a - b) for a, b in combinations(polar, 2))])
+        kind = "determined_twice" if len(polar) > 1 else "point_misfit"
+        basis.confirming.append(
+            survey.audit.by_rule(kind, "position", name, spread, sights, s=reach)
+        )
+        sigma = max(sigma, math.hypot(*misfits) / math.sqrt(len(misfits)))
+    survey.fix(name, Fix(position, first.method, first.sight, basis, sigma))
+    survey.determinations += [
+        {
+            "point": name,
+            "method": c.method,
+            "known_points": c.known,
+            "source_easting": c.position.imag,
+            "source_northing": c.position.real,
+            "deviation_m": abs(c.position - position),
+            "file": c.sight.file,
+            "line": c.sight.line,
+        }
+        for c in candidates
+        if len(candidates) > 1
+    ]

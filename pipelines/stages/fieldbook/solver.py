@@ -1,0 +1,95 @@
+"""The order of a computation: at each moment, the best-checked method that can fix a point."""
+
+from collections import defaultdict, deque
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from pipelines.stages.fieldbook import chains, routes, single_points, traverses
+from pipelines.stages.fieldbook.book import MeasuredLine
+from pipelines.stages.fieldbook.survey import Survey
+
+_Method = Callable[[str], None]
+"""Tries to fix points at or from the named one."""
+
+
+def solve(survey: Survey) -> None:
+    def traverse(*, named: bool, oriented: bool) -> _Method:
+        def method(start: str) -> None:
+            for route in routes.closed_routes(survey, start, named=named, oriented=oriented):
+                traverses.compute(survey, route)
+
+        return method
+
+    def open_traverse(start: str) -> None:
+        for route in routes.open_routes(survey, start):
+            traverses.compute(survey, route)
+
+    _work_off(
+        survey,
+        [
+            traverse(named=True, oriented=True),
+            traverse(named=False, oriented=True),
+            partial(single_points.determine, survey, spare_traverses=True),
+            _chain_method(survey),
+            traverse(named=True, oriented=False),
+            traverse(named=False, oriented=False),
+            open_traverse,
+            partial(single_points.determine, survey, spare_traverses=False),
+        ],
+    )
+    for route in routes.floating_rings(survey):
+        traverses.compute(survey, route)
+
+
+def approximate(survey: Survey) -> None:
+    """Fix points one at a time, each from all its fixed neighbours, for an adjustment to start on."""
+    _work_off(
+        survey,
+        [partial(single_points.determine, survey, spare_traverses=False), _chain_method(survey)],
+    )
+
+
+def _chain_method(survey: Survey) -> _Method:
+    waiting: dict[str, list[MeasuredLine]] = defaultdict(list)
+    for line in survey.book.lines:
+        for end in line.side.ends:
+            waiting[end].append(line)
+
+    def method(name: str) -> None:
+        for line in waiting.get(name, ()):
+            if line.side not in survey.spent and all(end in survey.fixes for end in line.side.ends):
+                chains.compute(survey, line)
+
+    return method
+
+
+def _work_off(survey: Survey, methods: Sequence[_Method]) -> None:
+    """Each method has a queue of the points near new fixes, so the work grows linearly."""
+    queues: list[deque[str]] = [deque() for _ in methods]
+    queued: list[set[str]] = [set() for _ in methods]
+    announced = 0
+    while True:
+        for fixed in survey.order[announced:]:
+            near = _neighbourhood(survey, fixed)
+            for queue, members in zip(queues, queued, strict=True):
+                queue.extend(name for name in near if name not in members)
+                members.update(near)
+        announced = len(survey.order)
+        turn = next((k for k, queue in enumerate(queues) if queue), None)
+        if turn is None:
+            return
+        name = queues[turn].popleft()
+        queued[turn].remove(name)
+        methods[turn](name)
+
+
+def _neighbourhood(survey: Survey, name: str) -> dict[str, None]:
+    """Return the points for which a new fix may change something."""
+    book = survey.book
+    near = [name, *book.sides.get(name, ())]
+    near += [target for setup in book.setups.get(name, ()) for target in setup.rays]
+    for ray in book.rays_to.get(name, ()):
+        near.append(ray.setup.station)
+        if ray.setup.station in survey.fixes and ray.setup not in survey.orientations:
+            near += ray.setup.rays  # the fix may orient that set-up
+    return dict.fromkeys(near)

@@ -1,0 +1,62 @@
+"""The instrument's stored coordinates against ours, in the instrument's own frame."""
+
+import cmath
+import math
+from collections.abc import Sequence
+
+from pipelines.readers.records import Sight
+from pipelines.stages.audit import Audit
+from pipelines.stages.fieldbook.book import Book
+from pipelines.stages.fieldbook.survey import Survey
+
+_LIMIT_M = 0.003
+_BASIS = "rounding of the stored readings and coordinates"
+_SHORTEST_RUN = 3
+
+
+def check_stored(book: Book, survey: Survey, audit: Audit) -> None:
+    """A run of shots that all miss by one shift is one finding: the station had changed."""
+    for setup in book.all_setups():
+        frame = setup.frame
+        if frame is None or frame.orientation is None:
+            continue
+        misses = []
+        for sight in sorted(
+            {s: 0 for ray in setup.rays.values() for s in ray.sights}, key=lambda s: s.line
+        ):
+            steps = book.steps[sight]
+            if sight.stored is not None and steps.horizontal and sight.direction is not None:
+                turn = frame.orientation + steps.swing - math.pi * (steps.face == 2)
+                ours = frame.position + cmath.rect(steps.horizontal, sight.direction + turn)
+                misses.append((sight, sight.stored - ours))
+        for run in _runs(misses):
+            first, shift = run[0][0], sum(miss for _, miss in run) / len(run)
+            subject = first.target if len(run) == 1 else f"{setup.station} from line {first.line}"
+            check = audit.by_limit(
+                "stored_coordinates", subject, abs(shift), _LIMIT_M, _BASIS, [s for s, _ in run]
+            )
+            if len(run) > 1:
+                implied, check.suspect = frame.position + shift, setup.station
+                check.suggestion = (
+                    f"the station seems to have changed without a record: {len(run)} shots from line "
+                    f"{first.line} imply {implied.imag:.3f}, {implied.real:.3f} and not "
+                    f"{frame.position.imag:.3f}, {frame.position.real:.3f}"
+                )
+            for sight, _ in run:
+                if (fix := survey.fixes.get(sight.target)) and fix.origin:
+                    fix.basis.checks.append(check)
+
+
+def _runs(misses: Sequence[tuple[Sight, complex]]) -> list[list[tuple[Sight, complex]]]:
+    runs: list[list[tuple[Sight, complex]]] = []
+    for entry in misses:
+        shift = runs[-1][0][1] if runs else 0j
+        if abs(shift) > 2 * _LIMIT_M and abs(entry[1] - shift) <= 2 * _LIMIT_M:
+            runs[-1].append(entry)
+        else:
+            runs.append([entry])
+    return [
+        part
+        for run in runs
+        for part in ([run] if len(run) >= _SHORTEST_RUN else [[e] for e in run])
+    ]

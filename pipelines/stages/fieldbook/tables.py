@@ -1,0 +1,230 @@
+"""A finished computation as tables."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pyarrow as pa
+
+from geodcore.angles import GON, mean_angle, signed
+from geodcore.plane import Position, bearing
+from geodcore.traverse import side_vectors
+from pipelines.readers.records import Sight
+from pipelines.reference.system import System
+from pipelines.stages.fieldbook.book import Book, Ray, Steps
+from pipelines.stages.fieldbook.heights import Heights
+from pipelines.stages.fieldbook.survey import ComputedTraverse, Survey
+from pipelines.stages.result import Result
+from schemas.tables import DETERMINATIONS, OBSERVATIONS, POINTS, REJECTED, TRAVERSES
+
+_NAMES = (
+    "station",
+    "target",
+    "backsight",
+    "line_end",
+    "setup",
+    "set",
+    "traverse",
+    "code",
+    "original",
+    "file",
+    "line",
+    "stored_height",
+)
+_ANGLES = ("direction", "angle", "bearing", "zenith")
+_LENGTHS = (
+    *("distance", "slope_distance", "height_difference", "level_length"),
+    *("instrument_height", "target_height", "along", "offset"),
+)
+
+
+def add_results(result: Result, survey: Survey, heights: Heights, system: System | None) -> None:
+    district = {"district": survey.audit.settings.district}
+    origin = district | {"source_system": system.id if system else None}
+    result.add(POINTS, (row | origin for row in _points(survey, heights)))
+    result.add(OBSERVATIONS, observations(survey.book, survey.positions(), district["district"]))
+    result.add(TRAVERSES, (row | district for t in survey.traverses for row in _form(t)))
+    result.add(DETERMINATIONS, (row | district for row in survey.determinations))
+    result.add(REJECTED, _undetermined(survey, heights))
+    for level in heights.levels.values():
+        if (
+            level.method == "trigonometric height"
+            and level.origin
+            and level.origin.instrument_height is None
+        ):
+            result.note(
+                f"assumed: an instrument height of zero where {level.origin.file} gives none"
+            )
+
+
+def _gon(angle: float | None) -> float | None:
+    return None if angle is None else angle / GON
+
+
+def _points(survey: Survey, heights: Heights) -> Iterator[dict[str, Any]]:
+    flagged = survey.flagged(), heights.flagged()
+    for name in {**survey.fixes, **heights.levels}:
+        fix, level = survey.fixes.get(name), heights.levels.get(name)
+        new = [part for part in (fix, level) if part and part.origin]
+        if not new or not (origin := new[0].origin):
+            continue
+        is_flagged = (fix in new and name in flagged[0]) or (level in new and name in flagged[1])
+        confirmed = any(
+            check.status == "pass" or check.accepted for check in new[0].basis.confirming
+        )
+        checks = (
+            check.check_id for part in new for check in part.basis.checks + part.basis.confirming
+        )
+        row = {
+            "point": name,
+            "height": level.height if level else None,
+            "status": "flagged" if is_flagged else "ok" if confirmed else "unchecked",
+            "method": new[0].method,
+            "code": origin.code if origin.target == name else None,
+            "depends_on": list({parent: 0 for part in new for parent in part.basis.depends_on}),
+            "check_ids": list(dict.fromkeys(checks)),
+            "file": origin.file,
+            "line": origin.line,
+        }
+        if fix and fix.origin:
+            row |= {
+                "easting": fix.position.imag,
+                "northing": fix.position.real,
+                "accuracy_m": fix.sigma,
+            }
+        yield row
+
+
+def _undetermined(survey: Survey, heights: Heights) -> Iterator[dict[str, Any]]:
+    """Yield the first sight of each point that the book was meant to give and did not."""
+    reported: set[str] = set()
+    for sight in survey.book.steps:
+        levelled = sight.level_length is not None
+        for name in (sight.station, sight.target):
+            only_height = (
+                sight.direction is sight.angle is sight.bearing is sight.along is None
+                and not (sight.distance or sight.slope_distance)
+            )
+            found = name in (heights.levels if levelled or only_height else survey.fixes)
+            if found or name in reported or (sight.reference and name == sight.target):
+                continue
+            reported.add(name)
+            usual = (
+                "no known height leads to it"
+                if levelled
+                else "too few observations tie it to known points"
+            )
+            reason = f"point {name} cannot be determined: {survey.obstacles.get(name, usual)}; add a known point or an observation"
+            yield {"file": sight.file, "line": sight.line, "text": sight.original, "reason": reason}
+
+
+def _form(traverse: ComputedTraverse) -> Iterator[dict[str, Any]]:
+    solution, observed = traverse.solution, traverse.observed
+    vectors = side_vectors([side.length for side in traverse.sides], solution.bearings)
+    angles: list[float | None] = [None] * len(traverse.route)
+    if observed:
+        closing = (
+            None if observed.end_bearing is None else (math.pi - observed.end_bearing) % math.tau
+        )
+        opening = None if observed.start_bearing is None else observed.start_bearing % math.tau
+        angles = [opening, *observed.angles, observed.closing_angle or closing]
+    for k, name in enumerate(traverse.route):
+        sight = traverse.sides[min(k, len(vectors) - 1)].sights[0]
+        row = {
+            "traverse": traverse.name,
+            "kind": traverse.kind,
+            "sequence": k,
+            "point": name,
+            "angle_gon": _gon(angles[k]),
+            "angle_correction_gon": None
+            if solution.angular is None
+            else solution.angle_corrections[k] / GON,
+            "source_easting": solution.positions[k].imag,
+            "source_northing": solution.positions[k].real,
+            "file": sight.file,
+            "line": sight.line,
+        }
+        if k < len(vectors):
+            correction = solution.positions[k + 1] - solution.positions[k] - vectors[k]
+            row |= {
+                "bearing_gon": solution.bearings[k] % math.tau / GON,
+                "distance_m": traverse.sides[k].length,
+                "delta_easting_m": vectors[k].imag,
+                "delta_northing_m": vectors[k].real,
+                "easting_correction_m": correction.imag,
+                "northing_correction_m": correction.real,
+            }
+        yield row
+
+
+def as_read(sights: list[Sight], district: str) -> dict[str, Any]:
+    """Return the columns of `observations` that need no computation."""
+    return {
+        "district": district,
+        **{name: [getattr(s, name) for s in sights] for name in _NAMES},
+        **{f"{name}_gon": [_gon(getattr(s, name)) for s in sights] for name in _ANGLES},
+        **{f"{name}_m": [getattr(s, name) for s in sights] for name in _LENGTHS},
+        "stored_easting": [None if s.stored is None else s.stored.imag for s in sights],
+        "stored_northing": [None if s.stored is None else s.stored.real for s in sights],
+    }
+
+
+def observations(book: Book, positions: Mapping[str, Position], district: str) -> pa.Table:
+    residuals = _direction_residuals(book, positions)
+    reduced = OBSERVATIONS.from_rows(
+        _reduced(steps, positions, residuals) for steps in book.steps.values()
+    )
+    return OBSERVATIONS.with_columns(reduced, **as_read(list(book.steps), district))
+
+
+def _direction_residuals(book: Book, positions: Mapping[str, Position]) -> dict[Ray, float]:
+    residuals = {}
+    for setup in book.all_setups():
+        rays = [
+            r for r in setup.rays.values() if r.target in positions and setup.station in positions
+        ]
+        final = {ray: bearing(positions[setup.station], positions[ray.target]) for ray in rays}
+        zeros = {ray: final[ray] - ray.grid_direction for ray in rays if ray.direction is not None}
+        zero = mean_angle(list(zeros.values())) if zeros else 0.0
+        residuals |= {
+            ray: signed(final[ray] - ray.grid_bearing) for ray in rays if ray.bearing is not None
+        }
+        residuals |= {ray: signed(own - zero) for ray, own in zeros.items()}
+    return residuals
+
+
+def _reduced(
+    steps: Steps, positions: Mapping[str, Position], residuals: Mapping[Ray, float]
+) -> dict[str, Any]:
+    row = {
+        "face": steps.face,
+        "tape_correction_m": steps.tape,
+        "slope_correction_m": steps.slope,
+        "eccentricity_correction_m": steps.eccentricity,
+        "horizontal_distance_m": steps.horizontal,
+        "reduced_height_difference_m": steps.rise,
+    }
+    if ray := steps.ray:
+        row |= {
+            "mean_direction_gon": _gon(ray.direction),
+            "direction_spread_gon": _gon(ray.spread),
+            "mean_zenith_gon": _gon(ray.zenith),
+            "arc_to_chord_gon": ray.arc_to_chord / GON,
+            "north_correction_gon": None if ray.bearing is None else ray.north_correction / GON,
+            "direction_residual_gon": _gon(residuals.get(ray)),
+        }
+    if side := steps.side:
+        on_ellipsoid, (start, end) = (
+            side.measured * side.height_scale,
+            map(positions.get, side.ends),
+        )
+        row |= {
+            "mean_distance_m": side.measured,
+            "height_correction_m": on_ellipsoid - side.measured,
+            "projection_correction_m": side.length - on_ellipsoid,
+            "grid_distance_m": side.length,
+            "distance_residual_m": None
+            if start is None or end is None
+            else abs(end - start) - side.length,
+        }
+    return row

@@ -1,0 +1,84 @@
+"""From a reader's batches to the table `points`, still in the source system."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from geodcore.angles import GON
+from geodcore.arrays import Floats
+from pipelines.readers import Reading
+from pipelines.readers.points import BATCH_COLUMNS, EXTRA
+from pipelines.readers.records import Measurement
+from schemas.table import PAIRS
+from schemas.tables import OBSERVATIONS, POINTS
+
+
+def source_points(reading: Reading, batch: pa.Table) -> pa.Table:
+    """Until they are transformed, `easting` and `northing` are in `source_system`."""
+    columns = {name: batch[name] for name in BATCH_COLUMNS}
+    columns["method"] = pc.fill_null(batch["method"], "listed")
+    return POINTS.from_columns(
+        len(batch),
+        **columns,
+        district=reading.settings.district,
+        status="ok",
+        source_system=reading.system.id if reading.system else None,
+        attributes=_attributes(batch),
+        file=reading.source.name,
+    )
+
+
+def without(points: pa.Table, *methods: str) -> pa.Table:
+    unwanted = pc.is_in(points["method"], pa.array(methods))
+    return points.filter(pc.invert(unwanted)) if pc.any(unwanted).as_py() else points
+
+
+def in_their_own_right(points: pa.Table) -> pa.Table:
+    """Leave out what an instrument computed and what only starts an adjustment; we compute those."""
+    return without(points, "stored", "approximate")
+
+
+def _attributes(batch: pa.Table) -> pa.Array | None:
+    names = [name for name in batch.column_names if name.startswith(EXTRA)]
+    if not names:
+        return None
+    row, column = np.divmod(np.arange(len(batch) * len(names)), len(names))
+    values = pa.concat_arrays([batch[name].combine_chunks() for name in names])
+    keys = pa.array([name.removeprefix(EXTRA) for name in names]).take(column)
+    offsets = pa.array(np.arange(len(batch) + 1) * len(names), pa.int32())
+    return pa.MapArray.from_arrays(
+        offsets, keys, values.take(column * len(batch) + row), type=PAIRS
+    )
+
+
+def network_observations(rows: Sequence[Measurement], residuals: Floats, district: str) -> pa.Table:
+    """Return a network's observations as sights. `residuals` has more on each of them."""
+    kind, value = np.array([m.kind for m in rows]), np.array([m.value for m in rows])
+    angular = np.isin(kind, ("direction", "angle", "bearing"))
+    return OBSERVATIONS.from_columns(
+        len(rows),
+        **{
+            name: [getattr(m, name) for m in rows] for name in ("station", "target", "file", "line")
+        },
+        **{
+            f"{k}_gon": np.where(kind == k, value / GON, np.nan)
+            for k in ("direction", "angle", "bearing", "zenith")
+        },
+        **{
+            f"{k}_m": np.where(kind == k, value, np.nan)
+            for k in ("distance", "slope_distance", "height_difference")
+        },
+        district=district,
+        backsight=[m.third for m in rows],
+        direction_residual_gon=np.where(angular, residuals / GON, np.nan),
+        distance_residual_m=np.where(
+            np.isin(kind, ("distance", "slope_distance")), residuals, np.nan
+        ),
+    )
+
+
+def numbers(table: pa.Table, name: str) -> Floats:
+    """Return a column as an array, with NaN for null."""
+    return np.asarray(table[name].to_numpy(), dtype=np.float64)

@@ -1,0 +1,198 @@
+"""Where things lie in a store, and how they get there without ever being seen half written."""
+
+import hashlib
+import json
+import os
+import re
+import shutil
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+from pydantic import ValidationError
+
+from pipelines.errors import FestpunktError
+from schemas.manifest import FORMAT_VERSION, Manifest, StoredFile
+
+_MANIFEST_NAME = re.compile(r"\d{6,}-([0-9a-f]{16})\.json")
+_OWN_FILE = re.compile(r"[0-9a-f]{64}(\.\w+)?")
+_FOLDERS = ("sources", "tables", "reports")
+_LOCK_WAIT_S = 600
+LATEST_COPIES = {".html": "report.html", ".json": "summary.json"}
+
+
+def sha256_of(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+@dataclass(frozen=True)
+class Store:
+    root: Path
+
+    def path(self, file: StoredFile | str) -> Path:
+        relative = file if isinstance(file, str) else file.path
+        if not re.fullmatch(r"(\w+/)+[0-9a-f]{64}(\.\w+)?", relative):
+            raise FestpunktError(
+                f"{self.root}: a manifest names {relative!r}, which is no file of a store."
+            )
+        return self.root / relative
+
+    def is_intact(self, file: StoredFile) -> bool:
+        path = self.path(file)
+        return path.is_file() and sha256_of(path) == file.sha256
+
+    @contextmanager
+    def locked(self, say: Callable[[str], None]) -> Iterator[None]:
+        """Hold the store for one writer. The system frees the lock when its holder dies."""
+        self.root.mkdir(parents=True, exist_ok=True)
+        lock = FileLock(self.root / "lock")
+        try:
+            lock.acquire(timeout=0)
+        except Timeout:
+            say("Another run is writing to this store; waiting for it.")
+            try:
+                lock.acquire(timeout=_LOCK_WAIT_S)
+            except Timeout:
+                raise FestpunktError(
+                    f"{self.root}: another run still holds the store; try again later."
+                ) from None
+        try:
+            yield
+        finally:
+            lock.release()
+
+    def scratch(self) -> Path:
+        """Return a fresh path to write to, from which `keep` can rename."""
+        folder = self.root / "unfinished"
+        folder.mkdir(parents=True, exist_ok=True)
+        return folder / uuid.uuid4().hex
+
+    def keep(self, scratch: Path, folder: str, suffix: str = "") -> StoredFile:
+        """Move a finished file to the name that its content gives it. Doing so twice is harmless."""
+        digest = sha256_of(scratch)
+        file = StoredFile(
+            path=f"{folder}/{digest}{suffix}", sha256=digest, size=scratch.stat().st_size
+        )
+        if self.is_intact(file):
+            scratch.unlink()
+        else:
+            _rename(scratch, self.path(file))
+        return file
+
+    def keep_bytes(self, data: bytes, folder: str, suffix: str) -> StoredFile:
+        scratch = self.scratch()
+        scratch.write_bytes(data)
+        return self.keep(scratch, folder, suffix)
+
+    def keep_input(self, name: str, original: Path, expected: StoredFile) -> None:
+        """Copy a source in. The run reads only the copy, so it cannot change while it is read."""
+        if not self.is_intact(expected):
+            scratch = self.scratch()
+            shutil.copyfile(original, scratch)
+            if self.keep(scratch, "sources") != expected:
+                raise FestpunktError(
+                    f"{name}: the file changed while it was read; run again when it is at rest."
+                )
+
+    def manifest_paths(self) -> list[Path]:
+        found = (p for p in (self.root / "runs").glob("*.json") if _MANIFEST_NAME.fullmatch(p.name))
+        return sorted(found, key=lambda path: int(path.name.partition("-")[0]))
+
+    def read_manifest(self, path: Path) -> Manifest:
+        data = path.read_bytes()
+        with suppress(ValueError, TypeError, KeyError):
+            if (version := json.loads(data)["format_version"]) > FORMAT_VERSION:
+                raise FestpunktError(
+                    f"{path}: the store has format version {version}, and this Festpunkt reads up to "
+                    f"{FORMAT_VERSION}; install a newer Festpunkt."
+                )
+        if hashlib.sha256(data).hexdigest()[:16] == path.stem.partition("-")[2]:
+            with suppress(ValidationError):
+                return Manifest.model_validate_json(data)
+        raise FestpunktError(
+            f"{path}: the manifest does not match its hash; restore it from a backup."
+        )
+
+    def manifests(self) -> list[Manifest]:
+        return [self.read_manifest(path) for path in self.manifest_paths()]
+
+    def latest(self) -> Manifest | None:
+        paths = self.manifest_paths()
+        return self.read_manifest(paths[-1]) if paths else None
+
+    def run(self, name: str | None = None) -> Manifest:
+        """Return a run by its number or the start of its id; without a name, the latest."""
+        latest = self.latest()
+        if latest is None:
+            raise FestpunktError(
+                f"{self.root}: there is no run yet; make one with `festpunkt run`."
+            )
+        if name is None:
+            return latest
+        runs = self.manifests()
+        found = [m for m in runs if str(m.number) == name] or [
+            m for m in runs if len(name) > 3 and m.run_id.startswith(name)
+        ]
+        if len(found) != 1:
+            raise FestpunktError(
+                f'there is no run {name!r}; `festpunkt sql "from runs"` lists them.'
+            )
+        return found[0]
+
+    def publish(self, manifest: Manifest) -> None:
+        """Make a run visible, by one rename."""
+        data, scratch = manifest.model_dump_json(indent=1).encode(), self.scratch()
+        scratch.write_bytes(data)
+        _rename(
+            scratch,
+            self.root
+            / "runs"
+            / f"{manifest.number:06}-{hashlib.sha256(data).hexdigest()[:16]}.json",
+        )
+
+    def copy_reports(self, manifest: Manifest) -> None:
+        """Put the latest report and summary where people look for them."""
+        for file in manifest.reports:
+            copy = self.root / LATEST_COPIES[Path(file.path).suffix]
+            if not copy.is_file() or sha256_of(copy) != file.sha256:
+                scratch = self.scratch()
+                shutil.copyfile(self.path(file), scratch)
+                _rename(scratch, copy)
+
+    def clean(self) -> None:
+        """Remove what no run refers to. Call it with the lock held."""
+        shutil.rmtree(self.root / "unfinished", ignore_errors=True)
+        try:
+            wanted = {self.path(file) for manifest in self.manifests() for file in manifest.files()}
+        except FestpunktError:  # what a damaged manifest refers to cannot be known, so all stays
+            return
+        for path in (p for folder in _FOLDERS for p in (self.root / folder).rglob("*")):
+            if _OWN_FILE.fullmatch(path.name) and path not in wanted:
+                with suppress(OSError):  # Windows keeps a file that a reader has open
+                    path.unlink()
+
+    def prune(self, keep: int) -> int:
+        """Remove all but the last `keep` runs, oldest first. Return how many went."""
+        self.run()
+        old = self.manifest_paths()[:-keep]
+        for path in old:
+            path.unlink()
+        self.clean()
+        return len(old)
+
+
+def _rename(scratch: Path, final: Path) -> None:
+    with scratch.open("r+b") as stream:
+        os.fsync(stream.fileno())
+    final.parent.mkdir(parents=True, exist_ok=True)
+    scratch.replace(final)
+    with suppress(OSError):  # Windows cannot open a folder, and needs no such step
+        folder = os.open(final.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)

@@ -1,0 +1,128 @@
+"""SQL over a run. The connection lives in memory and only reads Parquet, so it blocks nothing."""
+
+import glob
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import duckdb
+import pyarrow as pa
+
+from pipelines.errors import FestpunktError
+from pipelines.store.layout import Store
+from schemas.manifest import Manifest
+from schemas.tables import RUNS, TABLES
+
+Connection: TypeAlias = duckdb.DuckDBPyConnection
+YIELDS = """select district, parcel, land_use, sum(area_m2) as area_m2, sum(yield_index) as yield_index
+from valuations group by all"""
+_BATCH_ROWS = 2**17
+
+
+def literal(text: str | Path) -> str:
+    return "'" + str(text).replace("'", "''") + "'"
+
+
+@contextmanager
+def connect(memory_limit: str | None = None) -> Iterator[Connection]:
+    config: dict[str, Any] = {
+        "autoinstall_known_extensions": False,
+        "autoload_known_extensions": False,
+    }
+    with tempfile.TemporaryDirectory(prefix="festpunkt-") as spill:
+        config |= {"temp_directory": spill} | (
+            {"memory_limit": memory_limit} if memory_limit else {}
+        )
+        with duckdb.connect(config=config) as connection:
+            connection.execute("set enable_progress_bar = false")
+            for table in TABLES.values():
+                connection.register("declared", table.schema.empty_table())
+                connection.execute(
+                    f"create schema if not exists blank; create table blank.{table.name} as from declared"
+                )
+            connection.unregister("declared")
+            yield connection
+
+
+def selection(store: Store, table: str, files: Sequence[str]) -> str:
+    """Return a query for exactly these files. A glob would take in other runs' files."""
+    if not files:
+        return f"from blank.{table}"
+    paths = ", ".join(literal(glob.escape(str(store.path(file).resolve()))) for file in files)
+    return f"from read_parquet([{paths}], hive_partitioning = false)"
+
+
+def add_views(
+    connection: Connection, store: Store, tables: Mapping[str, Sequence[str]], schema: str = "main"
+) -> None:
+    connection.execute(f"create schema if not exists {schema}")
+    for name in TABLES:
+        connection.execute(
+            f"create or replace view {schema}.{name} as {selection(store, name, tables.get(name, ()))}"
+        )
+    connection.execute(f"create or replace view {schema}.yields as {YIELDS}")
+
+
+@contextmanager
+def open_run(store: Store, manifest: Manifest, *, history: bool = False) -> Iterator[Connection]:
+    """Give the views of one run and `runs`; with `history`, also those of all runs together."""
+    manifests = store.manifests()
+    try:
+        with connect() as connection:
+            add_views(connection, store, manifest.tables)
+            connection.register("listed", RUNS.from_rows(map(_run_row, manifests)))
+            connection.execute("create table runs as from listed")
+            connection.unregister("listed")
+            for name in TABLES if history else ():
+                each = (
+                    f"select {literal(m.run_id)} as run_id, * {selection(store, name, m.tables.get(name, ()))}"
+                    for m in manifests
+                )
+                connection.execute(
+                    f"create schema if not exists history; create view history.{name} as {' union all '.join(each)}"
+                )
+            yield connection
+    except (duckdb.IOException, duckdb.InvalidInputException) as error:
+        raise FestpunktError(f"{first_line(error)}; `festpunkt verify` checks the store.") from None
+
+
+def first_line(error: Exception) -> str:
+    return " ".join(str(error).split("\n\n")[0].split()).rstrip(".")
+
+
+def _run_row(manifest: Manifest) -> dict[str, Any]:
+    row = manifest.model_dump(
+        include={"run_id", "number", "started", "finished", "settings_sha256"}
+    )
+    extra = {"target": manifest.job["target"], "verdict": manifest.summary["verdict"]}
+    return row | extra | {"software": list(manifest.software.items())}
+
+
+def table_of(connection: Connection, query: str, *parameters: Any) -> pa.Table:
+    return pa.table(connection.execute(query, parameters).arrow())
+
+
+def rows_of(connection: Connection, query: str, *parameters: Any) -> list[dict[str, Any]]:
+    cursor = connection.execute(query, parameters)
+    names = [column[0] for column in cursor.description]
+    return [dict(zip(names, row, strict=True)) for row in cursor.fetchall()]
+
+
+def batches_of(connection: Connection, query: str) -> Iterator[pa.Table]:
+    """Stream a query. There is always one batch, so that the columns are known."""
+    reader = connection.cursor().execute(query).arrow(_BATCH_ROWS)
+    yield reader.schema.empty_table()
+    yield from (pa.Table.from_batches([batch]) for batch in reader)
+
+
+def query_run(store: Store, query: str, run: str | None) -> Iterator[pa.Table]:
+    """Stream a user's query."""
+    with open_run(store, store.run(run), history="history" in query.lower()) as connection:
+        try:
+            if not duckdb.extract_statements(query):
+                raise FestpunktError('the query is empty; try "from points limit 10".')
+            yield from batches_of(connection, query)
+        except duckdb.Error as error:
+            raise FestpunktError(f"the query failed: {first_line(error)}") from None

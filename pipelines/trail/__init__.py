@@ -1,0 +1,1 @@
+"""The trail of a store: explaining a point, verifying the files, comparing two runs."""

@@ -1,0 +1,46 @@
+"""The decisions file, in which a person corrects, excludes or accepts."""
+
+import datetime
+import hashlib
+from typing import Literal, Self
+
+from pydantic import Field, PositiveInt, model_validator
+
+from schemas.base import Strict
+
+_NEEDS = {
+    "correct": {"file", "line", "was", "now"},
+    "exclude": {"file", "line", "was"},
+    "accept": {"kind", "subject", "value"},
+}
+
+
+class Decision(Strict):
+    """`was` and `value` tie a decision to what the person saw, so it lapses if that changes."""
+
+    action: Literal["correct", "exclude", "accept"]
+    name: str = Field(min_length=1)
+    date: datetime.date
+    reason: str = Field(min_length=1)
+    file: str | None = None
+    line: PositiveInt | None = None
+    was: str | None = Field(None, min_length=1)
+    now: str | None = Field(None, pattern=r"^[^\r\n]*$")
+    kind: str | None = None
+    subject: str | None = None
+    value: float | None = None
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        missing = sorted(key for key in _NEEDS[self.action] if getattr(self, key) is None)
+        if missing:
+            raise ValueError(f"to {self.action}, also give {' and '.join(missing)}")
+        return self
+
+    @property
+    def decision_id(self) -> str:
+        return hashlib.sha256(self.model_dump_json().encode()).hexdigest()[:12]
+
+
+class Decisions(Strict):
+    decision: tuple[Decision, ...] = ()
