@@ -5,6 +5,8 @@ gives NaN.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +14,11 @@ from geodcore.arrays import Floats, Pair
 
 EDGE = 1e-9
 """The share of a cell by which rounding may put a point outside its grid."""
+
+
+def bilinear(terms: Any, up: Any, right: Any) -> Any:
+    """Interpolate within a cell, on anything that can be added and multiplied."""
+    return terms[0] + terms[1] * right + (terms[2] + terms[3] * right) * up
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +35,13 @@ class Subgrid:
         if min(self.shifts.shape[:2]) < 2 or not min(self.latitude_step, self.longitude_step) > 0:
             raise ValueError("a grid needs positive steps and at least two rows and columns")
 
+    @cached_property
+    def cells(self) -> Floats:
+        """The four terms of `bilinear` for each cell, each for latitude and longitude."""
+        nodes, eastward = self.shifts, np.diff(self.shifts, axis=1)
+        terms = nodes[:-1, :-1], eastward[:-1], np.diff(nodes, axis=0)[:, :-1], np.diff(eastward, axis=0)
+        return np.ascontiguousarray(np.stack(terms, axis=2))
+
     def shift(self, latitude: Floats, longitude: Floats) -> Floats:
         """Return the two shifts of each point along the last axis."""
         last_row, last_column = self.shifts.shape[0] - 1, self.shifts.shape[1] - 1
@@ -37,12 +51,7 @@ class Subgrid:
         row = np.minimum(np.where(inside, v, 0).astype(np.intp), last_row - 1)
         column = np.minimum(np.where(inside, u, 0).astype(np.intp), last_column - 1)
         up, right = np.where(inside, v - row, np.nan)[..., None], (u - column)[..., None]
-        nodes = self.shifts
-        low = nodes[row, column] + right * (nodes[row, column + 1] - nodes[row, column])
-        high = nodes[row + 1, column] + right * (
-            nodes[row + 1, column + 1] - nodes[row + 1, column]
-        )
-        return np.asarray(low + up * (high - low))
+        return np.asarray(bilinear(np.moveaxis(self.cells[row, column], -2, 0), up, right))
 
 
 @dataclass(frozen=True, eq=False)

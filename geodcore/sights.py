@@ -1,7 +1,7 @@
 """Reductions of one measured length: tape, slope, and height above the ellipsoid.
 
 These are the textbook first-order forms on a sphere. For sights up to 3 km they are good to 1 mm,
-given the true coefficient of refraction.
+given the true coefficient of refraction. A `refraction` of None stands for a flat Earth.
 """
 
 import math
@@ -19,14 +19,18 @@ def tape_correction(length: float, calibration: float, expansion: float, warming
     return length * (calibration * (1 + expansion * warming) - 1)
 
 
-def horizontal_distance(slope_distance: float, zenith: float, refraction: float) -> float:
+def horizontal_distance(slope_distance: float, zenith: float, refraction: float | None) -> float:
     """Return the horizontal distance at the station's height, with curvature and refraction."""
     level, rise = slope_distance * math.sin(zenith), slope_distance * math.cos(zenith)
+    if refraction is None:
+        return level
     return level - (1 - refraction / 2) * level * rise / EARTH_RADIUS
 
 
-def trigonometric_height(distance: float, zenith: float, refraction: float) -> float:
+def trigonometric_height(distance: float, zenith: float, refraction: float | None) -> float:
     """Return the height of the target over the instrument, from the horizontal distance."""
+    if refraction is None:
+        return distance / math.tan(zenith)
     centre_angle = distance / EARTH_RADIUS
     lifted = zenith - (1 - refraction) * centre_angle / 2
     return distance * math.cos(lifted) / math.sin(lifted - centre_angle / 2)

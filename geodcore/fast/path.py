@@ -11,7 +11,7 @@ from geodcore.arrays import Floats, Pair, Step
 from geodcore.fast.tiles import TiledStep
 from geodcore.shift_grid import ShiftGrid
 
-_CHUNK = 2**15
+_CHUNK = 2**14
 _WORTH_COMPILING = 300_000
 
 
@@ -79,4 +79,4 @@ def _apply(step: TiledStep | ShiftGrid | Step, a: Floats, b: Floats, *, compiled
 
     grid = step.subgrids[0]
     steps = grid.latitude_step, grid.longitude_step
-    return apply_grid((grid.south, grid.west), steps, grid.shifts, a, b)
+    return apply_grid((grid.south, grid.west), steps, grid.cells, a, b)

@@ -1,26 +1,27 @@
-"""The polynomial of one tile. Arrays and the compiled kernel run this same arithmetic."""
+"""The lattice of tiles and the polynomial of one, as arrays and the compiled kernel share them."""
 
-from typing import TypeVar
+from typing import Any, TypeVar
 
-from geodcore.arrays import Floats
-
-DEGREE = 6
+DEGREE = 4
 POWERS = tuple((i, j) for i in range(DEGREE, -1, -1) for j in range(DEGREE - i, -1, -1))
 """The powers of u and v, in the order in which Horner's scheme takes their coefficients."""
 
-REACH = 160
-"""Root tiles are numbered from −REACH to REACH − 1 along each axis."""
+SIDE = 8
+"""Tiles are fitted a square block at a time, with this many along its side."""
+BLOCKS = 640
+"""The lattice has this many blocks along each axis, half of them on either side of zero."""
+MIDDLE = BLOCKS * SIDE // 2
 
-Values = TypeVar("Values", float, Floats)
+Values = TypeVar("Values", bound=Any)
 
 
-def horner(c: Floats, u: Values, v: Values) -> Values:
-    """Evaluate the polynomial, written out so that the compiler can vectorise over points."""
-    total: Values = c[0] * u + (c[1] * v + c[2])
-    total = total * u + ((c[3] * v + c[4]) * v + c[5])
-    total = total * u + (((c[6] * v + c[7]) * v + c[8]) * v + c[9])
-    total = total * u + ((((c[10] * v + c[11]) * v + c[12]) * v + c[13]) * v + c[14])
-    total = total * u + (((((c[15] * v + c[16]) * v + c[17]) * v + c[18]) * v + c[19]) * v + c[20])
-    last = ((((c[21] * v + c[22]) * v + c[23]) * v + c[24]) * v + c[25]) * v + c[26]
-    total = total * u + (last * v + c[27])
+def horner(coefficients: Any, u: Values, v: Values) -> Values:
+    """Evaluate the polynomial, on anything that can be added and multiplied."""
+    terms = iter(coefficients)
+    total: Values = next(terms)
+    for degree in range(1, DEGREE + 1):
+        inner = next(terms)
+        for _ in range(degree):
+            inner = inner * v + next(terms)
+        total = total * u + inner
     return total

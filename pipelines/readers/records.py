@@ -62,6 +62,8 @@ class Sight:
     frame: InstrumentFrame | None = None
     stored: Position | None = None
     stored_height: float | None = None
+    namesake: "Sight | None" = None
+    """An earlier shot that has this one's number and is another point."""
     written: dict[str, Written] = field(default_factory=dict)
 
 

@@ -88,7 +88,7 @@ def district_maps(page: Page) -> Iterator[Block]:
         _draw_traverses(page, drawing, district)
         _mark_points(page, drawing, points)
         caption = page.say(
-            "Dashed traverses and parcels failed a check. The ticks on the frame are whole minutes of latitude and longitude."
+            "Dashed traverses and parcels failed a check. Dash-dotted lines are the edges of the 2 km sheets, and the ticks on the frame whole minutes of latitude and longitude."
         )
         sample = (
             " " + page.say(f"The map shows {len(points)} of {count} points.")

@@ -71,6 +71,6 @@
     } else if part.type == "signature" {
       block(breakable: false, inset: (top: 20mm), grid(columns: (1fr,) * 3, gutter: 8mm,
         ..part.entries.map(entry => block(width: 100%, stroke: (top: .6pt), inset: (top: 4pt), text(fill: soft, entry)))))
-    } else { data-table(part) }
+    } else { block(breakable: part.rows.len() > 14, data-table(part)) }
   }
 }

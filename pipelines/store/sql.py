@@ -100,8 +100,8 @@ def _run_row(manifest: Manifest) -> dict[str, Any]:
     return row | extra | {"software": list(manifest.software.items())}
 
 
-def table_of(connection: Connection, query: str, *parameters: Any) -> pa.Table:
-    return pa.table(connection.execute(query, parameters).arrow())
+def table_of(connection: Connection, query: str) -> pa.Table:
+    return connection.sql(query).to_arrow_table()
 
 
 def rows_of(connection: Connection, query: str, *parameters: Any) -> list[dict[str, Any]]:
@@ -112,7 +112,10 @@ def rows_of(connection: Connection, query: str, *parameters: Any) -> list[dict[s
 
 def batches_of(connection: Connection, query: str) -> Iterator[pa.Table]:
     """Stream a query. There is always one batch, so that the columns are known."""
-    reader = connection.cursor().execute(query).arrow(_BATCH_ROWS)
+    relation = connection.cursor().sql(query)
+    if relation is None:  # a statement such as COPY gives no rows
+        relation = connection.sql("select true as done")
+    reader = relation.to_arrow_reader(_BATCH_ROWS)
     yield reader.schema.empty_table()
     yield from (pa.Table.from_batches([batch]) for batch in reader)
 

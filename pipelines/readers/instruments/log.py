@@ -6,6 +6,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from pathlib import PurePath
 from statistics import median
 from typing import Any
 
@@ -20,6 +21,7 @@ from pipelines.readers.reading import Reading
 from pipelines.readers.records import InstrumentFrame, Sight
 from pipelines.readers.text import Block
 
+_ANOTHER_POINT_M = 0.25
 _NUMBER = re.compile(r"[+-]?(\d{1,12}\.?\d*|\.\d+)", re.ASCII)
 Coordinates = tuple[float | None, float | None, float | None]
 NOWHERE: Coordinates = (None, None, None)
@@ -47,6 +49,16 @@ class Setup:
     coordinates: Coordinates = NOWHERE
     orientation: float | None = 0.0
     sights: list[Sight] = field(default_factory=list)
+
+
+def _part_namesakes(sights: list[Sight]) -> None:
+    """Rename a shot whose number the instrument has stored elsewhere; a mean would be neither."""
+    first: dict[str, Sight] = {}
+    for sight in sights:
+        if sight.stored is not None:
+            earlier = first.setdefault(sight.target, sight)
+            if abs(sight.stored - (earlier.stored or 0j)) > _ANOTHER_POINT_M:
+                sight.namesake, sight.target = earlier, f"{sight.target} (line {sight.line})"
 
 
 class Log:
@@ -86,7 +98,7 @@ class Log:
     @property
     def setup(self) -> Setup:
         if not self.setups:
-            name = self.reading.settings.station or f"unnamed station of {self.reading.source.name}"
+            name = self.reading.settings.station or f"station of {PurePath(self.reading.source.name).name}"
             self.setups.append(Setup(name, self.line))
             if not self.reading.settings.station:
                 self.reading.note(
@@ -175,6 +187,7 @@ class Log:
                     sight.target += " (sighted)"
             reading.sights += setup.sights
         reading.sights.sort(key=lambda sight: sight.line)
+        _part_namesakes(reading.sights)
         reading.content = "field book" if reading.sights else "coordinate list"
         if not reading.sights and not self.points:
             reading.record_lines = 0

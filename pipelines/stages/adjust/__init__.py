@@ -32,7 +32,7 @@ def adjust(
 ) -> Result:
     """Field books are reduced to the plane of `system` first. Networks are taken as they stand."""
     result, settings = Result(), audit.settings
-    book = reduce_sights(sights, audit, result)
+    book = reduce_sights(sights, system, audit, result)
 
     def assemble(approximations: Mapping[str, complex]) -> NetworkInput:
         whole = merged(
@@ -50,8 +50,9 @@ def adjust(
     if sights:  # now that there are approximate positions, the books can be reduced
         places = {name: p.coordinates for name, p in whole.points.items()}
         positions = {name: position(e, n) for name, (e, n, _) in places.items() if not np.isnan(e)}
-        tied = any(point.height is not None for point in known.values())
-        heights = {name: h for name, (_, _, h) in places.items() if tied and not np.isnan(h)}
+        heights = {name: point.height for name, point in known.items() if point.height is not None}
+        if heights.keys() & {name for name, point in whole.points.items() if point.roles[2]}:
+            heights |= {name: h for name, (_, _, h) in places.items() if not np.isnan(h)}
         if (system and system.projection) or settings.mean_height is not None:
             reduce_to_plane(book, positions, heights, system, settings, result)
         whole = assemble(positions)

@@ -87,7 +87,7 @@ def _grow(book: Book, start: Mapping[str, Position], audit: Audit) -> dict[str, 
 def _positions(sights: list[Sight], given: dict[str, Position]) -> dict[str, Position]:
     """Grow from the known points. Where that sticks, grow a frame of its own and fit it in."""
     audit = Audit(Settings(), Catalogue())
-    book = reduce_sights(sights, audit, Result())
+    book = reduce_sights(sights, None, audit, Result())
     positions, tried = _grow(book, given, audit), set[str]()
     bearings = [sight for sight in sights if sight.bearing is not None]
     unturned = book
@@ -95,7 +95,7 @@ def _positions(sights: list[Sight], given: dict[str, Position]) -> dict[str, Pos
         others = [copy(sight) for sight in sights]
         for sight in others:
             sight.bearing = None
-        unturned = reduce_sights(others, audit, Result())
+        unturned = reduce_sights(others, None, audit, Result())
     seeds = [(*side.ends, side.length) for side in book.all_sides()]
     seeds += [
         (s.station, target, 100.0) for s in book.all_setups() for target in s.rays if not seeds

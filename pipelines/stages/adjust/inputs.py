@@ -152,7 +152,7 @@ def _rises(
     book: Book, positions: Mapping[str, Position], settings: Settings
 ) -> Iterator[Measurement]:
     """As with distances, the faces and sets of one ray give one mean."""
-    lengths, done = set_rises(book, positions, settings), set()
+    lengths, done = set_rises(book, positions), set()
     for sight, length in lengths.items():
         ray = book.steps[sight].ray
         if ray is None:

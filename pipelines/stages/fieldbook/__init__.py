@@ -26,7 +26,7 @@ def compute(
 ) -> Result:
     """Compute all that the sights determine, in the plane of `system`."""
     result = Result()
-    book = reduce_sights(sights, audit, result)
+    book = reduce_sights(sights, system, audit, result)
     if (system and system.projection) or audit.settings.mean_height is not None:
         # The reductions need positions, so a first pass without them gives approximate ones.
         draft, heights = _pass(book, known, _scratch(audit))

@@ -103,7 +103,10 @@ class Steps:
 
 
 class Book:
-    def __init__(self) -> None:
+    """With a `refraction` of None, the Earth is taken as flat."""
+
+    def __init__(self, refraction: float | None) -> None:
+        self.refraction = refraction
         self.steps: dict[Sight, Steps] = {}
         self.setups: dict[str, list[Setup]] = defaultdict(list)
         self.rays_to: dict[str, list[Ray]] = defaultdict(list)

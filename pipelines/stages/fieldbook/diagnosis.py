@@ -29,9 +29,11 @@ def diagnose(traverses: Sequence[ComputedTraverse], settings: Settings) -> None:
     for traverse in failed:
         limits = [check.limit for check in traverse.checks[1:] if check.limit]
         limit = math.hypot(*limits) if limits else 0.002 * _length(traverse)
-        noise = limit / 25
-        if len(sound) >= _FEWEST_SOUND:
-            noise = median(sound) / 1.18 * math.sqrt(_length(traverse))
+        noise = median(sound or [0.0]) / 1.18 * math.sqrt(_length(traverse))
+        if len(sound) < _FEWEST_SOUND:
+            # Its own angular misclosure, if that is sound, would swing its middle by this much.
+            swing = abs(traverse.solution.angular or 0.0) * _length(traverse) / math.sqrt(12)
+            noise = max(noise, limit / 25, swing * (traverse.checks[0].status == "pass"))
         suspect, suggestion = _explain(traverse, max(noise, 0.003), limit, settings)
         for check in traverse.checks:
             if check.status == "fail":

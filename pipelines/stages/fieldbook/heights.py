@@ -15,7 +15,6 @@ from pipelines.stages.fieldbook.book import Book
 from pipelines.stages.fieldbook.survey import Basis, flagged_names
 from pipelines.stages.known import Known
 from schemas.catalogue import Quantity
-from schemas.job import Settings
 
 
 @dataclass(slots=True, eq=False)
@@ -44,7 +43,7 @@ class Level:
 
 
 def set_rises(
-    book: Book, positions: Mapping[str, Position], settings: Settings
+    book: Book, positions: Mapping[str, Position]
 ) -> dict[Sight, float]:
     """Reduce each sight to a rise from mark to mark. Return the length of each that has one."""
     lengths = {}
@@ -60,7 +59,7 @@ def set_rises(
             steps.rise = sight.height_difference
         elif sight.zenith is not None and length and not sight.reference:
             above = trigonometric_height(
-                length, min(sight.zenith, math.tau - sight.zenith), settings.refraction
+                length, min(sight.zenith, math.tau - sight.zenith), book.refraction
             )
             steps.rise = above + (sight.instrument_height or 0.0) - (sight.target_height or 0.0)
         else:
@@ -83,7 +82,7 @@ class Heights:
             for name, point in known.items()
             if point.height is not None
         }
-        lengths = set_rises(book, positions, audit.settings)
+        lengths = set_rises(book, positions)
         for levelled in (True, False):
             self.levelled, self.spent = levelled, set[Link]()
             self.links: dict[str, dict[str, Link]] = defaultdict(dict)

@@ -8,6 +8,7 @@ from statistics import fmean
 from geodcore import sights as formulae
 from geodcore.angles import DEGREE, GON, mean_angle, signed, spread
 from pipelines.readers.records import Sight
+from pipelines.reference.system import System
 from pipelines.stages.audit import Audit
 from pipelines.stages.fieldbook.book import Book, MeasuredLine, Ray, Setup, Side, Steps
 from pipelines.stages.result import Result
@@ -15,8 +16,9 @@ from schemas.job import Settings
 from schemas.tables import REJECTED
 
 
-def reduce_sights(sights: Sequence[Sight], audit: Audit, result: Result) -> Book:
-    book = Book()
+def reduce_sights(sights: Sequence[Sight], system: System | None, audit: Audit, result: Result) -> Book:
+    curved = system is not None or "refraction" in audit.settings.model_fields_set
+    book = Book(audit.settings.refraction if curved else None)
     book.steps = {sight: Steps() for sight in sights}
     _group(book, [s for s in sights if s.line_end is None and s.level_length is None], result)
     unusable = []
@@ -112,7 +114,7 @@ def _horizontal(book: Book, sight: Sight, ray: Ray, settings: Settings) -> bool:
     if sight.distance is None:
         zenith = ray.zenith if sight.zenith is None else min(sight.zenith, math.tau - sight.zenith)
         if zenith is not None:
-            level = formulae.horizontal_distance(length, zenith, settings.refraction)
+            level = formulae.horizontal_distance(length, zenith, book.refraction)
         elif sight.height_difference is not None and abs(sight.height_difference) < length:
             level = math.sqrt(length**2 - sight.height_difference**2)
         else:

@@ -5,17 +5,17 @@ import math
 from collections.abc import Sequence
 
 from pipelines.readers.records import Sight
-from pipelines.stages.audit import Audit
+from pipelines.stages.audit import Audit, Check
 from pipelines.stages.fieldbook.book import Book
 from pipelines.stages.fieldbook.survey import Survey
 
 _LIMIT_M = 0.003
 _BASIS = "rounding of the stored readings and coordinates"
-_SHORTEST_RUN = 3
 
 
 def check_stored(book: Book, survey: Survey, audit: Audit) -> None:
     """A run of shots that all miss by one shift is one finding: the station had changed."""
+    _check_namesakes(book, survey, audit)
     for setup in book.all_setups():
         frame = setup.frame
         if frame is None or frame.orientation is None:
@@ -42,9 +42,21 @@ def check_stored(book: Book, survey: Survey, audit: Audit) -> None:
                     f"{first.line} imply {implied.imag:.3f}, {implied.real:.3f} and not "
                     f"{frame.position.imag:.3f}, {frame.position.real:.3f}"
                 )
-            for sight, _ in run:
-                if (fix := survey.fixes.get(sight.target)) and fix.origin:
-                    fix.basis.checks.append(check)
+            _attach(survey, check, [sight for sight, _ in run])
+
+
+def _check_namesakes(book: Book, survey: Survey, audit: Audit) -> None:
+    for sight in book.steps:
+        if first := sight.namesake:
+            advice = f"the number has another position in {first.file}, line {first.line}"
+            check = audit.fail("duplicate_point", first.target, advice, [sight, first])
+            _attach(survey, check, [sight, first])
+
+
+def _attach(survey: Survey, check: Check, sights: Sequence[Sight]) -> None:
+    for sight in sights:
+        if (fix := survey.fixes.get(sight.target)) and fix.origin:
+            fix.basis.checks.append(check)
 
 
 def _runs(misses: Sequence[tuple[Sight, complex]]) -> list[list[tuple[Sight, complex]]]:
@@ -55,8 +67,4 @@ def _runs(misses: Sequence[tuple[Sight, complex]]) -> list[list[tuple[Sight, com
             runs[-1].append(entry)
         else:
             runs.append([entry])
-    return [
-        part
-        for run in runs
-        for part in ([run] if len(run) >= _SHORTEST_RUN else [[e] for e in run])
-    ]
+    return runs

@@ -1,0 +1,1 @@
+"""Benchmarks. Run all with `python -m tests.benchmarks`, or name some."""

@@ -1,0 +1,21 @@
+import sys
+import tempfile
+from pathlib import Path
+
+from tests.benchmarks import archive, conversion, surveys
+
+BENCHMARKS = {
+    "arrays": conversion.arrays,
+    "convert": conversion.convert,
+    "identical": conversion.identical,
+    "traverses": surveys.traverses,
+    "networks": surveys.networks,
+    "parcels": archive.parcels,
+    "archive": archive.archive,
+}
+
+for name in sys.argv[1:] or BENCHMARKS:
+    print(f"== {name}", flush=True)
+    with tempfile.TemporaryDirectory() as folder:
+        for line in BENCHMARKS[name](Path(folder)):
+            print(line, flush=True)

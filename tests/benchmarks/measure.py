@@ -1,0 +1,47 @@
+"""Time and peak memory of whole processes."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from typing import NamedTuple
+
+import psutil
+
+FESTPUNKT = (sys.executable, "-m", "pipelines.cli")
+
+
+class Cost(NamedTuple):
+    seconds: float
+    megabytes: float
+
+    def __str__(self):
+        return f"{self.seconds:.1f} s, {self.megabytes:.0f} MB"
+
+
+def process(*command, repeat=1):
+    """Return the cost of the fastest of some runs. Memory is sampled 50 times a second."""
+    costs = []
+    for _ in range(repeat):
+        with tempfile.TemporaryFile() as errors:
+            start, peak = time.perf_counter(), 0
+            child = psutil.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=errors)
+            while child.poll() is None:
+                with suppress(psutil.Error):
+                    peak = max(peak, child.memory_info().rss)
+                time.sleep(0.02)
+            costs.append(Cost(time.perf_counter() - start, peak / 1e6))
+            errors.seek(0)
+            if child.returncode not in (0, 1):
+                raise RuntimeError(errors.read().decode())
+    return min(costs)
+
+
+def best_time(function, *arguments, repeat=5):
+    times = []
+    for _ in range(repeat):
+        start = time.perf_counter()
+        function(*arguments)
+        times.append(time.perf_counter() - start)
+    return min(times)

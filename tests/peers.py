@@ -1,0 +1,25 @@
+"""PROJ as the peer, set up without any of our code."""
+
+from importlib import resources
+
+import pyproj
+
+BETA2007 = resources.files("config") / "grids" / "BETA2007.gsb"
+
+
+def projection(code):
+    """Return an EPSG system's projection alone, as a PROJ step."""
+    crs = pyproj.CRS(code)
+    steps = pyproj.Transformer.from_crs(crs.geodetic_crs, crs, always_xy=True).definition.split(" step ")
+    step = next(step for step in steps if "ellps=" in step)
+    return " ".join(f"+{word}" for word in step.split())
+
+
+def through_grid(source, target, grid=BETA2007):
+    """`source` is an EPSG code or a PROJ step."""
+    first = projection(source) if source.startswith("EPSG") else source
+    return f'+proj=pipeline +step +inv {first} +step +proj=hgridshift +grids="{grid}" +step {projection(target)}'
+
+
+def convert(source, target, easting, northing, grid=BETA2007):
+    return pyproj.Transformer.from_pipeline(through_grid(source, target, grid)).transform(easting, northing)
