@@ -39,7 +39,12 @@ class Subgrid:
     def cells(self) -> Floats:
         """The four terms of `bilinear` for each cell, each for latitude and longitude."""
         nodes, eastward = self.shifts, np.diff(self.shifts, axis=1)
-        terms = nodes[:-1, :-1], eastward[:-1], np.diff(nodes, axis=0)[:, :-1], np.diff(eastward, axis=0)
+        terms = (
+            nodes[:-1, :-1],
+            eastward[:-1],
+            np.diff(nodes, axis=0)[:, :-1],
+            np.diff(eastward, axis=0),
+        )
         return np.ascontiguousarray(np.stack(terms, axis=2))
 
     def shift(self, latitude: Floats, longitude: Floats) -> Floats:

@@ -10,7 +10,9 @@ BETA2007 = resources.files("config") / "grids" / "BETA2007.gsb"
 def projection(code):
     """Return an EPSG system's projection alone, as a PROJ step."""
     crs = pyproj.CRS(code)
-    steps = pyproj.Transformer.from_crs(crs.geodetic_crs, crs, always_xy=True).definition.split(" step ")
+    steps = pyproj.Transformer.from_crs(crs.geodetic_crs, crs, always_xy=True).definition.split(
+        " step "
+    )
     step = next(step for step in steps if "ellps=" in step)
     return " ".join(f"+{word}" for word in step.split())
 
@@ -22,4 +24,6 @@ def through_grid(source, target, grid=BETA2007):
 
 
 def convert(source, target, easting, northing, grid=BETA2007):
-    return pyproj.Transformer.from_pipeline(through_grid(source, target, grid)).transform(easting, northing)
+    return pyproj.Transformer.from_pipeline(through_grid(source, target, grid)).transform(
+        easting, northing
+    )

@@ -46,7 +46,9 @@ class Traverse:
     culprit: str | None = None
 
     def lines(self):
-        return [f"{a},{b},{r % 400:.4f},{'' if s is None else f'{s:.3f}'}" for a, b, r, s in self.rows]
+        return [
+            f"{a},{b},{r % 400:.4f},{'' if s is None else f'{s:.3f}'}" for a, b, r, s in self.rows
+        ]
 
 
 def traverse(rng, tag="", origin=0j, bend=70.0, sigma_gon=0.001, sigma_m=0.008, stations=None):
@@ -74,7 +76,9 @@ def plant(rng, sound, slip):
     """Spoil one observation in the way that `slip` names, by at least 2 m or 0.3 gon."""
     if slip in ("whole", "face", "angle"):
         row = sound.rows[rng.integers(len(sound.rows))]
-        row[2] += rng.choice([-1, 1]) * {"whole": 1, "face": 200, "angle": rng.uniform(0.3, 9)}[slip]
+        row[2] += (
+            rng.choice([-1, 1]) * {"whole": 1, "face": 200, "angle": rng.uniform(0.3, 9)}[slip]
+        )
         sound.culprit = row[0]
         return sound
     measured = [row for row in sound.rows if row[3]]
@@ -93,7 +97,9 @@ def plant(rng, sound, slip):
 def many_traverses(count, seed=1, slips=False, **options):
     """Return traverses side by side, with the text of their one book and of its known points."""
     rng = np.random.default_rng(seed)
-    made = [traverse(rng, f"T{k}_", complex(k % 100, k // 100) * 400, **options) for k in range(count)]
+    made = [
+        traverse(rng, f"T{k}_", complex(k % 100, k // 100) * 400, **options) for k in range(count)
+    ]
     if slips:
         made = [plant(rng, t, SLIPS[k % len(SLIPS)]) for k, t in enumerate(made)]
     known = {name: place for t in made for name, place in t.known.items()}

@@ -11,7 +11,7 @@ from geodcore.arrays import Floats, Pair, Step
 from geodcore.fast.tiles import TiledStep
 from geodcore.shift_grid import ShiftGrid
 
-_CHUNK = 2**14
+_CHUNK = 2**15
 _WORTH_COMPILING = 300_000
 
 
@@ -31,15 +31,15 @@ class FastPath:
         if a.ndim != 1 or a.shape != b.shape:
             raise ValueError(f"shapes {a.shape} and {b.shape}: give two flat arrays of one length")
         self._points_seen += len(a)
-        compiled = self._points_seen >= _WORTH_COMPILING
+        compiled = self._points_seen >= _WORTH_COMPILING and bool(self._steps)
         result = np.empty((2, len(a)))
 
         def run_chunk(start: int) -> None:
             part = slice(start, start + _CHUNK)
-            pair: Pair = a[part], b[part]
-            for step in self._steps:
-                pair = _apply(step, *pair, compiled=compiled)
-            result[0, part], result[1, part] = pair
+            if compiled:
+                self._compiled((a[part], b[part]), (result[0, part], result[1, part]))
+            else:
+                result[0, part], result[1, part] = self._plain(a[part], b[part])
 
         starts = range(0, len(a), _CHUNK)
         threads = min(threads or os.cpu_count() or 1, len(starts) // 4)
@@ -55,7 +55,7 @@ class FastPath:
         """Apply the same steps with no polynomial."""
         for step in self._steps:
             plain = step.exact if isinstance(step, TiledStep) else step
-            first, second = _apply(plain, first, second, compiled=False)
+            first, second = _apply(plain, first, second)
         return first, second
 
     def measured_error(self, first: Floats, second: Floats) -> float:
@@ -64,19 +64,39 @@ class FastPath:
         for step in self._steps:
             if isinstance(step, TiledStep):
                 error += step.measured_error(first, second)
-            first, second = _apply(step, first, second, compiled=False)
+            first, second = _apply(step, first, second)
         return error
 
+    def _plain(self, a: Floats, b: Floats) -> Pair:
+        for step in self._steps:
+            a, b = _apply(step, a, b)
+        return a, b
 
-def _apply(step: TiledStep | ShiftGrid | Step, a: Floats, b: Floats, *, compiled: bool) -> Pair:
+    def _compiled(self, given: Pair, result: Pair) -> None:
+        """Work in place, and leave to the array versions what the kernels could not do."""
+        even = len(given[0]) // 2 * 2
+        pair, out = (given[0][:even], given[1][:even]), (result[0][:even], result[1][:even])
+        for step in self._steps:
+            _apply_compiled(step, pair, out)
+            pair = out
+        result[0][even:] = np.nan
+        if np.isnan(result[0].min()):
+            left = np.flatnonzero(np.isnan(result[0]))
+            result[0][left], result[1][left] = self._plain(given[0][left], given[1][left])
+
+
+def _apply(step: TiledStep | ShiftGrid | Step, a: Floats, b: Floats) -> Pair:
+    return step.forward(a, b) if isinstance(step, ShiftGrid) else step(a, b)
+
+
+def _apply_compiled(step: TiledStep | ShiftGrid | Step, given: Pair, result: Pair) -> None:
     if isinstance(step, TiledStep):
-        return step(a, b, compiled=compiled)
-    if not isinstance(step, ShiftGrid):
-        return step(a, b)
-    if not compiled or len(step.subgrids) > 1:
-        return step.forward(a, b)
-    from geodcore.fast.kernels import apply_grid
+        step.compiled(given, result)
+    elif isinstance(step, ShiftGrid) and len(step.subgrids) == 1:
+        from geodcore.fast.kernels import apply_grid
 
-    grid = step.subgrids[0]
-    steps = grid.latitude_step, grid.longitude_step
-    return apply_grid((grid.south, grid.west), steps, grid.cells, a, b)
+        grid = step.subgrids[0]
+        steps = grid.latitude_step, grid.longitude_step
+        apply_grid((grid.south, grid.west), steps, grid.cells, *given, *result)
+    else:
+        result[0][:], result[1][:] = _apply(step, *given)

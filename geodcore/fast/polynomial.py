@@ -2,13 +2,13 @@
 
 from typing import Any, TypeVar
 
-DEGREE = 4
+DEGREE = 3
 POWERS = tuple((i, j) for i in range(DEGREE, -1, -1) for j in range(DEGREE - i, -1, -1))
 """The powers of u and v, in the order in which Horner's scheme takes their coefficients."""
 
 SIDE = 8
 """Tiles are fitted a square block at a time, with this many along its side."""
-BLOCKS = 640
+BLOCKS = 1344
 """The lattice has this many blocks along each axis, half of them on either side of zero."""
 MIDDLE = BLOCKS * SIDE // 2
 

@@ -13,9 +13,9 @@ import numpy as np
 from geodcore.arrays import Floats, Ints, Pair, Step
 from geodcore.fast.polynomial import BLOCKS, MIDDLE, POWERS, SIDE, horner
 
-TOLERANCE_M = 2e-6
+TOLERANCE_M = 3e-6
 _METRES_PER_RADIAN = 6.4e6
-_TILE_M, _TILE_RADIANS = 2.0**14, 2.0**-7  # 16 km and 50 km
+_TILE_M, _TILE_RADIANS = 6400.0, 0.0018  # the latter is 11 km
 
 
 def _lattice(ticks: Floats) -> Pair:
@@ -24,8 +24,8 @@ def _lattice(ticks: Floats) -> Pair:
 
 
 # A tile spans −½ … ½. The test points are none of the fitted ones, and include edges and corners.
-_FIT = _lattice(np.cos(np.pi * (np.arange(6) + 0.5) / 6) / 2)
-_TEST = _lattice(np.cos(np.pi * np.arange(7) / 6) / 2)
+_FIT = _lattice(np.cos(np.pi * (np.arange(4) + 0.5) / 4) / 2)
+_TEST = _lattice(np.cos(np.pi * np.arange(5) / 4) / 2)
 _SOLVER = np.linalg.pinv(np.stack([_FIT[0] ** i * _FIT[1] ** j for i, j in POWERS], axis=1))
 
 
@@ -57,13 +57,14 @@ class _Level:
         block, tile = i // SIDE * BLOCKS + j // SIDE, i % SIDE * SIDE + j % SIDE
         return block, tile, s - (i - (MIDDLE - 0.5)), t - (j - (MIDDLE - 0.5))
 
-    def evaluate(self, a: Floats, b: Floats, compiled: bool) -> Pair:
-        """Both ways give the same result to the last bit."""
-        table = self._table
-        if compiled:
-            from geodcore.fast.kernels import evaluate_tiles
+    def evaluate_compiled(self, given: Pair, result: Pair) -> None:
+        from geodcore.fast.kernels import evaluate_tiles
 
-            return evaluate_tiles(1 / self._size, table.first, table.coefficients, a, b)
+        table = self._table
+        evaluate_tiles(1 / self._size, table.first, table.coefficients, *given, *result)
+
+    def evaluate(self, a: Floats, b: Floats) -> Pair:
+        table = self._table
         block, tile, u, v = self._locate(a, b)
         rows = table.first[block] + tile
         first, second = (
@@ -95,7 +96,9 @@ class _Level:
 
     def _fit(self, block: int) -> tuple[Floats, Floats]:
         tiles = np.divmod(np.arange(SIDE**2)[:, None], SIDE)
-        centres = [k * SIDE + t - (MIDDLE - 0.5) for k, t in zip(divmod(block, BLOCKS), tiles, strict=True)]
+        centres = [
+            k * SIDE + t - (MIDDLE - 0.5) for k, t in zip(divmod(block, BLOCKS), tiles, strict=True)
+        ]
 
         def exact_at(places: Pair) -> Floats:
             a, b = ((centres[k] + places[k]).ravel() * self._size for k in range(2))
@@ -122,18 +125,22 @@ class TiledStep:
         metres = _METRES_PER_RADIAN if angular_output else 1.0
         self._levels = _Level(exact, size, metres), _Level(exact, size / 4, metres)
 
-    def __call__(self, a: Floats, b: Floats, *, compiled: bool = False) -> Pair:
-        first, second = self._levels[0].evaluate(a, b, compiled)
+    def __call__(self, a: Floats, b: Floats) -> Pair:
+        first, second = self._levels[0].evaluate(a, b)
         if not np.isnan(first.min(initial=0.0)):
             return first, second
         todo = np.flatnonzero(np.isnan(first) & np.isfinite(a) & np.isfinite(b))
         for level in self._levels:
             level.fit_missing(a[todo], b[todo])
-            first[todo], second[todo] = level.evaluate(a[todo], b[todo], compiled)
+            first[todo], second[todo] = level.evaluate(a[todo], b[todo])
             todo = todo[np.isnan(first[todo])]
         if len(todo):
             first[todo], second[todo] = self.exact(a[todo], b[todo])
         return first, second
+
+    def compiled(self, given: Pair, result: Pair) -> None:
+        """Do the same for the whole tiles that are fitted already, and give NaN elsewhere."""
+        self._levels[0].evaluate_compiled(given, result)
 
     def measured_error(self, a: Floats, b: Floats) -> float:
         """Return the largest error in metres that was measured on these points' tiles."""

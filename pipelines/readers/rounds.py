@@ -24,7 +24,9 @@ def split_rounds(reading: Reading) -> None:
             kind = "set" if len(again) > 1 else "setup"
             if kind == "setup" and not sights[0].setup.startswith("line "):
                 continue  # the book names its set-ups, so this is a slip
-            reading.note("assumed: the circle was turned where a target is read again at another place")
+            reading.note(
+                "assumed: the circle was turned where a target is read again at another place"
+            )
             name = f"line {sights[0].line}"
             for sight in sights:
                 setattr(sight, kind, name)

@@ -34,7 +34,11 @@ def parcels(folder):
     for count in (10_000, 100_000):
         own, side = folder / str(count), math.isqrt(count - 1) + 1
         own.mkdir()
-        corners = {f"{i}_{j}": complex(3_500_000 + 30 * i + j % 3, 5_700_000 + 40 * j) for i in range(side + 1) for j in range(side + 1)}
+        corners = {
+            f"{i}_{j}": complex(3_500_000 + 30 * i + j % 3, 5_700_000 + 40 * j)
+            for i in range(side + 1)
+            for j in range(side + 1)
+        }
         cells = (divmod(k, side) for k in range(count))
         rows = (f"{i}/{j},{i}_{j} {i + 1}_{j} {i + 1}_{j + 1} {i}_{j + 1},1200" for i, j in cells)
         (own / "points.csv").write_text(synthetic.coordinate_list(corners))

@@ -25,8 +25,18 @@ def arrays(folder, count=10_000_000):
     """The points are in random order, which is the worst case for the tiles."""
     cases = {
         "Soldner, 80 km": ("EPSG:3068", "EPSG:25833", (0, 80e3), (-20e3, 60e3)),
-        "Gauss-Krüger, 120 by 200 km": ("EPSG:31467", "EPSG:25832", (3440e3, 3560e3), (5600e3, 5800e3)),
-        "Gauss-Krüger, all of zone 3": ("EPSG:31467", "EPSG:25832", (3390e3, 3610e3), (5280e3, 6080e3)),
+        "Gauss-Krüger, 120 by 200 km": (
+            "EPSG:31467",
+            "EPSG:25832",
+            (3440e3, 3560e3),
+            (5600e3, 5800e3),
+        ),
+        "Gauss-Krüger, all of zone 3": (
+            "EPSG:31467",
+            "EPSG:25832",
+            (3390e3, 3610e3),
+            (5280e3, 6080e3),
+        ),
     }
     rng = np.random.default_rng(1)
     for name, (source, target, east, north) in cases.items():
@@ -46,7 +56,18 @@ def convert(folder):
     source, out = folder / "points.csv", folder / "points.parquet"
     for count in (1_000_000, 10_000_000):
         source.write_bytes(synthetic.gauss_krueger_list(count))
-        ours = process(*FESTPUNKT, "convert", source, "--from", "EPSG:31467", "--to", "EPSG:25832", "-o", out, repeat=3)
+        ours = process(
+            *FESTPUNKT,
+            "convert",
+            source,
+            "--from",
+            "EPSG:31467",
+            "--to",
+            "EPSG:25832",
+            "-o",
+            out,
+            repeat=3,
+        )
         pipeline = peers.through_grid("EPSG:31467", "EPSG:25832")
         peer = process(sys.executable, "-c", PEER_SCRIPT, source, out, pipeline, repeat=2)
         yield f"{count:,} rows: {ours}; script {peer}; {peer.seconds / ours.seconds:.1f} times"
@@ -61,7 +82,19 @@ def identical(folder, count=1_000_000, control=25_000):
         frame = pd.DataFrame(values.round(4), columns=["easting", "northing"])
         frame.to_csv(folder / f"{name}.csv", index_label="point")
     out = folder / "out.parquet"
-    ours = process(*FESTPUNKT, "convert", folder / "old.csv", "--from", "local", "--to", "EPSG:25832", "--control", folder / "new.csv", "-o", out)
+    ours = process(
+        *FESTPUNKT,
+        "convert",
+        folder / "old.csv",
+        "--from",
+        "local",
+        "--to",
+        "EPSG:25832",
+        "--control",
+        folder / "new.csv",
+        "-o",
+        out,
+    )
     error = pd.read_parquet(out)[["easting", "northing"]].to_numpy() - true
     spline = RBFInterpolator(old[:control], official - old[:control], neighbors=30)
     peer = best_time(spline, old[-50_000:], repeat=1) * count / 50_000

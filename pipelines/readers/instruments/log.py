@@ -98,7 +98,10 @@ class Log:
     @property
     def setup(self) -> Setup:
         if not self.setups:
-            name = self.reading.settings.station or f"station of {PurePath(self.reading.source.name).name}"
+            name = (
+                self.reading.settings.station
+                or f"station of {PurePath(self.reading.source.name).name}"
+            )
             self.setups.append(Setup(name, self.line))
             if not self.reading.settings.station:
                 self.reading.note(

@@ -42,9 +42,7 @@ class Level:
     assumed: bool = False
 
 
-def set_rises(
-    book: Book, positions: Mapping[str, Position]
-) -> dict[Sight, float]:
+def set_rises(book: Book, positions: Mapping[str, Position]) -> dict[Sight, float]:
     """Reduce each sight to a rise from mark to mark. Return the length of each that has one."""
     lengths = {}
     for sight, steps in book.steps.items():

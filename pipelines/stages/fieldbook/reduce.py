@@ -16,7 +16,9 @@ from schemas.job import Settings
 from schemas.tables import REJECTED
 
 
-def reduce_sights(sights: Sequence[Sight], system: System | None, audit: Audit, result: Result) -> Book:
+def reduce_sights(
+    sights: Sequence[Sight], system: System | None, audit: Audit, result: Result
+) -> Book:
     curved = system is not None or "refraction" in audit.settings.model_fields_set
     book = Book(audit.settings.refraction if curved else None)
     book.steps = {sight: Steps() for sight in sights}

@@ -47,8 +47,12 @@ def add_results(result: Result, survey: Survey, heights: Heights, system: System
     result.add(DETERMINATIONS, (row | district for row in survey.determinations))
     result.add(REJECTED, _undetermined(survey, heights))
     sights = survey.book.steps.items()
-    if survey.book.refraction is None and any(s.zenith and steps.rise is not None for s, steps in sights):
-        result.note("assumed: a flat Earth, which puts a height 1 cm off at 400 m; give a system or refraction")
+    if survey.book.refraction is None and any(
+        s.zenith and steps.rise is not None for s, steps in sights
+    ):
+        result.note(
+            "assumed: a flat Earth, which puts a height 1 cm off at 400 m; give a system or refraction"
+        )
     for level in heights.levels.values():
         if (
             level.method == "trigonometric height"
