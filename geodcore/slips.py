@@ -8,7 +8,7 @@ import cmath
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from typing import Literal
 
 from geodcore.angles import GON, signed
@@ -87,7 +87,7 @@ def plausible(faults: Sequence[Fault], noise: float, limit: float) -> list[Fault
 def misreadings(written: str) -> Iterator[tuple[Literal["swapped", "digit"], str]]:
     """Yield what may have been meant by `written`: two digits swapped, or one digit wrong."""
     places = [k for k, character in enumerate(written) if character.isdigit()]
-    for a, b in zip(places, places[1:], strict=False):
+    for a, b in pairwise(places):
         if written[a] != written[b]:
             yield (
                 "swapped",

@@ -93,7 +93,7 @@ def _request(
         yield names, dataclasses.replace(request, paths=paths)
 
 
-def _plain_number(value: float) -> str:
+def _plain_number(value: Any) -> str:
     return np.format_float_positional(value, trim="-")
 
 

@@ -31,7 +31,7 @@ _Item = TypeVar("_Item")
 
 @dataclass(frozen=True)
 class Request:
-    """The settings of one command. `paths` says where a name's bytes are, if not under that name."""
+    """The settings of one command. `paths` says where a name's bytes are, if they are elsewhere."""
 
     settings: Settings
     catalogue: Catalogue
@@ -135,7 +135,8 @@ def compute_files(names: Sequence[str], request: Request) -> Result:
     readings = [reading for reading, _ in loaded]
     if not any(reading.sights or reading.network for reading in readings):
         raise FestpunktError(
-            f"{names[0]}: this {readings[0].content} holds no observations; `read` or `convert` takes it."
+            f"{names[0]}: this {readings[0].content} holds no observations; "
+            "`read` or `convert` takes it."
         )
     result.merge(
         compute_survey(

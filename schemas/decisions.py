@@ -24,8 +24,8 @@ class Decision(Strict):
     reason: str = Field(min_length=1)
     file: str | None = None
     line: PositiveInt | None = None
-    was: str | None = Field(None, min_length=1)
-    now: str | None = Field(None, pattern=r"^[^\r\n]*$")
+    was: str | None = Field(default=None, min_length=1)
+    now: str | None = Field(default=None, pattern=r"^[^\r\n]*$")
     kind: str | None = None
     subject: str | None = None
     value: float | None = None

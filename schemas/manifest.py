@@ -20,7 +20,7 @@ class Part(Strict):
 
     key: str
     tables: dict[str, StoredFile]
-    facts: dict[str, JsonValue] = {}
+    facts: dict[str, JsonValue]
 
 
 class Manifest(Strict):

@@ -20,7 +20,10 @@ def projection(code):
 def through_grid(source, target, grid=BETA2007):
     """`source` is an EPSG code or a PROJ step."""
     first = projection(source) if source.startswith("EPSG") else source
-    return f'+proj=pipeline +step +inv {first} +step +proj=hgridshift +grids="{grid}" +step {projection(target)}'
+    return (
+        f'+proj=pipeline +step +inv {first} +step +proj=hgridshift +grids="{grid}" '
+        f"+step {projection(target)}"
+    )
 
 
 def convert(source, target, easting, northing, grid=BETA2007):

@@ -41,7 +41,7 @@ def _at(builder: ir.IRBuilder, data: ir.Value, index: ir.Value, width: int) -> i
 def vectorised(formula: Callable[[Sequence[Lanes], Lanes, Lanes], Lanes], terms: int) -> Any:
     """Compile `formula(pairs, u, v)` to a function of (table, starts, u, v, first, second, k).
 
-    It fills `first` and `second` for the points k and k + 1, both of which must exist in the arrays.
+    It fills `first` and `second` for the points k and k + 1, which must both exist.
     A point's pairs are the `terms` ones that stand in the table from its start on.
     """
 

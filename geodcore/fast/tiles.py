@@ -76,7 +76,7 @@ class _Level:
     def errors(self, a: Floats, b: Floats) -> Floats:
         block, tile, _, _ = self._locate(a, b)
         table = self._table
-        return table.errors[table.first[block] + tile]
+        return np.asarray(table.errors[table.first[block] + tile])
 
     def fit_missing(self, a: Floats, b: Floats) -> None:
         with self._lock:

@@ -88,7 +88,7 @@ def _determinable(
     touches = _ones(design)
     free = np.ones(len(state), dtype=bool)
     free[:size] = ~network.fixed.ravel()
-    loose = np.flatnonzero(np.isnan(state) & (touches[used].sum(axis=0) > 0))
+    loose: Ints = np.flatnonzero(np.isnan(state) & (touches[used].sum(axis=0) > 0))
     parts = [LoosePart(np.array([point]), 0, ()) for point in np.unique(loose // 3)]
     used = used & np.isfinite(design.sum(axis=1))
     while True:

@@ -36,11 +36,11 @@ class _Circular(Conformal):
 
     def _z(self, w: Complexes) -> Complexes:
         t = self._t(w)
-        return self._origin[1] * t / (1 + self._shape[1] * t)
+        return np.asarray(self._origin[1] * t / (1 + self._shape[1] * t))
 
     def _dz(self, w: Complexes) -> Complexes:
         (n, bend), t = self._shape, self._t(w)
-        return self._origin[1] / 2 * (1 - (n * t) ** 2) / (1 + bend * t) ** 2
+        return np.asarray(self._origin[1] / 2 * (1 - (n * t) ** 2) / (1 + bend * t) ** 2)
 
     def _w(self, z: Complexes) -> Complexes:
         n, bend = self._shape

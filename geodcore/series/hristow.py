@@ -3,10 +3,10 @@
 Sources: ZfV 67 (1938), on the convergence and on the scale of four cadastral projections; ZfV 68
 (1939), on the Gauss-Krüger scale. At 1° of latitude and 2° of longitude from a 50° origin, (70)
 holds to 0.00002″, (71) to 0.0003″, (43) and (46) to 1e-11. At 125 km from the origin (57) to (60)
-hold to 1e-9, and (34) and (35) to 0.05 mm. The scans' 4^(1/2), 2^(3/8) and 1^(3/8) are mixed numbers.
+hold to 1e-9, and (34) and (35) to 0.05 mm. The scan's 4^(1/2) and the like are mixed numbers.
 """
 
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -94,8 +94,8 @@ def scale_57_to_60(
     if kind == "stereographic":
         return 1 + (x**2 + y**2) / 4 + mixed + h * y**4 / 6
     if kind == "dessau":
-        return 1 + x**2 / 2 - 2 * t * h * x**3 / 3 + x**4 / 24
-    return (
+        return floats(1 + x**2 / 2 - 2 * t * h * x**3 / 3 + x**4 / 24)
+    return floats(
         1
         + x**2 / 2
         + t * (1 - 9 / 2 * h + 19 / 8 * h**2) * x**3 / 6
@@ -111,7 +111,7 @@ def from_gauss_krueger_34(
 ) -> Pair:
     """Gauss-Krüger coordinates to those of `kind`, both counted from the common origin."""
     _, t, h, n = _symbols(ellipsoid, origin_latitude)
-    terms = {
+    terms: dict[Kind, tuple[Any, Any, Any]] = {
         "gauss-krueger": (0, 0, 0),
         "stereographic": ((1 + h) / 12, 0, (1 + 2 * h) / 120),
         "conic": (
@@ -129,7 +129,7 @@ def to_gauss_krueger_35(
 ) -> Pair:
     """The reverse of (34)."""
     _, t, h, n = _symbols(ellipsoid, origin_latitude)
-    terms = {
+    terms: dict[Kind, tuple[Any, Any, Any]] = {
         "gauss-krueger": (0, 0, 0),
         "stereographic": (-(1 + h) / 12, 0, (1 + 2 * h) / 80),
         "conic": (

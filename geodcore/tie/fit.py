@@ -24,7 +24,8 @@ class PlaneFit:
     def __call__(self, points: Floats) -> Floats:
         # Written out, because a matrix product may round differently for different batches.
         moved = points - self.old_centre
-        return moved[:, :1] * self.matrix[0] + moved[:, 1:] * self.matrix[1] + self.new_centre
+        turned: Floats = moved[:, :1] * self.matrix[0] + moved[:, 1:] * self.matrix[1]
+        return turned + self.new_centre
 
     @property
     def scale(self) -> float:

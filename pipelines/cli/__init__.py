@@ -1,4 +1,4 @@
-"""The command line. Commands import what they need when they run, so that --help answers at once."""
+"""The command line. Commands import what they need as they run, so --help answers at once."""
 
 import io
 import os
@@ -59,6 +59,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
             say(f"{error.filename or 'A file'} could not be used: {error.strerror or error}.")
         else:
             say(
-                f"Festpunkt failed ({type(error).__name__}: {error}); run again with --debug and report it."
+                f"Festpunkt failed ({type(error).__name__}: {error}); run again "
+                "with --debug and report it."
             )
         sys.exit(2)

@@ -64,7 +64,8 @@ def demo(folder: Folder = Path("festpunkt-demo"), direct: Direct = False) -> Non
     _announce(outcome)
     if found_faults(folder, outcome.manifest) != PLANTED:
         say(
-            "These are not the faults that the example holds on purpose; has the folder been edited?"
+            "These are not the faults that the example holds on purpose; has "
+            "the folder been edited?"
         )
         raise typer.Exit(1)
     say("The example is synthetic, and holds these three faults on purpose.")
@@ -249,7 +250,8 @@ def export(
         (folder / name).resolve() for name in manifest.inputs
     } or out.resolve().is_relative_to(store.root.resolve()):
         raise FestpunktError(
-            f"{out}: this is a source or lies in the store, and those are never changed; choose another name."
+            f"{out}: this is a source or lies in the store, and those are never "
+            "changed; choose another name."
         )
     if out.suffix.lower() in (".pdf", ".html"):
         export_report(store, manifest, out, language or ("de" if german else None))
@@ -258,7 +260,8 @@ def export(
         left_out = manifest.summary["flagged_points"], manifest.summary["flagged_parcels"]
         if any(left_out) and not flagged:
             say(
-                f"Left out as flagged: {left_out[0]} point(s) and {left_out[1]} parcel(s); --include-flagged keeps them."
+                f"Left out as flagged: {left_out[0]} point(s) and {left_out[1]} parcel(s); "
+                "--include-flagged keeps them."
             )
     say(f"Wrote {out}.")
 

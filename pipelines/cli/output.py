@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -81,7 +82,10 @@ def reading(result: Result) -> Iterator[str]:
         f"rejected, {source['other_lines']} of no content"
     )
     yield from _table(result, POINTS, "line point easting northing height code", _PREVIEW)
-    measured = "direction_gon angle_gon bearing_gon zenith_gon distance_m slope_distance_m height_difference_m"
+    measured = (
+        "direction_gon angle_gon bearing_gon zenith_gon distance_m "
+        "slope_distance_m height_difference_m"
+    )
     yield from _table(
         result, OBSERVATIONS, f"line station target {measured} along_m offset_m", _PREVIEW
     )
@@ -101,8 +105,14 @@ def survey(result: Result) -> Iterator[str]:
                 if f is not None
             )
             yield f"sigma ratio {figures['sigma_ratio']:.4f}; variance factors: {factors}"
-        yield f"standard deviations are {figures['sigmas']}; the search ellipse holds {figures['confidence']:.0%}"
-    sigmas = "sigma_easting_m sigma_northing_m sigma_height_m search_major_m search_minor_m ellipse_bearing_gon"
+        yield (
+            f"standard deviations are {figures['sigmas']}; the search ellipse holds "
+            f"{figures['confidence']:.0%}"
+        )
+    sigmas = (
+        "sigma_easting_m sigma_northing_m sigma_height_m search_major_m "
+        "search_minor_m ellipse_bearing_gon"
+    )
     yield from _table(result, POINTS, f"point easting northing height status method {sigmas}")
     yield from _table(result, CHECKS, "kind subject value limit unit status suspect")
 
@@ -130,7 +140,7 @@ def conversion(converter: Converter, out: Path | None, *, german: bool, as_json:
         write_layers(out, [Layer("points", counted())], options)
     else:
         write_csv(sys.stdout.buffer, counted(), options)
-    summary = summarise(result, counts.pop("rejected")) | counts
+    summary: dict[str, Any] = summarise(result, counts.pop("rejected")) | counts
     if as_json:
         write_json_object(
             sys.stdout.buffer, _members(result) | {"points": points, "summary": summary}
@@ -160,8 +170,14 @@ def systems(catalogue: Catalogue, text: str) -> Iterator[str]:
         yield from (f"{system.id}: {system.name}", f"definition: {system.definition}")
         if system.kind != "local":
             yield f"source: {system.source} ({'confirmed' if system.confirmed else 'unconfirmed'})"
-            yield f"datum: {system.datum}, which its network is taken to fit to {system.accuracy_m:g} m"
-            yield f"for GIS: {system.crs.to_wkt() if system.crs else 'PROJ has no one definition of it'}"
+            yield (
+                f"datum: {system.datum}, which its network is taken to fit to "
+                f"{system.accuracy_m:g} m"
+            )
+            yield (
+                "for GIS: "
+                f"{system.crs.to_wkt() if system.crs else 'PROJ has no one definition of it'}"
+            )
         return
     rows = [[s.id, s.name, "confirmed" if s.confirmed else "unconfirmed"] for s in found]
     if text and not rows:

@@ -1,4 +1,4 @@
-"""Exports. The format follows from the file's ending, and the file appears only when it is whole."""
+"""Exports. The format follows from the ending, and the file appears only when it is whole."""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -45,7 +45,8 @@ def write_layers(path: Path, layers: Sequence[Layer], options: Options) -> None:
     module = _MODULES.get(path.suffix.lower())
     if module is None:
         raise FestpunktError(
-            f"{path}: the ending {path.suffix!r} is no known format; use one of {', '.join(_MODULES)}."
+            f"{path}: the ending {path.suffix!r} is no known format; use one of "
+            f"{', '.join(_MODULES)}."
         )
     with replacing(path) as aside:
         import_module(f"pipelines.exports.{module}").write(aside, layers, options)

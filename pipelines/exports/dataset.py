@@ -9,7 +9,8 @@ from schemas.manifest import Manifest
 from schemas.tables import TABLES
 
 _VIEWS = (*TABLES, "yields", "runs")
-_POINT_COLUMNS = """point, easting, northing, height, accuracy_m, district, code, status, method, sheet,
+_POINT_COLUMNS = """point, easting, northing, height, accuracy_m, district, code, status, method,
+    sheet,
     outside_control, source_system, file, line"""
 _SOUND_PARCEL = (
     "(district, parcel) not in (select (district, parcel) from parcels where status = 'flagged')"

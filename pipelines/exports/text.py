@@ -66,7 +66,7 @@ def _csv_cells(places: int | None, column: pa.Array, separator: str) -> pa.Array
 
 
 def _text_cells(column: pa.Array, separator: str) -> pa.Array:
-    """Text that a spreadsheet would run as a formula gets an apostrophe, which our reader takes off."""
+    """Text that a spreadsheet would run as a formula gets an apostrophe before it."""
     if not np.isin(raw_bytes(column), list(f'=+-@\t\r\n"{separator}'.encode())).any():
         return column
     formula = pc.and_not(

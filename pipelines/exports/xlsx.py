@@ -39,7 +39,8 @@ def _write_sheet(book: xlsxwriter.Workbook, layer: Layer, options: Options) -> N
             row = 1
         if row + len(table) > _MOST_ROWS:
             raise FestpunktError(
-                f"{layer.name} has more rows than a worksheet can hold; export to .gpkg or .parquet."
+                f"{layer.name} has more rows than a worksheet can hold; export "
+                "to .gpkg or .parquet."
             )
         styles = [
             metres if name in ("easting", "northing", "height") else None

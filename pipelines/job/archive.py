@@ -71,7 +71,8 @@ class Archive:
         self.store = Store(folder / self.job.store)
         if folder.resolve().is_relative_to(self.store.root.resolve()):
             raise FestpunktError(
-                f"{JOB_FILE}: the store must not hold the archive itself; give it a folder of its own."
+                f"{JOB_FILE}: the store must not hold the archive itself; give "
+                "it a folder of its own."
             )
 
     def plan(self) -> Plan:
@@ -120,7 +121,7 @@ class Archive:
                 yield str(source.datum_step)
 
     def _matches(self, source: Source, helpers: set[str]) -> Iterator[str]:
-        """A pattern passes over the store, the job's own files, and what Office and Windows leave."""
+        """A pattern passes over the store, the job's own files, and Windows' litter."""
         store = self.store.root.resolve()
         for pattern in (pattern.replace("\\", "/") for pattern in source.patterns):
             if (self.folder / pattern).is_file():
@@ -143,7 +144,8 @@ class Archive:
             ]
             if not found:
                 raise FestpunktError(
-                    f"{JOB_FILE}: no file matches files = {pattern!r}; correct it or remove the entry."
+                    f"{JOB_FILE}: no file matches files = {pattern!r}; correct it "
+                    "or remove the entry."
                 )
             yield from found
 

@@ -44,7 +44,8 @@ def check_settings(plan: Plan, context: Context) -> None:
         target = context.target
         if target.projection is None or target.unit != 1:
             raise FestpunktError(
-                f"the target {target.id} is not one projected zone in metres; give one such as EPSG:25832."
+                f"the target {target.id} is not one projected zone in metres; give "
+                "one such as EPSG:25832."
             )
         for number, source in enumerate(plan.job.source, 1):
             where = f"{JOB_FILE}, [[source]] {number}"
@@ -81,7 +82,8 @@ def _route_settings(plan: Plan, context: Context, entry: int, system: str) -> Se
         choices = {tuple(getattr(donor, key) for key in keys) for donor in donors}
         if len(choices) > 1:
             raise FestpunktError(
-                f"other sources of this district and system differ in {keys[0]}; say which one holds here."
+                f"other sources of this district and system differ in {keys[0]}; "
+                "say which one holds here."
             )
         values |= dict(zip(keys, choices.pop(), strict=True)) if choices else {}
     return Settings(**values)

@@ -76,7 +76,10 @@ def archive_flow(folder: str) -> Outcome:
     manifest = outcome.manifest
     state = "unchanged since run" if outcome.unchanged else "run"
     create_markdown_artifact(
-        f"# Festpunkt: {state} {manifest.number} ({manifest.run_id})\n\n{headline(manifest.summary)}",
+        (
+            f"# Festpunkt: {state} {manifest.number} "
+            f"({manifest.run_id})\n\n{headline(manifest.summary)}"
+        ),
         key="festpunkt-summary",
     )
     return outcome
@@ -86,7 +89,7 @@ def _runner(workers: int, dask: str | None) -> Any:
     if dask is None:
         return ProcessPoolTaskRunner(workers) if workers > 1 else ThreadPoolTaskRunner(1)
     try:
-        from prefect_dask import DaskTaskRunner
+        from prefect_dask.task_runners import DaskTaskRunner
     except ImportError:
         raise FestpunktError(
             "--dask needs prefect-dask; install Festpunkt with its extra `dask`."
@@ -108,7 +111,8 @@ def _require_reachable(url: str) -> None:
     with get_client(sync_client=True) as client:
         if client.api_healthcheck() is not None:
             raise FestpunktError(
-                f"the Prefect server at {url} does not answer; start it with `prefect server start`, "
+                f"the Prefect server at {url} does not answer; start it with "
+                "`prefect server start`, "
                 "or correct PREFECT_API_URL."
             )
 
@@ -153,7 +157,8 @@ def serve(folder: Path, cron: str, timezone: str) -> None:
     url = get_current_settings().api.url
     if not url:
         raise FestpunktError(
-            "a schedule needs a real Prefect server; start one with `prefect server start`, and set "
+            "a schedule needs a real Prefect server; start one with `prefect "
+            "server start`, and set "
             "PREFECT_API_URL=http://127.0.0.1:4200/api."
         )
     _require_reachable(url)

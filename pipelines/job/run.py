@@ -48,7 +48,8 @@ def run_archive(folder: Path, execute: "Executor", say: Say) -> Outcome:
         except OSError as error:
             cause = error.strerror or error
             raise FestpunktError(
-                f"{archive.store.root}: the run could not be written ({cause}); the last good run is "
+                f"{archive.store.root}: the run could not be written ({cause}); "
+                "the last good run is "
                 "untouched, so make room or mend that and run again."
             ) from error
         finally:

@@ -147,15 +147,20 @@ def find_duplicates(
     files = [part.tables[POINTS.name].path for part in placed]
     with sql.connect("700MB") as connection:
         connection.execute(
-            f"create view located as {sql.selection(context.store, POINTS.name, files)} where easting is not null"
+            f"create view located as {sql.selection(context.store, POINTS.name, files)} "
+            "where easting is not null"
         )
         # Hashes find the few candidates cheaply; the names then decide.
         connection.execute(
-            "create table twice as select hash(district, point) as key from located group by all having count(*) > 1"
+            "create table twice as select hash(district, point) as key from located group "
+            "by all having count(*) > 1"
         )
         repeated = None
         if sql.rows_of(connection, "from twice limit 1"):
-            query = f"select {', '.join(duplicates.COLUMNS)} from located where hash(district, point) in (from twice)"
+            query = (
+                f"select {', '.join(duplicates.COLUMNS)} from located where "
+                "hash(district, point) in (from twice)"
+            )
             repeated = sql.table_of(connection, f"{query} order by district, point, file, line")
     out.facts["flags"] = (
         []
@@ -194,7 +199,7 @@ def check_parcels(
         context.store, placed if names else (), POINTS.name, pa.array(sorted(names), pa.string())
     )
     points = BoundaryPoints(POINTS.concat(found), context.catalogue)
-    outlines, audits, measured = [], [], defaultdict[str, float](float)
+    outlines, audits, measured = [], list[Audit](), defaultdict[str, float](float)
     for reading, route in readings:
         own = parcels.outlines_of(reading, context.catalogue, accepted)
         if route:

@@ -16,10 +16,12 @@ _GRASS_SOIL = "(?:lS|S|L|T|Mo|Me|St|Fe)g?"
 _ORIGIN = rf"(?:(?:Al|Lö|Loe|D|V|Ma|Mo|Me)g?){{1,3}}|{_KEY}"
 _CLASSES = {
     "arable": re.compile(
-        rf"(?P<soil>{_ARABLE_SOIL}(?:[/+]?{_ARABLE_SOIL}){{0,2}}|{_KEY}) ?([1-7-]|{_KEY}) ?(?P<origin>{_ORIGIN}|-)?"
+        rf"(?P<soil>{_ARABLE_SOIL}(?:[/+]?{_ARABLE_SOIL}){{0,2}}|{_KEY})"
+        rf" ?([1-7-]|{_KEY}) ?(?P<origin>{_ORIGIN}|-)?"
     ),
     "grassland": re.compile(
-        rf"({_GRASS_SOIL}(?:[/+]?{_GRASS_SOIL}){{0,2}}|{_KEY}) ?(I{{1,3}}|-|{_KEY}) ?([a-d-]|{_KEY}) ?([1-3-]|[45]-?|{_KEY})"
+        rf"({_GRASS_SOIL}(?:[/+]?{_GRASS_SOIL}){{0,2}}|{_KEY})"
+        rf" ?(I{{1,3}}|-|{_KEY}) ?([a-d-]|{_KEY}) ?([1-3-]|[45]-?|{_KEY})"
     ),
 }
 _NUMBERS = re.compile(r"(.*?)(?:\s+[–-])?\s+(?:(?:(\d{1,3})|-)?\s*/\s*)?(\d{1,3})", re.ASCII)

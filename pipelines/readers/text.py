@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
 
+import numpy as np
+
 from pipelines.errors import setting
 from pipelines.readers.reading import Reading
 
@@ -31,7 +33,7 @@ class Block:
 
     @cached_property
     def count(self) -> int:
-        return self.data.count(b"\n")
+        return int(np.count_nonzero(np.frombuffer(self.data, np.uint8) == ord("\n")))
 
     @cached_property
     def lines(self) -> list[str]:

@@ -42,7 +42,8 @@ class Conversion:
                 raise FestpunktError("the system local cannot be a target; name a real system.")
             if settings.control is None:
                 raise FestpunktError(
-                    f"a local system converts only through identical points; give {setting('control')}."
+                    "a local system converts only through identical points; give "
+                    f"{setting('control')}."
                 )
         if not self.is_identity:
             try:
@@ -86,7 +87,8 @@ class Conversion:
             return f"the point lies beyond the reach of {self.target.id}; choose another target"
         names = " or ".join(step.name for step in self.datum_steps)
         return (
-            f"the point lies outside the area of the datum step {names}; check its system, zone and "
+            f"the point lies outside the area of the datum step {names}; "
+            "check its system, zone and "
             f"axis order, or choose another {setting('datum_step')}"
         )
 

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pyproj
+from pyproj.crs.coordinate_operation import CoordinateOperation
 from pyproj.transformer import TransformerGroup
 
 from geodcore.angles import ARC_SECOND, DEGREE
@@ -103,7 +104,8 @@ def _grid(path: Path, name: str, datum: str, accuracy: float) -> DatumStep:
     file = read_grid(path, name)
     if abs(file.source_axis - ellipsoid_of(datum).semimajor_axis) > 1:
         raise FestpunktError(
-            f"{name}: the grid starts from an ellipsoid with a = {file.source_axis} m, which is not "
+            f"{name}: the grid starts from an ellipsoid with a = "
+            f"{file.source_axis} m, which is not "
             f"that of {pyproj.CRS(datum).name}; choose another {setting('datum_step')}."
         )
     quoted = str(path.resolve()).replace('"', '""')
@@ -189,7 +191,7 @@ def _named_operation(
     code: str, source: str, target: str, locate: Callable[[str], Path]
 ) -> list[DatumStep]:
     try:
-        name = pyproj.crs.CoordinateOperation.from_epsg(code.removeprefix("EPSG:")).name
+        name = CoordinateOperation.from_epsg(code.removeprefix("EPSG:")).name
     except pyproj.exceptions.CRSError:
         raise FestpunktError(f"datum_step: {code} is no EPSG operation; check the code.") from None
     for end in (target, ETRS89):

@@ -6,6 +6,7 @@ from functools import cache, cached_property
 
 import numpy as np
 import pyproj
+from pyproj.crs.coordinate_operation import CoordinateOperation
 
 from geodcore.arrays import Floats, Pair, floats
 from geodcore.projections import GaussKrueger, Projection, Soldner
@@ -112,9 +113,7 @@ def epsg_system(code: int) -> System:
     return replace(system, box=_box(system, crs))
 
 
-def _projection(
-    crs: pyproj.CRS, operation: pyproj.crs.CoordinateOperation, datum: str
-) -> Projection:
+def _projection(crs: pyproj.CRS, operation: CoordinateOperation, datum: str) -> Projection:
     kind = _OWN_METHODS.get(operation.method_code)
     if kind is None or axis_signs(crs) != (1, 1):
         return ProjProjection(ellipsoid_of(datum), crs=crs)

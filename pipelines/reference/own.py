@@ -106,12 +106,15 @@ def proj_string(projection: Projection) -> str | None:
         projections.Schreiber: f"+proj=gstmerc {origin}",
         projections.Stereographic: f"+proj=sterea {origin}",
         projections.Conic: f"+proj=lcc +lat_1={latitude!r} {origin}" if latitude else None,
-        projections.Dessau: f"+proj=omerc +lat_0={latitude!r} +lonc={longitude!r} +alpha=90 +gamma=90",
+        projections.Dessau: (
+            f"+proj=omerc +lat_0={latitude!r} +lonc={longitude!r} +alpha=90 +gamma=90"
+        ),
         projections.Mercator: None if latitude else f"+proj=merc +lon_0={longitude!r}",
     }
     form, ellipsoid = forms.get(type(projection)), projection.ellipsoid
     return form and (
-        f"{form} +k_0={scale!r} +x_0={projection.false_easting!r} +y_0={projection.false_northing!r}"
+        f"{form} +k_0={scale!r} +x_0={projection.false_easting!r} "
+        f"+y_0={projection.false_northing!r}"
         f" +a={ellipsoid.semimajor_axis!r} +f={ellipsoid.flattening!r}"
     )
 

@@ -7,7 +7,7 @@ import numpy as np
 import pyproj
 
 from geodcore import projections
-from geodcore.arrays import Floats, Pair, floats
+from geodcore.arrays import Bools, Floats, Pair, floats
 from geodcore.ellipsoid import Ellipsoid
 from geodcore.series import hristow, lehmann
 from geodcore.sights import EARTH_RADIUS
@@ -34,7 +34,7 @@ def second_opinion(conversion: Conversion, given: Pair, result: Pair) -> Probe:
     latitude, longitude = conversion.source.to_geographic(*given)
     miss, slack, routes = np.zeros(len(latitude)), np.ones(len(latitude)), {"PROJ"}
 
-    def compare(system: System, where: Pair, expected: Pair, own: slice | Floats) -> None:
+    def compare(system: System, where: Pair, expected: Pair, own: slice | Bools) -> None:
         (easting, northing), reach, route = _project(system, where[0][own], where[1][own])
         scale = EARTH_RADIUS if system.kind == "geographic" else 1.0
         miss[own] += scale * np.hypot(easting - expected[0][own], northing - expected[1][own])
@@ -58,7 +58,7 @@ def second_opinion(conversion: Conversion, given: Pair, result: Pair) -> Probe:
 
 
 def _project(system: System, latitude: Floats, longitude: Floats) -> tuple[Pair, Floats, str]:
-    """Return the other route's coordinates, each point's reach if that is a series, and its name."""
+    """Return the other route's coordinates, each point's reach in a series, and the route."""
     if system.projection is None:
         return (longitude, latitude), 0 * latitude, "PROJ"
     own = system.projection

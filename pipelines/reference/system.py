@@ -87,4 +87,4 @@ def ellipsoid_of(datum: str) -> Ellipsoid:
 
 def prime_meridian_of(crs: pyproj.CRS) -> float:
     meridian = crs.prime_meridian
-    return meridian.longitude * meridian.unit_conversion_factor if meridian else 0.0
+    return meridian.longitude * float(meridian.unit_conversion_factor) if meridian else 0.0

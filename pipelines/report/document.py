@@ -41,8 +41,13 @@ def compose(page: Page) -> dict[str, Any]:
     if summary["verdict"] == "passed" and summary["checks_accepted"]:
         words = "Ready to accept: every check passed or was accepted"
     advice = {
-        "findings": "Start with the first finding below. What rests on a failed check is flagged, and exports leave it out.",
-        "incomplete": "The table of all checks shows which had no limit in the rule, or nothing to close on.",
+        "findings": (
+            "Start with the first finding below. What rests on a failed check is flagged, "
+            "and exports leave it out."
+        ),
+        "incomplete": (
+            "The table of all checks shows which had no limit in the rule, or nothing to close on."
+        ),
         "passed": "Read what is unconfirmed or assumed before you sign.",
     }
     sections = [
@@ -54,7 +59,10 @@ def compose(page: Page) -> dict[str, Any]:
         "language": page.language,
         "title": str(manifest.job.get("title") or page.say("Survey archive")),
         "kicker": page.say("Audit report"),
-        "subtitle": f"{page.say(f'Run {manifest.number}')} ({manifest.run_id}) · {manifest.finished[:10]} · {page.target.id}, {page.target.name}",
+        "subtitle": (
+            f"{page.say(f'Run {manifest.number}')} ({manifest.run_id}) · {manifest.finished[:10]} "
+            f"· {page.target.id}, {page.target.name}"
+        ),
         "verdict": {
             "style": style,
             "mark": mark,

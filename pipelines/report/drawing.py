@@ -90,7 +90,10 @@ class Drawing:
             arm = size * 1.3
             self.add(
                 "path",
-                d=f"M{x - arm:.1f} {y - arm:.1f}l{2 * arm:.1f} {2 * arm:.1f}m0 {-2 * arm:.1f}l{-2 * arm:.1f} {2 * arm:.1f}",
+                d=(
+                    f"M{x - arm:.1f} {y - arm:.1f}l{2 * arm:.1f} {2 * arm:.1f}m0 "
+                    f"{-2 * arm:.1f}l{-2 * arm:.1f} {2 * arm:.1f}"
+                ),
                 stroke=colour,
                 stroke_width=2,
             )
@@ -154,7 +157,8 @@ class Drawing:
             dx, dy = {"south": (0, 6), "north": (0, -6), "west": (-6, 0), "east": (6, 0)}[tick.edge]
             self.add("path", d=f"M{x:.1f} {y:.1f}l{dx} {dy}", stroke=grey)
             if (tick.edge, tick.kind) in (("north", "longitude"), ("west", "latitude")):
-                name = f"{'-' * (tick.minutes < 0)}{abs(tick.minutes) // 60}°{abs(tick.minutes) % 60:02}′"
+                degrees, minutes = divmod(abs(tick.minutes), 60)
+                name = f"{'-' * (tick.minutes < 0)}{degrees}°{minutes:02}′"
                 self.add(
                     "text",
                     name,

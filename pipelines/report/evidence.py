@@ -57,7 +57,8 @@ def traverses(page: Page) -> Iterator[Block]:
     )
     if worst:
         yield page.text(
-            "Angles are in gon, their corrections in mgon, and lengths in metres, in the system of the field book."
+            "Angles are in gon, their corrections in mgon, and lengths in metres, in the "
+            "system of the field book."
         )
     for t in worst:
         key = t["district"], t["subject"]
@@ -70,7 +71,8 @@ def traverses(page: Page) -> Iterator[Block]:
             f"from traverses where (district, traverse) = ($1, $2) limit {_MOST_STATIONS}", *key
         )
         yield page.heading(
-            f"{t['subject']} ({page.say(rows[0]['kind'])}) · {page.place(t['file'], checks[0]['lines'])}"
+            f"{t['subject']} ({page.say(rows[0]['kind'])}) · "
+            f"{page.place(t['file'], checks[0]['lines'])}"
         )
         yield page.table(
             "Point|Angle|v|Bearing|Side|ΔE|vE|ΔN|vN|Easting|Northing",
@@ -121,7 +123,10 @@ def identical_points(page: Page) -> Iterator[Block]:
         yield page.heading(name)
         yield maps.residual_map(page, name)
         rows = page.rows(
-            f"select *, {size} as size from identical_points where conversion = $1 order by used, size desc, point limit {_MOST_ROWS}",
+            (
+                f"select *, {size} as size from identical_points where conversion = $1 order by "
+                f"used, size desc, point limit {_MOST_ROWS}"
+            ),
             name,
         )
         cells = (
@@ -165,7 +170,8 @@ def adjustment(page: Page) -> Iterator[Block]:
     )
     yield from maps.network_maps(page)
     points = page.rows(
-        f"from points where method = 'adjusted' order by mean_point_error_m desc nulls last, sigma_height_m desc, point limit {_MOST_ROWS}"
+        "from points where method = 'adjusted' order by mean_point_error_m desc nulls last, "
+        f"sigma_height_m desc, point limit {_MOST_ROWS}"
     )
     sizes = (
         "sigma_easting_m",
@@ -184,7 +190,8 @@ def adjustment(page: Page) -> Iterator[Block]:
         for p in points
     )
     yield page.text(
-        "The least certain points, in millimetres. A lost mark is to be sought in the ellipse with the semi-axes a and b."
+        "The least certain points, in millimetres. A lost mark is to be sought in the "
+        "ellipse with the semi-axes a and b."
     )
     yield page.table("Point|σE|σN|σH|Mean point error|a|b|Bearing", cells)
     yield from page.rest(len(points), "from points where method = 'adjusted'")
@@ -193,7 +200,8 @@ def adjustment(page: Page) -> Iterator[Block]:
 def parcels(page: Page) -> Iterator[Block]:
     rows = page.rows(
         f"""select *, official_area_m2 - area_m2 as difference from parcels
-        order by status != 'flagged', abs(difference) desc nulls last, district, parcel limit {_MOST_ROWS}"""
+        order by status != 'flagged', abs(difference) desc nulls last, district, parcel limit
+        {_MOST_ROWS}"""
     )
     if not rows:
         return
@@ -217,7 +225,8 @@ def parcels(page: Page) -> Iterator[Block]:
     )
     yield from page.rest(len(rows), "select parcel, official_area_m2, area_m2 from parcels")
     if uses := page.rows(
-        "select land_use, sum(area_m2) as area, sum(yield_index) as total from valuations group by all order by all"
+        "select land_use, sum(area_m2) as area, sum(yield_index) as total from valuations "
+        "group by all order by all"
     ):
         yield page.heading(page.say("Soil valuation"))
         yield page.table(

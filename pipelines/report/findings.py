@@ -58,7 +58,8 @@ def _quoted(page: Page, check: Row) -> list[str]:
     query = """select distinct line, original from observations
         where file = $1 and list_contains($2::bigint[], line) and original is not null
         and ($3::text is null or station = $3 or station || ' > ' || target = $3
-            or (target || ' > ' || station = $3 and mean_distance_m is not null and horizontal_distance_m is not null))
+            or (target || ' > ' || station = $3 and mean_distance_m is not null and
+            horizontal_distance_m is not null))
         order by line limit $4"""
     rows = page.rows(query, check["file"], check["lines"], check["suspect"], _MOST_QUOTED)
     return [f"{row['line']:>5} | {row['original'][:200]}" for row in rows]
@@ -80,7 +81,7 @@ def rejected(page: Page) -> Iterator[Block]:
 
 
 def decisions(page: Page) -> Iterator[Block]:
-    rows = []
+    rows: list[list[Cell | str]] = []
     for d in page.rows("from decisions"):
         if d["action"] == "accept":
             what = f"{page.kind(d['kind'])}: {d['subject']} ({page.number(d['value']).text})"

@@ -1,6 +1,6 @@
 """The report's maps. Each draws a bounded sample, with all that is flagged first."""
 
-from collections import defaultdict
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -37,7 +37,10 @@ def _mark_points(page: Page, drawing: Drawing, rows: list[Row]) -> None:
 
 
 def _positions(page: Page, district: str, names: set[str]) -> dict[str, tuple[float, float]]:
-    query = "select point, easting, northing from points where district = $1 and easting is not null and point in (select unnest($2::text[])) order by file desc, line desc"
+    query = (
+        "select point, easting, northing from points where district = $1 and easting is not null "
+        "and point in (select unnest($2::text[])) order by file desc, line desc"
+    )
     return (
         {
             r["point"]: (r["easting"], r["northing"])
@@ -50,17 +53,25 @@ def _positions(page: Page, district: str, names: set[str]) -> dict[str, tuple[fl
 
 def district_maps(page: Page) -> Iterator[Block]:
     districts = """select district, sum(members) as members from (
-        select district, count(*) as members, count_if(status = 'flagged') as flagged from points where easting is not null group by all
-        union all select district, 0, count_if(status = 'flagged') from parcels where geometry is not null group by all
+        select district, count(*) as members, count_if(status = 'flagged') as flagged from points
+        where easting is not null group by all
+        union all select district, 0, count_if(status = 'flagged') from parcels where geometry is
+        not null group by all
     ) group by all order by sum(flagged) desc, members desc, district"""
     found = page.rows(districts)
     for district, count in ((row["district"], row["members"]) for row in found[:_MOST_MAPS]):
         points = page.rows(
-            f"select point, easting, northing, status from points where district = $1 and easting is not null {_WORST_FIRST} limit {_MOST_MARKS}",
+            (
+                "select point, easting, northing, status from points where district = $1 and "
+                f"easting is not null {_WORST_FIRST} limit {_MOST_MARKS}"
+            ),
             district,
         )
         parcels = page.rows(
-            f"select parcel, geometry, status from parcels where district = $1 and geometry is not null order by status != 'flagged', line limit {_MOST_MARKS}",
+            (
+                "select parcel, geometry, status from parcels where district = $1 and geometry "
+                f"is not null order by status != 'flagged', line limit {_MOST_MARKS}"
+            ),
             district,
         )
         outlines = _outlines(parcels)
@@ -88,7 +99,9 @@ def district_maps(page: Page) -> Iterator[Block]:
         _draw_traverses(page, drawing, district)
         _mark_points(page, drawing, points)
         caption = page.say(
-            "Dashed traverses and parcels failed a check. Dash-dotted lines are the edges of the 2 km sheets, and the ticks on the frame whole minutes of latitude and longitude."
+            "Dashed traverses and parcels failed a check. Dash-dotted lines are the edges of "
+            "the 2 km sheets, and the ticks on the frame whole minutes of "
+            "latitude and longitude."
         )
         sample = (
             " " + page.say(f"The map shows {len(points)} of {count} points.")
@@ -123,15 +136,17 @@ def _outlines(parcels: list[Row]) -> list[list[Floats]]:
 
 def _draw_traverses(page: Page, drawing: Drawing, district: str) -> None:
     query = """select list(point order by sequence) as route,
-        traverse in (select subject from checks where district = $1 and kind like '%closure' and status = 'fail' and accepted is null) as failed
-        from traverses where district = $1 group by traverse, file order by failed desc, traverse, file limit 200"""
+        traverse in (select subject from checks where district = $1 and kind like '%closure' and
+        status = 'fail' and accepted is null) as failed
+        from traverses where district = $1 group by traverse, file order by failed desc,
+        traverse, file limit 200"""
     routes = page.rows(query, district)
     places = _positions(page, district, {name for row in routes for name in row["route"]})
     for row in routes:
         line = [places[name] for name in row["route"] if name in places]
         style = {"stroke_dasharray": "7 4"} if row["failed"] else {}
         drawing.path(
-            zip(line, line[1:], strict=False),
+            itertools.pairwise(line),
             COLOURS["flagged" if row["failed"] else "accent"],
             stroke_width=1.6,
             **style,
@@ -139,7 +154,8 @@ def _draw_traverses(page: Page, drawing: Drawing, district: str) -> None:
 
 
 def residual_map(page: Page, conversion: str) -> Block:
-    query = f"""select *, case when used then 'ok' else 'flagged' end as status from identical_points
+    query = f"""select *, case when used then 'ok' else 'flagged' end as status from
+        identical_points
         where conversion = $1 {_WORST_FIRST} limit {_MOST_MARKS}"""
     rows = page.rows(query, conversion)
     drawing = Drawing(_places(rows), page.say("Identical points"))
@@ -166,7 +182,8 @@ def residual_map(page: Page, conversion: str) -> Block:
         page,
         drawing,
         page.say(
-            f"Residuals after the fit and before their distribution, enlarged {times:.10g} times. Those of wrong points are cut short."
+            f"Residuals after the fit and before their distribution, enlarged {times:.10g} "
+            "times. Those of wrong points are cut short."
         ),
     )
 
@@ -180,12 +197,12 @@ def network_maps(page: Page) -> Iterator[Block]:
         rows = page.rows(
             f"{adjusted} and district = $1 order by line, point limit {_MOST_MARKS // 2}", district
         )
-        query = """select distinct least(station, target) as a, greatest(station, target) as b from residuals
-            where district = $1 and status = 'used' and list_has_any($2::text[], [station, target]) order by all limit 3000"""
+        query = """select distinct least(station, target) as a, greatest(station, target) as b
+            from residuals
+            where district = $1 and status = 'used' and list_has_any($2::text[], [station,
+            target]) order by all limit 3000"""
         sights = page.rows(query, district, [row["point"] for row in rows])
-        places = defaultdict(
-            tuple, _positions(page, district, {s[end] for s in sights for end in "ab"})
-        )
+        places = _positions(page, district, {s[end] for s in sights for end in "ab"})
         drawing = Drawing(np.array([*_places(rows), *places.values()]), page.say("Adjustment"))
         others = [
             {"point": n, "easting": e, "northing": h, "status": "ok"}
@@ -193,7 +210,7 @@ def network_maps(page: Page) -> Iterator[Block]:
             if n not in {r["point"] for r in rows}
         ]
         drawing.path(
-            [[places[s["a"]], places[s["b"]]] for s in sights if places[s["a"]] and places[s["b"]]],
+            [[places[s["a"]], places[s["b"]]] for s in sights if {s["a"], s["b"]} <= places.keys()],
             "#aab3be",
             stroke_width=0.7,
         )

@@ -59,7 +59,8 @@ def assumptions(page: Page) -> Iterator[Block]:
     ):
         items.append(
             page.say(
-                f"The limit of {row['rule']} for “{page.kind(row['kind'])}” is unconfirmed. Source: {row['rule_source']}"
+                f"The limit of {row['rule']} for “{page.kind(row['kind'])}” is unconfirmed. "
+                f"Source: {row['rule_source']}"
             )
         )
     if count := page.summary["points_outside_control"]:
@@ -70,7 +71,8 @@ def assumptions(page: Page) -> Iterator[Block]:
         )
     items.append(
         page.say(
-            "The accuracy of a point covers its computation and conversion, not the errors of the old survey."
+            "The accuracy of a point covers its computation and conversion, not the "
+            "errors of the old survey."
         )
     )
     yield {"type": "list", "entries": items}

@@ -12,11 +12,14 @@ _MOST_LISTED = 100
 _COUNTS = """
 select * from
     (select count(*) as points, count_if(status = 'flagged') as flagged_points,
-        count_if(status = 'unchecked') as unchecked_points, count_if(outside_control) as points_outside_control from points),
+        count_if(status = 'unchecked') as unchecked_points, count_if(outside_control) as
+        points_outside_control from points),
     (select count(*) as observations from observations),
     (select count(*) as parcels, count_if(status = 'flagged') as flagged_parcels from parcels),
-    (select count_if(status = 'pass') as checks_passed, count_if(status = 'fail' and accepted is null) as checks_failed,
-        count(accepted) as checks_accepted, count_if(status = 'unchecked') as checks_unchecked from checks),
+    (select count_if(status = 'pass') as checks_passed, count_if(status = 'fail' and accepted is
+    null) as checks_failed,
+        count(accepted) as checks_accepted, count_if(status = 'unchecked') as checks_unchecked
+        from checks),
     (select count(*) as rejected from rejected),
     (select count(*) as sources from sources)
 """
@@ -29,7 +32,10 @@ def summarise_run(connection: sql.Connection, manifest: Manifest) -> dict[str, A
         connection, f"from rejected order by line is not null, file, line limit {_MOST_LISTED}"
     )
     facts = [part.model_dump()["facts"] for part in manifest.parts]
-    detected = "select note, min(file) as file, count(*) as files from (select file, unnest(detected) as note from sources) group by all order by all"
+    detected = (
+        "select note, min(file) as file, count(*) as files from (select file, unnest(detected) "
+        "as note from sources) group by all order by all"
+    )
     notes = [
         (f"{row['file']}: " if row["files"] == 1 else f"{row['files']} files: ") + row["note"]
         for row in sql.rows_of(connection, detected)

@@ -124,12 +124,15 @@ def _require_enough(new: Floats, settings: Settings, when: str) -> None:
     fewest = tie.FEWEST_POINTS[settings.fit]
     if len(new) < fewest:
         raise FestpunktError(
-            f"{settings.control}: too few identical points: {len(new)}{when}, where a {settings.fit} "
-            f"fit that can be checked needs at least {fewest}; add points, with equal names in both lists."
+            f"{settings.control}: too few identical points: {len(new)}{when}, "
+            f"where a {settings.fit} "
+            f"fit that can be checked needs at least {fewest}; add points, with "
+            "equal names in both lists."
         )
     if tie.is_collinear(new):
         raise FestpunktError(
-            f"{settings.control}: the identical points lie in a line{when}, which says nothing about "
+            f"{settings.control}: the identical points lie in a line{when}, "
+            "which says nothing about "
             "the land beside it; add a point off that line."
         )
 
@@ -141,7 +144,8 @@ def _mirror(
         return np.ones(2)
     if conversion.source.kind != "local":
         raise FestpunktError(
-            f"{settings.control}: the list is mirrored against its identical points, so its axes are "
+            f"{settings.control}: the list is mirrored against its identical "
+            "points, so its axes are "
             f"swapped or it is not in {conversion.source.id}; `festpunkt identify` tells which."
         )
     result.note("the local system is mirrored (axes swapped, or one reversed), and was turned over")
@@ -198,7 +202,10 @@ def _check_points(
             "the mark was moved or a coordinate is wrong; it is left out of the fit",
         )
         if other is not check and gaps.min() < 0.05 * miss[k]:
-            check.suggestion = f"it lies where {other.subject} should, so the numbers seem swapped; it is left out of the fit"
+            check.suggestion = (
+                f"it lies where {other.subject} should, so the numbers seem swapped; "
+                "it is left out of the fit"
+            )
 
 
 def _table(
@@ -230,7 +237,8 @@ def _steps(
     matrix = ", ".join(f"{value:.12f}" for value in (factor[:, None] * fit.matrix).ravel())
     old, new = (f"{e:.4f} {n:.4f}" for e, n in (fit.old_centre / factor, fit.new_centre))
     parameters = (
-        f"{len(residuals)} points; scale {fit.scale * abs(factor[1]):.9f}; rotation {fit.rotation / GON:.6f} gon; "
+        f"{len(residuals)} points; scale {fit.scale * abs(factor[1]):.9f}; rotation "
+        f"{fit.rotation / GON:.6f} gon; "
         f"centroid {old} to {new}; matrix {matrix}; residuals {rms:.4f} m rms"
     )
     compared = ", ".join(f"{name} {figure.rms:.4f} m" for name, figure in figures.items())

@@ -23,7 +23,7 @@ _MOST_POINTS = 200
 _MOST_CANDIDATES = 10
 _FITS_M = 15.0
 _WIDE_STEP = Settings(datum_step="EPSG:1776")
-"""DHDN to ETRS89 (2), for the lands beyond BeTA2007. A few metres are enough to tell systems apart."""
+"""DHDN to ETRS89 (2), for the lands beyond BeTA2007. A few metres tell systems apart."""
 
 
 def identify(
@@ -59,7 +59,9 @@ def _systems(catalogue: Catalogue) -> Iterator[System]:
     own = [catalogue.system(name) for name in catalogue.system_ids()]
     infos = query_crs_info("EPSG", PJType.PROJECTED_CRS)
     german = [
-        int(i.code) for i in infos if i.area_of_use and i.area_of_use.name.startswith("Germany")
+        int(i.code)
+        for i in infos
+        if i.area_of_use and str(i.area_of_use.name).startswith("Germany")
     ]
     zones = [zone for system in own for zone in system.zones.values()]
     seen = set()

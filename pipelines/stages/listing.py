@@ -36,7 +36,7 @@ def without(points: pa.Table, *methods: str) -> pa.Table:
 
 
 def in_their_own_right(points: pa.Table) -> pa.Table:
-    """Leave out what an instrument computed and what only starts an adjustment; we compute those."""
+    """Leave out an instrument's results and an adjustment's approximations; we compute those."""
     return without(points, "stored", "approximate")
 
 

@@ -34,7 +34,7 @@ class Placed(NamedTuple):
 
 
 class Placement:
-    """A conversion and its tie. It keeps a sample of what it converts for the second computation."""
+    """A conversion and its tie. It keeps a sample of its points for the second computation."""
 
     def __init__(self, conversion: Conversion, tie: "FittedTie | None" = None) -> None:
         self.conversion, self.tie = conversion, tie

@@ -72,7 +72,7 @@ class Store:
         return folder / uuid.uuid4().hex
 
     def keep(self, scratch: Path, folder: str, suffix: str = "") -> StoredFile:
-        """Move a finished file to the name that its content gives it. Doing so twice is harmless."""
+        """Move a finished file to the name that its content gives it. Doing it twice is safe."""
         digest = sha256_of(scratch)
         file = StoredFile(
             path=f"{folder}/{digest}{suffix}", sha256=digest, size=scratch.stat().st_size
@@ -107,7 +107,8 @@ class Store:
         with suppress(ValueError, TypeError, KeyError):
             if (version := json.loads(data)["format_version"]) > FORMAT_VERSION:
                 raise FestpunktError(
-                    f"{path}: the store has format version {version}, and this Festpunkt reads up to "
+                    f"{path}: the store has format version {version}, and this "
+                    "Festpunkt reads up to "
                     f"{FORMAT_VERSION}; install a newer Festpunkt."
                 )
         if hashlib.sha256(data).hexdigest()[:16] == path.stem.partition("-")[2]:

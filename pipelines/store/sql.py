@@ -16,7 +16,8 @@ from schemas.manifest import Manifest
 from schemas.tables import RUNS, TABLES
 
 Connection: TypeAlias = duckdb.DuckDBPyConnection
-YIELDS = """select district, parcel, land_use, sum(area_m2) as area_m2, sum(yield_index) as yield_index
+YIELDS = """select district, parcel, land_use, sum(area_m2) as area_m2, sum(yield_index) as
+    yield_index
 from valuations group by all"""
 _BATCH_ROWS = 2**17
 
@@ -40,7 +41,8 @@ def connect(memory_limit: str | None = None) -> Iterator[Connection]:
             for table in TABLES.values():
                 connection.register("declared", table.schema.empty_table())
                 connection.execute(
-                    f"create schema if not exists blank; create table blank.{table.name} as from declared"
+                    "create schema if not exists blank; create table "
+                    f"blank.{table.name} as from declared"
                 )
             connection.unregister("declared")
             yield connection
@@ -60,7 +62,8 @@ def add_views(
     connection.execute(f"create schema if not exists {schema}")
     for name in TABLES:
         connection.execute(
-            f"create or replace view {schema}.{name} as {selection(store, name, tables.get(name, ()))}"
+            f"create or replace view {schema}.{name} as "
+            f"{selection(store, name, tables.get(name, ()))}"
         )
     connection.execute(f"create or replace view {schema}.yields as {YIELDS}")
 
@@ -77,11 +80,15 @@ def open_run(store: Store, manifest: Manifest, *, history: bool = False) -> Iter
             connection.unregister("listed")
             for name in TABLES if history else ():
                 each = (
-                    f"select {literal(m.run_id)} as run_id, * {selection(store, name, m.tables.get(name, ()))}"
+                    (
+                        f"select {literal(m.run_id)} as run_id, * "
+                        f"{selection(store, name, m.tables.get(name, ()))}"
+                    )
                     for m in manifests
                 )
                 connection.execute(
-                    f"create schema if not exists history; create view history.{name} as {' union all '.join(each)}"
+                    f"create schema if not exists history; create view history.{name} as "
+                    f"{' union all '.join(each)}"
                 )
             yield connection
     except (duckdb.IOException, duckdb.InvalidInputException) as error:

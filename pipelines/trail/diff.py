@@ -10,15 +10,18 @@ from pipelines.store import Store, sql
 from schemas.manifest import Manifest
 
 _NUMBERED = """select district, point, easting, northing, height, status,
-    row_number() over (partition by district, point order by easting is null, file, line) as entry from {}.points"""
+    row_number() over (partition by district, point order by easting is null, file, line) as
+    entry from {}.points"""
 _CHANGES = f"""
 with joined as (
     select district, point, a.status as status_before, b.status as status_after,
         b.easting - a.easting as delta_easting_m, b.northing - a.northing as delta_northing_m,
         b.height - a.height as delta_height_m,
         sqrt(delta_easting_m ** 2 + delta_northing_m ** 2) as distance_m,
-        (a.easting is null) != (b.easting is null) or (a.height is null) != (b.height is null) as reshaped
-    from ({_NUMBERED.format("earlier")}) a full join ({_NUMBERED.format("later")}) b using (district, point, entry)
+        (a.easting is null) != (b.easting is null) or (a.height is null) != (b.height is null) as
+        reshaped
+    from ({_NUMBERED.format("earlier")}) a full join ({_NUMBERED.format("later")}) b using
+    (district, point, entry)
 )
 select district, point,
     case when status_before is null then 'appeared' when status_after is null then 'vanished'

@@ -40,14 +40,18 @@ _DIRECTION_STEPS = (
 def explain(store: Store, manifest: Manifest, name: str, district: str | None) -> list[str]:
     """Return the lines of the account, for each entry of the point."""
     with sql.open_run(store, manifest) as connection:
-        query = "from points where point = $1 and district = coalesce($2, district) order by district, file, line"
+        query = (
+            "from points where point = $1 and district = coalesce($2, district) "
+            "order by district, file, line"
+        )
         entries = sql.rows_of(connection, query, name, district)
         if not entries:
             near = sql.rows_of(
                 connection, "select point from points order by levenshtein(point, $1) limit 5", name
             )
             raise FestpunktError(
-                f"there is no point {name!r} in run {manifest.number}{closest(name, (r['point'] for r in near))}; "
+                f"there is no point {name!r} in run "
+                f"{manifest.number}{closest(name, (r['point'] for r in near))}; "
                 "the table `rejected` lists what could not be used."
             )
         return [
@@ -97,7 +101,9 @@ class _Account:
         if written := self._source_line(file, line):
             yield f"| {written}"
         for d in self.rows("from decisions where applied and file = $1 and line = $2", file, line):
-            yield f"corrected by {d['name']} on {d['date']}: {d['was']} to {d['now']} ({d['reason']})"
+            yield (
+                f"corrected by {d['name']} on {d['date']}: {d['was']} to {d['now']} ({d['reason']})"
+            )
 
     def _source_line(self, file: str, line: int) -> str | None:
         plan = Plan.of_run(self.manifest)
@@ -118,7 +124,8 @@ class _Account:
         p = self.point
         if p["method"] == "listed":
             return
-        query = """from observations where district = $1 and (target = $2 or (station = $2 and (target in (select unnest($3::text[]))
+        query = """from observations where district = $1 and (target = $2 or (station = $2 and
+            (target in (select unnest($3::text[]))
             or target in (select point from traverses where district = $1)))) order by file, line"""
         for o in self.rows(query, p["district"], p["point"], p["depends_on"] or [])[:_MOST_LISTED]:
             yield f"{o['station']} > {o['target']}, {o['file']}, line {o['line']}"
@@ -144,12 +151,22 @@ class _Account:
 
     def _traverse(self) -> Iterator[str]:
         p = self.point
-        query = """select a.*, b.point as name from traverses a join traverses b on (a.district, a.traverse, a.sequence + 1) = (b.district, b.traverse, b.sequence)
+        query = """select a.*, b.point as name from traverses a join traverses b on (a.district,
+            a.traverse, a.sequence + 1) = (b.district, b.traverse, b.sequence)
             where b.district = $1 and b.point = $2 and b.source_easting = $3"""
         for t in self.rows(query, p["district"], p["point"], p["source_easting"])[:1]:
-            yield f"{t['traverse']} ({t['kind']}), from {t['point']} at {t['source_easting']:.4f} {t['source_northing']:.4f}"
-            yield f"bearing {t['bearing_gon']:.5f} gon over {t['distance_m']:.4f} m gives {t['delta_easting_m']:+.4f} {t['delta_northing_m']:+.4f}"
-            yield f"share of the misclosure {t['easting_correction_m']:+.4f} {t['northing_correction_m']:+.4f}"
+            yield (
+                f"{t['traverse']} ({t['kind']}), from {t['point']} at {t['source_easting']:.4f} "
+                f"{t['source_northing']:.4f}"
+            )
+            yield (
+                f"bearing {t['bearing_gon']:.5f} gon over {t['distance_m']:.4f} m gives "
+                f"{t['delta_easting_m']:+.4f} {t['delta_northing_m']:+.4f}"
+            )
+            yield (
+                f"share of the misclosure {t['easting_correction_m']:+.4f} "
+                f"{t['northing_correction_m']:+.4f}"
+            )
 
     def _conversion(self) -> Iterator[str]:
         p, plan = self.point, Plan.of_run(self.manifest)
@@ -166,14 +183,18 @@ class _Account:
     def _result(self) -> Iterator[str]:
         p = self.point
         if p["easting"] is not None:
-            yield f"{p['easting']:.4f} {p['northing']:.4f} in {self.manifest.job['target']}, accuracy {p['accuracy_m']:.3f} m, sheet {p['sheet']}"
+            yield (
+                f"{p['easting']:.4f} {p['northing']:.4f} in {self.manifest.job['target']}, "
+                f"accuracy {p['accuracy_m']:.3f} m, sheet {p['sheet']}"
+            )
         if p["height"] is not None:
             yield f"height {p['height']:.4f} m"
         if p["outside_control"]:
             yield "it lies outside the hull of the identical points"
         if p["search_major_m"] is not None:
             yield (
-                f"to find the mark, dig in the ellipse with semi-axes {p['search_major_m']:.3f} m and "
+                "to find the mark, dig in the ellipse with semi-axes "
+                f"{p['search_major_m']:.3f} m and "
                 f"{p['search_minor_m']:.3f} m, the longer at {p['ellipse_bearing_gon']:.1f} gon"
             )
 
@@ -185,7 +206,10 @@ class _Account:
         )
         while todo and len(found) < _MOST_LISTED:
             seen.update(todo)
-            query = "from points where district = $1 and point in (select unnest($2)) order by point, file, line"
+            query = (
+                "from points where district = $1 and point in (select unnest($2)) "
+                "order by point, file, line"
+            )
             found += (rows := self.rows(query, self.point["district"], todo))
             todo = sorted({name for row in rows for name in row["depends_on"] or ()} - seen)
         return found
@@ -195,14 +219,19 @@ class _Account:
             [key for p in points for key in p["check_ids"] or ()],
             [p["point"] for p in points],
         )
-        query = """select distinct kind, subject, status, value, "limit", unit, rule, suggestion, accepted from checks
-            where check_id in (select unnest($1::text[])) or (kind = 'second_computation' and file = $2)
+        query = """select distinct kind, subject, status, value, "limit", unit, rule, suggestion,
+            accepted from checks
+            where check_id in (select unnest($1::text[])) or (kind = 'second_computation' and
+            file = $2)
             or (kind = 'identical_point' and district = $3 and subject in (select unnest($4)))
             order by status != 'fail', subject, kind"""
         for c in self.rows(query, ids, self.point["file"], self.point["district"], names):
             size = "" if c["value"] is None else f": {c['value']:.4f} {c['unit'] or ''}"
             size += "" if c["limit"] is None else f", limit {c['limit']:.4f} ({c['rule']})"
-            yield f"{'accepted' if c['accepted'] else c['status']:9} {c['kind']} of {c['subject']}{size}"
+            yield (
+                f"{'accepted' if c['accepted'] else c['status']:9} {c['kind']} "
+                f"of {c['subject']}{size}"
+            )
             if c["suggestion"]:
                 yield f"{'':9} {c['suggestion']}"
 

@@ -15,7 +15,8 @@ from schemas.table import NUMBER
 from schemas.tables import TABLES
 
 WHAT_HASHES_PROVE = (
-    "Hashes show that no file has changed since its manifest was written. They do not show who wrote "
+    "Hashes show that no file has changed since its manifest was written. "
+    "They do not show who wrote "
     "it, or that the sources were right. Someone who can write to the store can replace files and "
     "manifests together, or remove the newest runs; to rule that out, keep this hash elsewhere."
 )
@@ -37,7 +38,8 @@ def verify(archive: Archive, *, replay: bool) -> list[str]:
         else:
             if before and manifests[-1].previous != sha256_of(before):
                 problems.append(
-                    f"runs/{path.name}: the chain is broken, since it does not follow runs/{before.name}"
+                    f"runs/{path.name}: the chain is broken, since it does not "
+                    f"follow runs/{before.name}"
                 )
         before = path
     problems += _changed_files(store, manifests)
@@ -74,7 +76,10 @@ def _changed_sources(archive: Archive, manifest: Manifest) -> Iterator[str]:
             if settings.load(Job, path, name) != Job.model_validate(manifest.job):
                 yield f"{name}: the settings differ from those of run {manifest.number}"
         elif not path.is_file() or sha256_of(path) != file.sha256:
-            yield f"{name}: the archive's file {'differs from' if path.exists() else 'is missing since'} run {manifest.number}"
+            yield (
+                f"{name}: the archive's file "
+                f"{'differs from' if path.exists() else 'is missing since'} run {manifest.number}"
+            )
 
 
 def _replay(store: Store, manifest: Manifest) -> list[str]:
@@ -119,7 +124,10 @@ def _differences(connection: sql.Connection, table: str) -> Iterator[str]:
     keys = ", ".join(
         n for n in ("point", "parcel", "subject", "conversion", "file", "line") if n in declared
     )
-    query = f"select distinct {keys} from (({stored} except all {replayed}) union all ({replayed} except all {stored})) order by all"
+    query = (
+        f"select distinct {keys} from (({stored} except all {replayed}) union all ({replayed} "
+        f"except all {stored})) order by all"
+    )
     rows = sql.table_of(connection, query)
     for row in rows[:_MOST_NAMED].to_pylist():
         yield f"replay: {table} differs at " + ", ".join(

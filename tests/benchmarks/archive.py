@@ -25,7 +25,8 @@ def archive(folder, rows=5_000):
         changed = process(*FESTPUNKT, "run", own, "--direct")
         size = (own / "store" / "report.html").stat().st_size / 1000
         yield (
-            f"{files * rows:,} points in {files:,} files: {first}; unchanged {unchanged.seconds:.1f} s; "
+            f"{files * rows:,} points in {files:,} files: {first}; unchanged "
+            f"{unchanged.seconds:.1f} s; "
             f"one file changed {changed.seconds:.1f} s; report {size:.0f} kB"
         )
 

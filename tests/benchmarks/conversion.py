@@ -16,7 +16,8 @@ PEER_SCRIPT = """
 import sys, pandas, pyproj
 points = pandas.read_csv(sys.argv[1], dtype={"point": str})
 proj = pyproj.Transformer.from_pipeline(sys.argv[3])
-points["easting"], points["northing"] = proj.transform(points.easting.values, points.northing.values)
+points["easting"], points["northing"] = proj.transform(points.easting.values,
+points.northing.values)
 points.to_parquet(sys.argv[2])
 """
 
@@ -47,7 +48,8 @@ def arrays(folder, count=10_000_000):
         peer = best_time(proj.transform, *points, repeat=2)
         one, two = (best_time(path, *points, threads) for threads in (1, 2))
         yield (
-            f"{name}: pyproj {peer / count * 1e9:.0f} ns a point; one thread {one / count * 1e9:.1f} ns, "
+            f"{name}: pyproj {peer / count * 1e9:.0f} ns a point; one thread "
+            f"{one / count * 1e9:.1f} ns, "
             f"{peer / one:.0f} times; two {peer / two:.0f} times; largest gap {gap * 1000:.4f} mm"
         )
 
@@ -99,6 +101,8 @@ def identical(folder, count=1_000_000, control=25_000):
     spline = RBFInterpolator(old[:control], official - old[:control], neighbors=30)
     peer = best_time(spline, old[-50_000:], repeat=1) * count / 50_000
     yield (
-        f"{count:,} points on {control:,}: {ours}, error {np.sqrt((error**2).sum(1).mean()):.3f} m rms; scipy's "
-        f"spline on 30 neighbours {peer:.0f} s, scaled from 50,000 points; {peer / ours.seconds:.1f} times"
+        f"{count:,} points on {control:,}: {ours}, error "
+        f"{np.sqrt((error**2).sum(1).mean()):.3f} m rms; scipy's "
+        f"spline on 30 neighbours {peer:.0f} s, scaled from 50,000 points; "
+        f"{peer / ours.seconds:.1f} times"
     )

@@ -33,10 +33,16 @@ def networks(folder):
         return
     data = Path(os.environ["FESTPUNKT_REFERENCE_DATA"])
     railway = data / "networks" / "gama" / "railway-survey.gkf"
-    yield f"railway, 833 points, no approximations: {process(*FESTPUNKT, 'adjust', railway, '--json', repeat=2)}"
+    yield (
+        "railway, 833 points, no approximations: "
+        f"{process(*FESTPUNKT, 'adjust', railway, '--json', repeat=2)}"
+    )
     for side in (50, 100, 317):
         grid = folder / "grid.gkf"
         subprocess.run(
             [sys.executable, data.parent / "tools" / "make_grid.py", str(side), grid], check=True
         )
-        yield f"{side**2:,} points: {process(*FESTPUNKT, 'adjust', grid, '--json', repeat=3 if side == 50 else 1)}"
+        yield (
+            f"{side**2:,} points: "
+            f"{process(*FESTPUNKT, 'adjust', grid, '--json', repeat=3 if side == 50 else 1)}"
+        )

@@ -219,7 +219,8 @@ class _Level:
                     if name not in ends and inner[name] > 1:
                         setattr(sight, end, name + tag)
         # Later lines start from a height that the level carried over, or from a fresh zero.
-        for name, height, self.log.line, self.log.text in self.starts[:1]:
+        if self.starts:
+            name, height, self.log.line, self.log.text = self.starts[0]
             self.log.add_point(name, (None, None, height))
             self.log.points[-1].method = "station"
             self.log.reading.note(

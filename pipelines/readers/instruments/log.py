@@ -79,7 +79,7 @@ class Log:
         handle: Callable[[str], bool],
         names_station: Callable[[str], bool],
     ) -> None:
-        """Give each line to `handle`, which returns whether it had content or raises `ValueError`."""
+        """Give each line to `handle`, which says if it had content, or raises `ValueError`."""
         reading = self.reading
         for block in blocks:
             for self.line, self.text in enumerate(block.lines, block.first):

@@ -105,7 +105,8 @@ class _Reader:
         reading, flags = self.log.reading, text.rstrip()[-6:]
         if flags[:1] not in _ANGLES or flags[1:2] not in _LENGTHS or flags[4:] not in ("11", "21"):
             raise reading.refusal(
-                f"the header's flags {flags!r} name units or an angle sense that are not supported; "
+                f"the header's flags {flags!r} name units or an angle sense "
+                "that are not supported; "
                 "export the job with clockwise angles",
                 self.log.line,
             )
@@ -146,17 +147,22 @@ class _Reader:
         (e0, n0, _), (e1, n1, _) = (
             self.known.get(p, (None, None, None)) for p in (station, target)
         )
-        if e0 is not None and n0 is not None and e1 is not None and n1 is not None:
-            if (
+        if (
+            e0 is not None
+            and n0 is not None
+            and e1 is not None
+            and n1 is not None
+            and (
                 abs(signed(math.atan2(n1 - n0, e1 - e0) - azimuth))
                 < 1e-3
                 < abs(signed(math.atan2(e1 - e0, n1 - n0) - azimuth))
-            ):
-                raise self.log.reading.refusal(
-                    "the backsight's azimuth fits the coordinates only with their order swapped; "
-                    "correct the order flag in the header",
-                    self.log.line,
-                )
+            )
+        ):
+            raise self.log.reading.refusal(
+                "the backsight's azimuth fits the coordinates only with their order swapped; "
+                "correct the order flag in the header",
+                self.log.line,
+            )
         return True
 
     def _point(self, text: str) -> bool:

@@ -136,10 +136,7 @@ def _find_axes(rows: Rows) -> _Axes | None:
             )
         pairs = fitting[::-1] if geographic else fitting
     east, north = pairs[0]
-    if east == "y":
-        axes = _open_axes(rows)
-    else:
-        axes = _Axes(east, north, native=east == "ordinate")
+    axes = _open_axes(rows) if east == "y" else _Axes(east, north, native=east == "ordinate")
     if system and system.signs != (1, 1):
         how = f"the axes of {system.id}" if axes.native else "east and north, as they are headed"
         reading.note(f"the coordinates count along {how}")
@@ -170,7 +167,8 @@ def _open_axes(rows: Rows) -> _Axes:
             order, why = "east-north", "though neither order fits the system"
         else:
             raise reading.refusal(
-                "either of the two coordinates may be the northing; head them easting and northing, "
+                "either of the two coordinates may be the northing; head them "
+                "easting and northing, "
                 f"or set {setting('axis_order')} to east-north or north-east"
             )
     reading.note(f"axis order {order}, {why}")
@@ -187,7 +185,8 @@ def _fail_unmarked_complements(rows: Rows, axes: _Axes, *coordinates: Floats) ->
         if high.any() and low.any() and (high | low | np.isnan(values)).all():
             row = int(high.argmax())
             raise rows.reading.refusal(
-                f"{rows.column(role)[row].as_py()!r} beside values near zero may be an unmarked decadic "
+                f"{rows.column(role)[row].as_py()!r} beside values near zero may "
+                "be an unmarked decadic "
                 f"complement; set {setting('complements')} to 100000, or to 0 if it is none",
                 int(rows.lines[row]),
             )

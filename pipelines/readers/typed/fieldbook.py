@@ -113,7 +113,10 @@ def _problem(row: _Row) -> str | None:
         if role in ("distance", "slope_distance") and row[role] < 0:
             return f"{role} {written.text!r} is negative; correct it"
     if "zenith" in row and (row["zenith"] < 0 or abs(math.sin(row["zenith"])) < 1e-3):
-        return f"zenith {row['written']['zenith'].text!r} is no zenith angle; a level sight has 100 gon"
+        return (
+            f"zenith {row['written']['zenith'].text!r} is no zenith angle; a "
+            "level sight has 100 gon"
+        )
     for role, known in (("side", _SIDES), ("face", _FACES)):
         if role in row and row[role].lower() not in known:
             return f"{role} {row[role]!r} is unknown; write one of {', '.join(known)}"

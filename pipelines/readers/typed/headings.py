@@ -88,7 +88,9 @@ _ALIASES: dict[Content, dict[str, str]] = {
     Content.PARCELS: {
         "parcel": "parcel flurstueck flurstuecksnummer flurstuecknr parzelle parcelnumber flst",
         "district": "district gemarkung",
-        "boundary": "boundarypoints points boundary grenzpunkte umring punkte point punkt grenzpunkt ring",
+        "boundary": (
+            "boundarypoints points boundary grenzpunkte umring punkte point punkt grenzpunkt ring"
+        ),
         "area": "officialarea registeredarea area buchflaeche amtlicheflaeche flaeche",
         "hectares": "ha hektar",
         "ares": "a ar",

@@ -153,7 +153,8 @@ def _without_headings(reading: Reading, lines: Sequence[str]) -> tuple[int, str,
             if not given and sum(numeric[1:]) >= 2:
                 return index, separator, _guess_headings(reading, lines, index, separator, cells)
     raise reading.refusal(
-        "no table that Festpunkt reads was found, so this format is not supported; give it headings "
+        "no table that Festpunkt reads was found, so this format is not "
+        "supported; give it headings "
         f"such as point, easting, northing, or name its columns with {setting('columns')}"
     )
 
@@ -168,14 +169,18 @@ def _guess_headings(
     unknown = heading_cells(above[-1], separator)[-1:] if above else []
     if unknown and sum(map(bool, unknown[0][1])) == len(cells):
         raise reading.refusal(
-            f"the headings {above[-1].strip()[:80]!r} make no table that Festpunkt reads; use point, "
+            f"the headings {above[-1].strip()[:80]!r} make no table that "
+            "Festpunkt reads; use point, "
             f"easting, northing, or station, target and a measurement, or set {setting('columns')}",
             lines.index(above[-1]) + 1,
         )
     unnamed = re.fullmatch(r"-?\d+[.,]\d{2,}", cells[0])
     if not (numeric[1] and numeric[2]) or unnamed or any(numeric[4:]):
         raise reading.refusal(
-            f"the table has no headings and its columns are not evident; name them with {setting('columns')}",
+            (
+                "the table has no headings and its columns are not evident; name them "
+                f"with {setting('columns')}"
+            ),
             index + 1,
         )
     rest = ["height"] if numeric[3:4] == [True] else []

@@ -86,7 +86,8 @@ def detect_style(reading: Reading, layout: Layout, cells: list[pa.Array]) -> Sty
             mixed = foreign and _matches(column, r"[1-9]\d{0,2}").any()
             if unsure.any() and (mixed or doubtful[_OTHER[mark]].any()):
                 raise reading.refusal(
-                    f"in {column[int(unsure.argmax())].as_py()!r} the mark may be the decimal one or "
+                    f"in {column[int(unsure.argmax())].as_py()!r} the mark may "
+                    "be the decimal one or "
                     f"that for thousands; set {setting('decimal')}"
                 )
     reading.note(f"decimal {'point' if mark == '.' else 'comma'}")
@@ -135,7 +136,10 @@ def _parse_any(cells: pa.Array, style: Style) -> tuple[Floats, dict[int, str]]:
 
 def _last_resort(cell: str, doubtful: bool) -> tuple[float, str | None]:
     if doubtful:
-        advice = f"may have a decimal mark or one for thousands; write it as the others, or set {setting('decimal')}"
+        advice = (
+            "may have a decimal mark or one for thousands; write it as the others, "
+            f"or set {setting('decimal')}"
+        )
     elif scientific := _EXPONENT.fullmatch(cell):
         if len(scientific[1] or "") - int(scientific[2]) >= 2:
             return float(cell.replace(",", ".")), None

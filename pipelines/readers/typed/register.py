@@ -50,11 +50,7 @@ def read_register(reading: Reading, batches: Iterator[Rows]) -> None:
         )
         for index, (district, boundary, soil, values, area) in enumerate(cells):
             line, name = int(rows.lines[index]), names[index] if names else ""
-            rings = [
-                re.split(r"[\s,;>]+", r.strip(" ,;"))
-                for r in re.split(r"[|()]", boundary)
-                if r.strip()
-            ]
+            rings = _rings(boundary)
             if not rings or not (name or soil or (current and len(rings[0]) == 1)):
                 rows.fail(
                     index, "the parcel's number or its boundary points are missing; fill them in"
@@ -62,8 +58,6 @@ def read_register(reading: Reading, batches: Iterator[Rows]) -> None:
             if rows.is_furniture(index):
                 rows.fail(index, "")
                 continue
-            if len(rings) == 1 == len(rings[0]) and rings[0][0].count("-") >= 2:
-                rings = [rings[0][0].split("-")]
             single = len(rings) == 1 == len(rings[0])
             if (
                 single
@@ -99,6 +93,15 @@ def read_register(reading: Reading, batches: Iterator[Rows]) -> None:
     reading.figures = [f for f in reading.figures if f not in spoilt or f in spans]
 
 
+def _rings(cell: str) -> list[list[str]]:
+    """Bars or brackets part the rings. Hyphens part the points only where nothing else does."""
+    rings = [re.split(r"[\s,;>]+", r.strip(" ,;")) for r in re.split(r"[|()]", cell) if r.strip()]
+    return [
+        r[0].split("-") if len(r) == 1 and r[0].count("-") >= 2 else [n for n in r if n != "-"]
+        for r in rings
+    ]
+
+
 def _unit(rows: Rows, role: str) -> tuple[float, ...]:
     reading, known, column = rows.reading, area_units(), rows.layout.columns[role]
     name = column.unit if column.unit in _METRIC else reading.settings.area_unit
@@ -109,7 +112,8 @@ def _unit(rows: Rows, role: str) -> tuple[float, ...]:
     name = name or "m2"
     if name not in known:
         raise reading.refusal(
-            f"the area unit {name!r} is unknown{closest(name, known)}; give one of {', '.join(known)}"
+            f"the area unit {name!r} is unknown{closest(name, known)}; give "
+            f"one of {', '.join(known)}"
         )
     doubt = [
         u.source for n, u in units().items() if name in (u.area, f"square-{n}") and not u.confirmed

@@ -64,7 +64,8 @@ class Rows:
             for row in np.flatnonzero(pc.match_substring_regex(names, _SPOILT)):
                 self.fail(
                     int(row),
-                    f"the name {names[row].as_py()!r} looks like a number or date that a spreadsheet "
+                    f"the name {names[row].as_py()!r} looks like a number or "
+                    "date that a spreadsheet "
                     "made of it; format the column as text and enter the name again",
                 )
         return names
@@ -87,7 +88,8 @@ class Rows:
         old = unit and re.search("rut|fus|klafter|kette|chain|link|yard|toise|lachter|zoll", unit)
         if column and old and self.reading.settings.length_unit is None and default == 1:
             raise self.reading.refusal(
-                f"the unit in {column.heading!r} has had several lengths; set {setting('length_unit')}"
+                f"the unit in {column.heading!r} has had several lengths; set "
+                f"{setting('length_unit')}"
             )
         return self.reading.length_factor(default)
 
@@ -262,7 +264,7 @@ def _irregular(
 
 
 def _may_end_early(layout: Layout, cells: list[str]) -> bool:
-    """A short row is taken only if no lost cell can have shifted one number into another's place."""
+    """A short row is taken only if no lost cell can have shifted a number to another column."""
     optional = ("code", "traverse", "set", "setup", "side")
     last = max(c.index for role, c in layout.columns.items() if role not in optional)
     if len(cells) > last:

@@ -35,8 +35,8 @@ def merged(networks: Sequence[NetworkInput]) -> NetworkInput:
                 if role and (not own.roles[axis] or (role == "fixed" != own.roles[axis])):
                     own.roles[axis], own.coordinates[axis] = role, point.coordinates[axis]
     for m in whole.measurements:
-        for name in (m.station, m.target, m.third):
-            if name and name not in whole.points:
+        for name in (m.station, m.target, m.third or m.target):
+            if name not in whole.points:
                 whole.points[name] = NetworkPoint(m.file, m.line)
     return whole
 

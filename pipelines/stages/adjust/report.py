@@ -138,7 +138,10 @@ def _name_loose_part(part: LoosePart, whole: NetworkInput, names: list[str], aud
     elif not any(point.roles):
         advice = "it is observed, but not declared as fixed or adjusted"
     else:
-        advice = "undetermined: the observations give no approximate coordinates; add an observation, or give them"
+        advice = (
+            "undetermined: the observations give no approximate coordinates; add an "
+            "observation, or give them"
+        )
     audit.fail("undetermined", subject, advice, [point])
 
 
@@ -149,7 +152,7 @@ def _name_unobserved(
     wanted = np.array(
         [[role in ("free", "datum") for role in p.roles] for p in whole.points.values()]
     )
-    missing = wanted.any(axis=1) & np.isnan(adjustment.variances[:, :3]).all(axis=1)
+    missing = np.asarray(wanted.any(axis=1) & np.isnan(adjustment.variances[:, :3]).all(axis=1))
     for k, (name, point) in enumerate(whole.points.items()):
         if missing[k] and k not in named:
             audit.fail(

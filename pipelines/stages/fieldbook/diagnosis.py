@@ -160,7 +160,7 @@ def _wrong_angle(traverse: ComputedTraverse, fault: Fault, name: str, slack: flo
         slack /= arm
     else:
         slack = (traverse.checks[0].limit or 0.02) * GON
-    options = []
+    options: list[tuple[float, str]] = []
     for sight in dict.fromkeys(sights):
         forward = (
             fault.kind == "bearing"
@@ -183,4 +183,5 @@ def _wrong_angle(traverse: ComputedTraverse, fault: Fault, name: str, slack: flo
         cause = _best(options, slack) or (f"the whole {word}s were misread" if rounded else "")
     turned = -change if traverse.against_the_book and fault.kind == "angle" else change
     what = f"the angle at {name}" if fault.kind == "angle" else f"the bearing of {name}"
-    return f"{what} is {_too(turned / unit, 'small', 'large', form)}{f': {cause}' if cause else ''}; {_at(sights)}"
+    size = _too(turned / unit, "small", "large", form)
+    return f"{what} is {size}{f': {cause}' if cause else ''}; {_at(sights)}"

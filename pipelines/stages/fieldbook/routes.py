@@ -19,9 +19,9 @@ class Route:
 
 def _onward(book: Book, route: Route, back: str, station: str) -> Iterator[str]:
     for ahead, side in book.sides.get(station, {}).items():
-        if ahead != back and side.traverse == route.name:
-            if book.bearing(station, ahead) if route.compass else book.angle(back, station, ahead):
-                yield ahead
+        joined = book.bearing(station, ahead) if route.compass else book.angle(back, station, ahead)
+        if joined and ahead != back and side.traverse == route.name:
+            yield ahead
 
 
 def is_oriented(survey: Survey, start: str, first: str) -> bool:

@@ -126,7 +126,8 @@ class _Evidence:
                 yield _Candidate("resection", position, [r.target for r in rays], rays[0].sights[0])
             else:
                 self._blocked(
-                    "it lies on or near the danger circle through its targets, or a direction is wrong"
+                    "it lies on or near the danger circle through its targets, "
+                    "or a direction is wrong"
                 )
 
     def _arcs(self) -> Iterator[_Candidate]:

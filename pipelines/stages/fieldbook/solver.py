@@ -42,7 +42,7 @@ def solve(survey: Survey) -> None:
 
 
 def approximate(survey: Survey) -> None:
-    """Fix points one at a time, each from all its fixed neighbours, for an adjustment to start on."""
+    """Fix points one at a time, each from all its fixed neighbours, to start an adjustment."""
     _work_off(
         survey,
         [partial(single_points.determine, survey, spare_traverses=False), _chain_method(survey)],

@@ -38,7 +38,8 @@ def check_stored(book: Book, survey: Survey, audit: Audit) -> None:
             if len(run) > 1:
                 implied, check.suspect = frame.position + shift, setup.station
                 check.suggestion = (
-                    f"the station seems to have changed without a record: {len(run)} shots from line "
+                    "the station seems to have changed without a record: "
+                    f"{len(run)} shots from line "
                     f"{first.line} imply {implied.imag:.3f}, {implied.real:.3f} and not "
                     f"{frame.position.imag:.3f}, {frame.position.real:.3f}"
                 )

@@ -40,7 +40,7 @@ class Fix:
 
 @dataclass(slots=True, eq=False)
 class Orientation:
-    """`value` + direction is a bearing. `users` rest on it. With no `rays`, it is the instrument's."""
+    """`value` + direction is a bearing. `users` rest on it. The instrument's has no `rays`."""
 
     value: float
     rays: list[Ray]
@@ -171,7 +171,7 @@ class Survey:
             basis.depends_on |= dict.fromkeys(name for name in names if name in self.fixes)
 
     def direction_sigma(self) -> float:
-        """The setting, or a third of what the rule allows, since old rules go with old instruments."""
+        """The setting, or a third of what the rule allows, as old rules go with old tools."""
         limit = self.audit.rule.angular_closure
         allowed = limit.evaluate(1000.0, 1) / 3 if limit else 0.0
         return max(self.audit.settings.direction_sigma_mgon / 1000, allowed) * GON

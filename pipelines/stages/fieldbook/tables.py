@@ -51,7 +51,8 @@ def add_results(result: Result, survey: Survey, heights: Heights, system: System
         s.zenith and steps.rise is not None for s, steps in sights
     ):
         result.note(
-            "assumed: a flat Earth, which puts a height 1 cm off at 400 m; give a system or refraction"
+            "assumed: a flat Earth, which puts a height 1 cm off at 400 m; "
+            "give a system or refraction"
         )
     for level in heights.levels.values():
         if (
@@ -121,7 +122,10 @@ def _undetermined(survey: Survey, heights: Heights) -> Iterator[dict[str, Any]]:
                 if levelled
                 else "too few observations tie it to known points"
             )
-            reason = f"point {name} cannot be determined: {survey.obstacles.get(name, usual)}; add a known point or an observation"
+            reason = (
+                f"point {name} cannot be determined: {survey.obstacles.get(name, usual)}; add a "
+                "known point or an observation"
+            )
             yield {"file": sight.file, "line": sight.line, "text": sight.original, "reason": reason}
 
 
@@ -185,7 +189,7 @@ def observations(book: Book, positions: Mapping[str, Position], district: str) -
 
 
 def _direction_residuals(book: Book, positions: Mapping[str, Position]) -> dict[Ray, float]:
-    residuals = {}
+    residuals: dict[Ray, float] = {}
     for setup in book.all_setups():
         rays = [
             r for r in setup.rays.values() if r.target in positions and setup.station in positions

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import shapely
 
-from geodcore.arrays import Floats
+from geodcore.arrays import Floats, floats
 from geodcore.reductions import mean_area_scales
 from geodcore.rings import polyline, ring_area
 from pipelines.readers.records import Ring
@@ -46,11 +46,12 @@ def _areas(figures: Sequence[list[list[Ring]]], system: System) -> tuple[Floats,
     ]
     owner = np.array([k for k, _, _ in rings])
     plane = np.array([sign * ring_area(*ring) for _, sign, ring in rings])
-    scale = np.ones(len(rings))
+    scale: Floats = np.ones(len(rings))
     if system.projection:
         vertices = [polyline(*ring, sag=1.0) for _, _, ring in rings]
         index = np.repeat(np.arange(len(rings)), [len(v) for v in vertices])
+        easting, northing = np.concatenate(vertices).T
         scale = np.nan_to_num(
-            mean_area_scales(system.projection, *np.concatenate(vertices).T, index), nan=1.0
+            mean_area_scales(system.projection, easting, northing, index), nan=1.0
         )
-    return np.bincount(owner, plane), np.bincount(owner, plane / scale)
+    return floats(np.bincount(owner, plane)), floats(np.bincount(owner, plane / scale))
