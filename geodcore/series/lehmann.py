@@ -1,6 +1,6 @@
 """Lehmann's fifth-order series for Lagrange's projection.
 
-Source: ZfV 68 (1939), (19d) and (19e). Good to 0.4 mm at 1° of latitude and 2° of longitude from a
+Source: ZfV 68 (1939), (19d) and (19e). Good to 0.5 mm at 1° of latitude and 2° of longitude from a
 50° origin; the error grows with the sixth power of the distance.
 """
 

@@ -1,5 +1,6 @@
 """The command line. Commands import what they need as they run, so --help answers at once."""
 
+import gc
 import io
 import os
 import sys
@@ -43,6 +44,7 @@ def _options(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     words = list(sys.argv[1:] if arguments is None else arguments)
+    gc.set_threshold(200_000)  # large books make millions of objects, and hardly any garbage
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="replace")

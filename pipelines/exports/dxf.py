@@ -12,7 +12,7 @@ from ezdxf.layouts.layout import Modelspace
 
 from pipelines.console import printable
 from pipelines.errors import FestpunktError
-from pipelines.exports.layers import Layer, Options, positions
+from pipelines.exports.layers import Layer, Options, positions, short_name
 
 _TEXT_HEIGHT_M = 1.0
 _LAYERS = {"POINTS": 7, "POINT_NUMBERS": 3, "PARCELS": 5, "PARCEL_NUMBERS": 4, "FLAGGED": 1}
@@ -24,12 +24,10 @@ def write(path: Path, layers: Sequence[Layer], options: Options) -> None:
         raise FestpunktError(
             "a drawing needs a plane, and the target is geographic; choose a projected one."
         )
-    drawing = new("R2013", units=6)
+    drawing = new("R2000", units=6)  # GDAL misreads the UTF-8 of later versions
     drawing.header["$PDMODE"], drawing.header["$PDSIZE"] = 32, _TEXT_HEIGHT_M / 2
     if crs:  # DXF has no place for a CRS that CAD programs agree on
-        drawing.header.custom_vars.append(
-            "CRS", ":".join(crs.to_authority(min_confidence=100) or [crs.name])
-        )
+        drawing.header["$PROJECTNAME"] = short_name(crs)
     for name, colour in _LAYERS.items():
         drawing.layers.add(name, color=colour)
     for layer in layers:

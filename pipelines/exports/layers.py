@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyproj
 
 from geodcore.arrays import Pair
 
@@ -54,6 +55,10 @@ class Options:
         if not self.german:
             return names
         return [name if _GERMAN.get(name) in names else _GERMAN.get(name, name) for name in names]
+
+
+def short_name(crs: pyproj.CRS) -> str:
+    return ":".join(crs.to_authority(min_confidence=100) or [crs.name])
 
 
 def positions(table: pa.Table) -> Pair | None:

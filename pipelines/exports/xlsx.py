@@ -7,7 +7,7 @@ import pyproj
 import xlsxwriter
 
 from pipelines.errors import FestpunktError
-from pipelines.exports.layers import Layer, Options, flat
+from pipelines.exports.layers import Layer, Options, flat, short_name
 
 _MOST_ROWS = 1_048_576
 
@@ -15,10 +15,7 @@ _MOST_ROWS = 1_048_576
 def write(path: Path, layers: Sequence[Layer], options: Options) -> None:
     with xlsxwriter.Workbook(path, {"constant_memory": True, "nan_inf_to_errors": True}) as book:
         if options.crs:
-            crs = pyproj.CRS.from_json(options.crs)
-            book.set_custom_property(
-                "CRS", ":".join(crs.to_authority(min_confidence=100) or [crs.name])
-            )
+            book.set_custom_property("CRS", short_name(pyproj.CRS.from_json(options.crs)))
         for layer in layers:
             _write_sheet(book, layer, options)
 

@@ -66,7 +66,7 @@ def read(reading: Reading) -> Iterator[pa.Table]:
                 reader.close(xml.name_of(element), element)
         except ValueError as error:
             raise reading.refusal(
-                f"in <{xml.name_of(element)}>, {error}", element.sourceline
+                f"in <{xml.name_of(element)}>, {error}", xml.line_of(element)
             ) from None
         if event == "end" and depth == 3:
             xml.forget(element)
@@ -104,7 +104,7 @@ class _Reader:
 
     def open(self, name: str, element: xml.Element) -> None:
         values = {str(k): " ".join(str(v).split()) for k, v in element.items() if v.strip()}
-        self.line = element.sourceline or 0
+        self.line = xml.line_of(element)
         if name in _ATTRIBUTES and (unknown := values.keys() - _ATTRIBUTES[name]):
             raise ValueError(f"the attribute {min(unknown)!r} is unknown; correct or remove it")
         if name in _SIGHTS or name in ("dh", "vec"):

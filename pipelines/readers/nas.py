@@ -87,14 +87,14 @@ class _Reader:
     def envelope(self, name: str, element: xml.Element) -> None:
         if name == "erfolgreich" and (element.text or "").strip() == "false":
             raise self.reading.refusal(
-                "the extract is marked as failed; order it again", element.sourceline
+                "the extract is marked as failed; order it again", xml.line_of(element)
             )
         if name == "AA_Koordinatenreferenzsystemangaben" and _text(element, "standard") == "true":
             crs = element.find("{*}crs")
             self.default = "" if crs is None else crs.get(_HREF, "")
 
     def feature(self, kind: str, element: xml.Element) -> None:
-        reading, line, key = self.reading, element.sourceline or 0, element.get(_GML_ID, "")[:16]
+        reading, line, key = self.reading, xml.line_of(element), element.get(_GML_ID, "")[:16]
         reading.lines += 1
         wanted = kind in (*_NAMED, *_PLACES, "AX_Flurstueck", "AX_Bodenschaetzung")
         if not wanted or _text(element, "endet") or _text(element, "koordinatenstatus") == "4000":

@@ -22,6 +22,15 @@ def name_of(element: Element) -> str:
     return str(element.tag).rpartition("}")[2]
 
 
+def line_of(element: Element) -> int:
+    """Past line 65,535 the library gives the line on which the next text ends."""
+    line: int = element.sourceline or 0
+    if line < 65_535:
+        return line
+    following: str = element.text or element.tail or ""
+    return line - following.count("\n")
+
+
 def events(reading: Reading) -> Iterator[tuple[Literal["start", "end"], int, Element]]:
     """Yield each element as it opens and as it closes, with its depth. The root has depth 0."""
     parser = etree.XMLPullParser(

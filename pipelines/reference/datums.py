@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pyproj
-from pyproj.crs.coordinate_operation import CoordinateOperation
+from pyproj.crs import CoordinateOperation
 from pyproj.transformer import TransformerGroup
 
 from geodcore.angles import ARC_SECOND, DEGREE
@@ -23,10 +23,10 @@ from pipelines.reference.grids import read_grid
 from pipelines.reference.system import ellipsoid_of, prime_meridian_of
 from schemas.job import HelmertSet, Settings, names_file
 
-DHDN, ETRS89 = "EPSG:4314", "EPSG:4258"
-_TODAY = (ETRS89, "EPSG:4326")
+DHDN, ETRS89, _WGS84 = "EPSG:4314", "EPSG:4258", "EPSG:4326"
+_TODAY = (ETRS89, _WGS84)
 _BETA2007_ACCURACY_M = 0.9  # EPSG:15948
-_AREA_MARGIN_DEG = 0.5
+_AREA_MARGIN_DEG = 1.0
 
 
 class NoDatumStepError(FestpunktError):
@@ -70,13 +70,16 @@ def datum_steps(
         return []
     if source in _TODAY and target not in _TODAY:
         return [step.reversed() for step in datum_steps(target, source, settings, locate)[::-1]]
-    chosen = settings.datum_step
+    # Identical points take up whatever a Helmert set misses beyond its area.
+    chosen, bounded = settings.datum_step, settings.control is None
     if isinstance(chosen, HelmertSet):
         return [_helmert(chosen, source, target)]
     if chosen is None and DHDN not in (source, target):
-        return [_registered(source, target)]
+        if _operations(source, target)[0] or _WGS84 in (source, target):
+            return [_registered(source, target, bounded)]
+        return [_registered(source, _WGS84, bounded), _registered(_WGS84, target, bounded)]
     if chosen is None:
-        first = _beta2007(source) if source == DHDN else _registered(source, ETRS89)
+        first = _beta2007(source) if source == DHDN else _registered(source, ETRS89, bounded)
     elif names_file(chosen):
         first = _grid(locate(chosen), chosen, source, settings.datum_accuracy_m)
     elif chosen.lower() == "beta2007":
@@ -167,7 +170,7 @@ def _operations(
 
 
 @cache
-def _registered(source: str, target: str) -> DatumStep:
+def _registered(source: str, target: str, bounded: bool) -> DatumStep:
     operations, gridded = _operations(source, target)
     if not operations:
         raise NoDatumStepError(
@@ -176,7 +179,7 @@ def _registered(source: str, target: str) -> DatumStep:
         )
     # An operation for Germany goes before PROJ's first choice, which is the one of widest area.
     german = [t for t in operations if t.area_of_use and "Germany" in t.area_of_use.name]
-    step = _operation((german or operations)[0], source, target, bounded=True)
+    step = _operation((german or operations)[0], source, target, bounded=bounded)
     better = sorted(name for name, accuracy in gridded if 0 <= accuracy < step.accuracy_m)
     if better:
         warning = (

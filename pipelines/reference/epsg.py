@@ -6,7 +6,7 @@ from functools import cache, cached_property
 
 import numpy as np
 import pyproj
-from pyproj.crs.coordinate_operation import CoordinateOperation
+from pyproj.crs import CoordinateOperation
 
 from geodcore.arrays import Floats, Pair, floats
 from geodcore.projections import GaussKrueger, Projection, Soldner
@@ -14,8 +14,10 @@ from pipelines.errors import FestpunktError
 from pipelines.reference.system import EVERYWHERE, System, ellipsoid_of, prime_meridian_of
 
 _OWN_METHODS: dict[str, type[Projection]] = {"9807": GaussKrueger, "9806": Soldner}
-_MARGIN_DEG = (4.0, 2.0)
+_MARGIN_DEG = (4.0, 8.0)
 """How far beyond its official area, in longitude and latitude, a system is still taken as used."""
+_STRIP_M = 600_000.0
+"""One zone may serve a whole country, as Finland's third did."""
 
 
 @dataclass(frozen=True)
@@ -117,7 +119,7 @@ def _projection(crs: pyproj.CRS, operation: CoordinateOperation, datum: str) -> 
     kind = _OWN_METHODS.get(operation.method_code)
     if kind is None or axis_signs(crs) != (1, 1):
         return ProjProjection(ellipsoid_of(datum), crs=crs)
-    value = {p.code: p.value * p.unit_conversion_factor for p in operation.params}
+    value = {p.code: float(p.value) * p.unit_conversion_factor for p in operation.params}
     latitude = max(-math.pi / 2, min(math.pi / 2, value["8801"]))
     longitude = value["8802"] + prime_meridian_of(crs)
     return kind(
@@ -144,4 +146,7 @@ def _box(system: System, crs: pyproj.CRS) -> tuple[float, float, float, float]:
     if not np.isfinite(image).all() or (system.projection and east - west > 90):
         return EVERYWHERE
     (low_east, low_north), (high_east, high_north) = image.min(axis=1), image.max(axis=1)
+    if isinstance(system.projection, GaussKrueger):
+        middle = system.projection.false_easting
+        low_east, high_east = min(low_east, middle - _STRIP_M), max(high_east, middle + _STRIP_M)
     return float(low_east), float(low_north), float(high_east), float(high_north)

@@ -68,7 +68,7 @@ def _quoted(page: Page, check: Row) -> list[str]:
 def rejected(page: Page) -> Iterator[Block]:
     rows = page.rows(f"from rejected order by line is not null, file, line limit {_MOST_ROWS}")
     if rows:
-        cells = (
+        cells: Iterator[list[Cell | str]] = (
             [
                 page.place(r["file"], [r["line"]]),
                 Cell(" ".join((r["text"] or "")[:200].split()), "code"),

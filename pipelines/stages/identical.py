@@ -242,7 +242,11 @@ def _steps(
         f"centroid {old} to {new}; matrix {matrix}; residuals {rms:.4f} m rms"
     )
     compared = ", ".join(f"{name} {figure.rms:.4f} m" for name, figure in figures.items())
-    chosen = "chosen by" if settings.distribution == "auto" else "as set;"
+    chosen = (
+        "chosen by cross-validation"
+        if settings.distribution == "auto"
+        else "as set; cross-validation"
+    )
     shared = {"source": settings.control, "confirmed": True}
     accuracy = {str(name): figure.rms for name, figure in figures.items()}
     return [
@@ -256,7 +260,7 @@ def _steps(
         {
             "kind": "distribution",
             "name": method,
-            "parameters": f"{chosen} cross-validation: {compared}",
+            "parameters": f"{chosen}: {compared}",
             "accuracy_m": accuracy[method],
         }
         | shared,

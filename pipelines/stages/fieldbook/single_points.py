@@ -163,7 +163,10 @@ def determine(survey: Survey, name: str, *, spare_traverses: bool) -> None:
     candidates = evidence.candidates()
     if not candidates:
         return
-    ties, first = evidence.ties(), candidates[0]
+    first = candidates[0]
+    if first.method == "polar":  # other distances stay free, to be checked as ties (Spannmaße)
+        evidence.sides = {k: side for k, side in evidence.sides.items() if k in evidence.origins}
+    ties = evidence.ties()
     reach = max(
         abs(evidence.place(known) - first.position) for c in candidates for known in c.known
     )

@@ -14,7 +14,7 @@ from pipelines.stages.audit import Audit, Check
 from pipelines.stages.fieldbook.book import Book, Ray, Setup, Side
 from pipelines.stages.known import Known
 
-_SAME_STATION_M = 0.1
+_SAME_STATION_M, _ROUNDING_M = 0.1, 0.002
 
 
 @dataclass(slots=True, eq=False)
@@ -133,10 +133,12 @@ class Survey:
             for r in setup.directions()
             if r.target in fixes and fixes[r.target].position != origin
         ]
-        own = fixes[setup.station].method == "station"
-        if frame and frame.orientation is not None and (own or not rays):
-            near = abs(frame.position - origin) <= _SAME_STATION_M
-            return Orientation(frame.orientation, []) if near else None
+        if frame and frame.orientation is not None:
+            # Stored results prove that the instrument was oriented; else its word is a last resort.
+            proven = any(s.stored is not None for ray in setup.rays.values() for s in ray.sights)
+            gap = abs(frame.position - origin)
+            if gap <= _SAME_STATION_M and (not rays or (proven and gap <= _ROUNDING_M)):
+                return Orientation(frame.orientation, [])
         if rays:
             zeros = [bearing(origin, fixes[r.target].position) - r.grid_direction for r in rays]
             return Orientation(
