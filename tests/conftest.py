@@ -1,0 +1,77 @@
+import csv
+import io
+import json
+import os
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from pipelines import api
+from pipelines.cli import main
+from pipelines.job.demo import copy_demo
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def reference():
+    folder = os.environ.get("FESTPUNKT_REFERENCE_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("FESTPUNKT_REFERENCE_DATA does not name the folder of reference data")
+    return Path(folder)
+
+
+@dataclass
+class Finished:
+    status: int
+    out: str
+    err: str
+
+    def json(self):
+        return json.loads(self.out)
+
+    def rows(self):
+        return list(csv.DictReader(io.StringIO(self.out)))
+
+
+@pytest.fixture
+def festpunkt(capfd):
+    """Run a command in this process."""
+
+    def run(*words):
+        with pytest.raises(SystemExit) as stop:
+            main([str(word) for word in words])
+        out, err = capfd.readouterr()
+        assert "Festpunkt failed" not in err, err
+        return Finished(stop.value.code or 0, out, err)
+
+    return run
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(name, content):
+        path = tmp_path / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return write
+
+
+@pytest.fixture(scope="session")
+def finished_demo(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("demo")
+    copy_demo(folder)
+    api.run(folder, direct=True)
+    return folder
+
+
+@pytest.fixture
+def demo(finished_demo, tmp_path):
+    """A copy of the demo archive after one run, so every user of it also tests a moved store."""
+    return Path(shutil.copytree(finished_demo, tmp_path / "it's a [copy]"))

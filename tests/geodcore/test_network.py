@@ -1,0 +1,71 @@
+"""The sparse machinery against dense algebra, and its statistics against simulation."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from geodcore.ellipses import Ellipse
+from geodcore.network import Kind, Network, adjust
+from geodcore.network.factor import Factor
+from geodcore.network.model import first_state, linearise
+from tests.helpers import close
+
+
+def test_selected_inverse_equals_the_dense_one():
+    design = sparse.random_array((900, 400), density=0.006, rng=1)
+    normal = design.T @ design + sparse.eye_array(400)
+    rows, columns = normal.nonzero()
+    close(
+        Factor(normal).selected_inverse(normal)[rows, columns],
+        np.linalg.inv(normal.toarray())[rows, columns],
+        1e-12,
+    )
+
+
+def trilateration(rng, truth, fixed):
+    station, target = np.triu_indices(len(truth), 1)
+    count = len(station)
+    return Network(
+        coordinates=truth,
+        fixed=np.repeat((np.arange(len(truth)) < fixed)[:, None], 3, axis=1),
+        datum=np.full(truth.shape, not fixed),
+        kind=np.full(count, Kind.DISTANCE),
+        station=station,
+        target=target,
+        third=target,
+        circle=np.full(count, -1),
+        lift=np.zeros(count),
+        value=np.linalg.norm((truth[target] - truth[station])[:, :2], axis=1)
+        + rng.normal(0, 0.01, count),
+        sigma=np.full(count, 0.01),
+    )
+
+
+def test_a_free_network_has_the_pseudo_inverse_for_its_covariance():
+    rng = np.random.default_rng(1)
+    network = trilateration(rng, rng.uniform(0, 500, (7, 3)), fixed=0)
+    result = adjust(network)
+    design = (
+        linearise(network, first_state(replace(network, coordinates=result.coordinates)))[
+            1
+        ].toarray()
+        / 0.01
+    )
+    covariance = np.linalg.pinv(design.T @ design, rtol=1e-10)
+    assert (result.defect, result.redundancy) == (3, 21 - 14 + 3)
+    close(result.variances[:, :2], covariance.diagonal().reshape(-1, 3)[:, :2], 1e-12)
+    close(result.redundancy_number, 1 - (design @ covariance @ design.T).diagonal(), 1e-8)
+    close(result.detectable_blunder, 4.13 * 0.01 / np.sqrt(result.redundancy_number), 1e-8)
+
+
+def test_ellipses_of_95_per_cent_hold_the_truth_that_often():
+    rng = np.random.default_rng(2)
+    truth, hits = rng.uniform(0, 500, (7, 3)), []
+    for _ in range(300):
+        result = adjust(trilateration(rng, truth, fixed=3))
+        east, north, _, both = (result.variances[3:] * result.sigma_ratio**2).T
+        ellipse = Ellipse.standard(east, north, both).at_confidence(0.95, result.redundancy)
+        error = ((result.coordinates - truth)[3:, :2] @ [1j, 1]) * np.exp(-1j * ellipse.bearing)
+        hits += list(np.hypot(error.real / ellipse.major, error.imag / ellipse.minor) < 1)
+    close(np.mean(hits), 0.95, 0.025)

@@ -1,0 +1,142 @@
+"""Identical points, on the Finnish network against scipy and on synthetic ones."""
+
+import numpy as np
+import pandas as pd
+import pyproj
+import pytest
+from scipy.interpolate import RBFInterpolator
+
+from pipelines import api
+from pipelines.reference.catalogue import Catalogue
+from tests.helpers import checks, close, only
+
+PLANE = ["easting", "northing"]
+
+
+def rms(errors):
+    return np.sqrt((np.asarray(errors) ** 2).sum(axis=1).mean())
+
+
+def frame(points):
+    return pd.DataFrame(points, columns=PLANE).rename_axis("point").reset_index()
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_finland_with_a_fifth_left_out(reference, seed):
+    old, new = (
+        pd.read_csv(reference / "identical-points" / f"finland-{n}.csv") for n in ("ykj", "tm35fin")
+    )
+    rng = np.random.default_rng(seed)
+    out = rng.permutation(len(old)) < len(old) // 5
+
+    def error(control):
+        found = api.convert(old, "EPSG:2393", "EPSG:3067", control=control)
+        return found, rms((found.points[PLANE] - new[PLANE])[out])
+
+    found, ours = error(new[~out])
+    peer = RBFInterpolator(old[PLANE][~out] / 1e3, (new - old)[PLANE][~out])(old[PLANE][out] / 1e3)
+    assert ours < 1.1 * rms(peer - (new - old)[PLANE][out])
+    assert 0.5 < rms(found.points[["accuracy_m"]][out]) / ours < 2
+    assert found.summary["checks_failed"] == 0
+    assert found.points[PLANE][~out].equals(new[PLANE][~out])
+
+    spoilt = new[~out].copy()
+    wrong = rng.permutation(len(spoilt)) < len(spoilt) // 5
+    spoilt.loc[wrong, PLANE] += rng.uniform(2, 9, (wrong.sum(), 2)) * rng.choice(
+        [-1, 1], (wrong.sum(), 2)
+    )
+    found, with_blunders = error(spoilt)
+    failed = set(checks(found, "identical_point").query("status == 'fail'").subject.astype(int))
+    assert set(spoilt.point[wrong]) <= failed
+    assert len(failed) <= wrong.sum() + 3
+    assert with_blunders < 1.25 * error(spoilt[~wrong])[1]
+
+
+OLD = np.random.default_rng(1).uniform(0, 1000, (14, 2))
+NEW = (
+    OLD @ [[0.8, 0.6], [-0.6, 0.8]]
+    + [4e5, 57e5]
+    + np.random.default_rng(2).normal(0, 0.005, OLD.shape)
+)
+
+
+@pytest.mark.parametrize(
+    ("old", "note"), [(OLD[:, ::-1], "mirrored"), (OLD / 3.76624, "prussian-rute")]
+)
+@pytest.mark.parametrize("fit", ["similarity", "rigid", "affine"])
+def test_a_local_system_that_is_mirrored_or_in_another_unit(old, note, fit):
+    found = api.convert(frame(old), "local", "EPSG:25832", control=frame(NEW[:10]), fit=fit)
+    close(found.points[PLANE], NEW, 0.03)
+    assert note in " ".join(found.summary["notes"])
+
+
+def test_swapped_numbers_are_named_and_flagged():
+    found = api.convert(
+        frame(OLD), "local", "EPSG:25832", control=frame(NEW[[1, 0, *range(2, 14)]])
+    )
+    failed = found.checks.query("status == 'fail'")
+    assert failed.subject.tolist() == ["0", "1"]
+    assert "swapped" in failed.suggestion.iloc[0]
+    assert found.points.status.tolist()[:3] == ["flagged", "flagged", "ok"]
+    close(found.points[PLANE], NEW, 0.03)
+
+
+def test_accuracy_grows_and_the_hull_is_marked():
+    far = [OLD.mean(axis=0), [1500, 500], [5000, 500]]
+    found = api.convert(frame([*OLD, *far]), "local", "EPSG:25832", control=frame(NEW))
+    assert found.points.outside_control.tolist() == [False] * 15 + [True, True]
+    assert found.points.accuracy_m[14:].is_monotonic_increasing
+    assert (
+        "cross-validation: none" in only(found["steps"].query("kind == 'distribution'")).parameters
+    )
+
+
+@pytest.mark.parametrize(
+    ("system", "control", "reason"),
+    [
+        ("local", None, "only through identical points"),
+        ("local", NEW[:2], "too few"),
+        ("local", np.linspace(NEW[0], NEW[1], 5), "in a line"),
+        ("prussia-33", NEW[:, ::-1] - [53e5, -53e5], "mirrored"),
+    ],
+)
+def test_refusals(system, control, reason):
+    with pytest.raises(api.FestpunktError, match=reason):
+        api.convert(
+            frame(OLD), system, "EPSG:25832", control=None if control is None else frame(control)
+        )
+
+
+def test_identify_names_each_of_the_40_prussian_systems():
+    """The simulation is PROJ's Soldner and Helmert step, with 0.2 m of noise."""
+    rng = np.random.default_rng(1)
+    helmert = "+towgs84=598.1,73.7,418.2,0.202,0.045,-2.455,6.7"
+    for name in (f"prussia-{k:02}" for k in range(1, 41)):
+        origin = Catalogue().system(name).projection
+        old = rng.uniform(-2e4, 2e4, (4, 2))
+        soldner = (
+            f"+proj=cass +ellps=bessel +lat_0={np.degrees(origin.origin_latitude)} "
+            f"+lon_0={np.degrees(origin.origin_longitude)} {helmert}"
+        )
+        target = f"EPSG:{25831 + int(np.degrees(origin.origin_longitude) // 6)}"
+        new = np.transpose(
+            pyproj.Transformer.from_crs(soldner, target, always_xy=True).transform(*old.T)
+        )
+        found = api.identify(frame(old + rng.normal(0, 0.2, old.shape)), frame(new), target)
+        assert (found.system[0], found.attrs["decided"]) == (name, True)
+
+
+def test_identify_finds_order_signs_and_unit_and_admits_doubt():
+    control = api.convert(frame(OLD), "prussia-32", "EPSG:25832").points
+    best = api.identify(frame(OLD[:, ::-1] * [1, -1] / 3.76624), control, "EPSG:25832").iloc[0]
+    assert best[["system", "axis_order", "easting_sign", "northing_sign", "unit"]].tolist() == [
+        "prussia-32",
+        "north-east",
+        -1,
+        1,
+        "prussian-rute",
+    ]
+    assert "no known system" in api.identify(frame(OLD), frame(NEW), "EPSG:25832").attrs["verdict"]
+    thuringia = frame([*OLD, 4430000.0, 5650000.0])
+    control = api.convert(thuringia, "EPSG:31468", "EPSG:25832").points
+    assert "cannot decide" in api.identify(thuringia, control, "EPSG:25832").attrs["verdict"]
