@@ -23,6 +23,10 @@ POINTS = {
 }
 
 
+def bearing(start, end):
+    return synthetic.bearing_gon(POINTS[start], POINTS[end])
+
+
 @pytest.fixture
 def compute(write):
     def compute(text, known, truth=POINTS, **settings):
