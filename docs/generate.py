@@ -1,0 +1,77 @@
+"""Writes the pages that follow from declarations. Run it with `make docs`."""
+
+import json
+from pathlib import Path
+
+from pydantic import BaseModel
+
+from schemas.job import Job, Settings
+from schemas.table import BYTES, COUNT, COUNTS, FLAG, NUMBER, PAIRS, TEXT, TEXTS
+from schemas.tables import RUNS, TABLES
+
+_SQL_TYPES = {
+    TEXT: "VARCHAR",
+    NUMBER: "DOUBLE",
+    COUNT: "BIGINT",
+    FLAG: "BOOLEAN",
+    BYTES: "BLOB",
+    TEXTS: "VARCHAR[]",
+    COUNTS: "BIGINT[]",
+    PAIRS: "MAP",
+}
+
+
+def data_dictionary() -> str:
+    lines = [
+        "# Data dictionary",
+        "",
+        "Generated from `schemas/tables.py` by `make docs`. Each table is an SQL view. The view",
+        "`yields` sums `area_m2` and `yield_index` of `valuations`"
+        " by district, parcel and land use.",
+    ]
+    for table in (RUNS, *TABLES.values()):
+        lines += ["", f"## {table.name}", "", f"One row for each {table.row}.", ""]
+        lines += ["| Column | Type | Meaning |", "|---|---|---|"]
+        lines += [
+            f"| `{n}` | {_SQL_TYPES[kind]} | {text} |" for n, (kind, text) in table.columns.items()
+        ]
+    return "\n".join(lines) + "\n"
+
+
+def _keys(model: type[BaseModel]) -> list[str]:
+    rows = ["| Key | Default | Meaning |", "|---|---|---|"]
+    for name, field in model.model_fields.items():
+        unset = field.is_required() or field.default is None
+        if field.description:
+            rows.append(
+                f"| `{name}` | {'' if unset else f'`{json.dumps(field.default)}`'}"
+                f" | {field.description} |"
+            )
+    return rows
+
+
+def settings() -> str:
+    lines = [
+        "# Settings",
+        "",
+        "Generated from `schemas/job.py` by `make docs`. An unknown key is an error.",
+        "",
+        "## At the top of festpunkt.toml",
+        "",
+        *_keys(Job),
+        "",
+        "## In each [[source]]",
+        "",
+        "`files` is a path, a folder or a pattern such as `lists/**/*.csv`, or a list of them. The",
+        "single-file commands take every other key as `--set KEY=VALUE`, and Python as a keyword.",
+        "",
+        *_keys(Settings),
+    ]
+    return "\n".join(lines) + "\n"
+
+
+PAGES = {"data-dictionary.md": data_dictionary, "settings.md": settings}
+
+if __name__ == "__main__":
+    for page, text in PAGES.items():
+        Path(__file__).with_name(page).write_text(text(), encoding="utf-8", newline="\n")
