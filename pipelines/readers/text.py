@@ -161,11 +161,29 @@ def _single_byte_or_utf8(reading: Reading) -> str:
         decoder.decode(b"", True)
     except UnicodeDecodeError:
         votes = dict.fromkeys(("cp1252", "cp850", "mac_roman"), 0)
+        in_utf8 = 0
         for chunk in _chunks(reading):
+            in_utf8 += sum(chunk.count(letter.encode()) for letter in _TELLING)
             for page in votes:
                 votes[page] += sum(chunk.count(b) for b in _TELLING.encode(page, errors="ignore"))
+        if in_utf8:
+            raise reading.refusal(
+                "UTF-8 letters stand beside bytes of a code page; retype the odd letter, or set "
+                f"{setting('encoding')}",
+                _first_undecodable_line(reading),
+            ) from None
         reading.note(
             f"assumed: the code page that gives most German letters; see {setting('encoding')}"
         )
         return max(votes, key=votes.__getitem__)
     return "ascii" if plain else "utf-8"
+
+
+def _first_undecodable_line(reading: Reading) -> int:
+    decoder, line = codecs.getincrementaldecoder("utf-8")(errors="replace"), 1
+    for chunk in _chunks(reading):
+        good, bad, _ = decoder.decode(chunk).partition("\ufffd")
+        line += good.count("\n")
+        if bad:
+            break
+    return line

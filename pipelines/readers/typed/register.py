@@ -13,6 +13,7 @@ from pipelines.readers.reading import Reading
 from pipelines.readers.records import Figure
 from pipelines.readers.soil import parse_soil_class
 from pipelines.readers.typed import numbers
+from pipelines.readers.typed.numbers import NO_VALUE
 from pipelines.readers.typed.rows import Rows
 from pipelines.reference.catalogue import units
 
@@ -136,6 +137,11 @@ def _areas(rows: Rows) -> Floats:
         }
         parts = np.stack([rows.numbers(role) * factor for role, factor in factors.items()])
         total = np.where(np.isnan(parts).all(axis=0), np.nan, np.nansum(parts, axis=0))
+        for role in factors:  # a blank or a dash is nought, but an unknown part is not
+            for row, text in enumerate(rows.texts(role)):
+                if text in NO_VALUE and text[:1].isalpha() and not np.isnan(total[row]):
+                    heading = columns[role].heading
+                    rows.fail(row, f"{heading} {text!r} leaves the area unknown; enter a number")
     for row in np.flatnonzero(total < 0):
         rows.fail(int(row), "the area is negative; correct it")
     return total

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections.abc import Iterator
 from itertools import pairwise
 
@@ -20,9 +21,10 @@ from pipelines.readers.typed.layout import BLANKS, RULED, Layout, find_headings,
 _PAGE = re.compile(r"[\W]*(seite|blatt|page)\s*\d+(\s*(von|of|/)\s*\d+)?[\W]*", re.IGNORECASE)
 _METRES = {"m": 1.0, "mm": 1e-3, "cm": 1e-2, "km": 1e3, "ft": 0.3048}
 _MONTH = "jan|feb|m[aä]r|mrz|apr|ma[iy]|jun|jul|aug|sep|o[ck]t|nov|de[cz]"
+_CELL_ERROR = "#(REF|VALUE|NAME|DIV/0|NUM|NULL|N/A|WERT|BEZUG|ZAHL|NV)"
 _SPOILT = (
     rf"(?i)^(\d([.,]\d+)?E\+\d+|\d\d?[-. ]+({_MONTH})|({_MONTH})[-. ]+\d\d|\d{{4}}-\d\d-\d\d.*"
-    r"|\d\d\.\d\d\.(19|20)\d\d|#(REF|VALUE|NAME|WERT|BEZUG|N/A|NV)[!?]?)$"
+    rf"|\d\d\.\d\d\.(19|20)\d\d|{_CELL_ERROR}[!?]?)$"
 )
 _MOST_JOINED_LINES = 20
 
@@ -115,7 +117,7 @@ def _is_furniture(layout: Layout, line: str) -> bool:
         RULED.fullmatch(line)
         or (
             line.lstrip('" ').startswith(("#", "//"))
-            and not re.match(r'["\s]*#(REF|VALUE|NAME|WERT|BEZUG|N/A|NV)', line)
+            and not re.match(rf'["\s]*{_CELL_ERROR}', line)
         )
         or _PAGE.fullmatch(line[:200])
         or shape(line) in layout.furniture
@@ -176,9 +178,19 @@ def _split(reading: Reading, layout: Layout, block: Block) -> Rows:
         or not block.data.isascii()
     ):
         cells = [pc.utf8_trim_whitespace(column) for column in cells]
+    if not block.data.isascii():
+        cells = [_one_spelling(column) for column in cells]
     rows = Rows(reading, layout, block, lines, cells)
     rows.unsplit = unsplit
     return rows
+
+
+def _one_spelling(cells: pa.Array) -> pa.Array:
+    """Make names that look alike equal: compose accents, and take a no-break space as a space."""
+    cells = pc.replace_substring(cells, "\xa0", " ")
+    if not pc.any(pc.match_substring_regex(cells, r"\p{Mn}")).as_py():
+        return cells
+    return pa.array([unicodedata.normalize("NFC", cell) for cell in cells.to_pylist()], pa.string())
 
 
 def _delimited(layout: Layout, block: Block) -> tuple[Bools, list[pa.Array]]:

@@ -87,7 +87,9 @@ def test_workbooks(tmp_path, ending):
             sheet.write(r, c, cell)
         book.save(path)
     else:
-        pd.DataFrame(cells).to_excel(path, header=False, index=False)
+        pd.DataFrame([dict(enumerate(row)) for row in cells]).to_excel(
+            path, header=False, index=False
+        )
     found = api.read(path)
     assert rows_of(found) == [*EXPECTED, ["12", 1.5, 2.0]]
     assert found.points.line.tolist() == [4, 5, 6, 7]
@@ -232,3 +234,31 @@ def test_sights_do_not_slide_to_the_station_before_an_unreadable_row(write):
     found = api.read(write("b.csv", content))
     assert list(found["observations"].station + found["observations"].target) == ["AB", "AC", "GI"]
     assert found.rejected.line.tolist() == [4, 5, 6]
+
+
+def test_a_mixture_of_utf8_and_a_code_page_names_its_line(festpunkt, write):
+    text = "point,easting,northing\nMühle,1.5,2.5\n".encode() + "Brücke,3.5,4.5\n".encode("cp1252")
+    done = festpunkt("read", write("mixed.csv", text))
+    assert done.status == 2
+    assert "line 3: UTF-8 letters stand beside" in done.err
+
+
+def test_names_that_look_alike_are_equal(festpunkt, write):
+    text = "point,easting,northing\nAlte\xa0Mu\u0308hle,1.5,2.5\n"
+    assert '"point": "Alte Mühle"' in festpunkt("read", write("mac.csv", text), "--json").out
+
+
+def test_an_unknown_part_of_an_area_is_not_nought(festpunkt, write):
+    text = "Flurstück;Grenzpunkte;ha;a;m²\n1;1 2 3;n/a;87;66\n2;2 3 4;-;71;94\n"
+    out = festpunkt("read", write("register.csv", text), "--json").out
+    assert "ha 'n/a' leaves the area unknown" in out
+    assert out.count('"official_area_m2"') == out.count('"official_area_m2": 7194') == 1
+
+
+@pytest.mark.parametrize("error", ["#DIV/0!", "#ZAHL!", "#REF!"])
+def test_a_spreadsheet_error_is_neither_a_name_nor_a_comment(festpunkt, write, error):
+    done = festpunkt(
+        "read", write("a.csv", f"point,easting,northing\n1,1.5,2.5\n{error},3.5,4.5\n")
+    )
+    assert done.status == 1
+    assert "1 in records, 1 rejected" in done.out
