@@ -24,7 +24,7 @@ def write(path: Path, layers: Sequence[Layer], options: Options) -> None:
         raise FestpunktError(
             "a drawing needs a plane, and the target is geographic; choose a projected one."
         )
-    drawing = new("R2000", units=6)  # GDAL misreads the UTF-8 of later versions
+    drawing = new("R2004", units=6)  # GDAL misreads the UTF-8 of later versions
     drawing.header["$PDMODE"], drawing.header["$PDSIZE"] = 32, _TEXT_HEIGHT_M / 2
     if crs:  # DXF has no place for a CRS that CAD programs agree on
         drawing.header["$PROJECTNAME"] = short_name(crs)

@@ -128,11 +128,8 @@ def test_moehles_ellipses_hold_what_they_should():
     ("bulge", "area"), [(150, 1e4 + 1250 * math.pi), (50, 1e4 - 1250 * math.pi)]
 )
 def test_a_square_with_a_half_circle(sense, bulge, area):
-    ring = [
-        *np.array([[0, 0], [100, 0], [bulge, 50], [100, 100], [0, 100], [0, 0]], float)[::sense],
-        400000.0,
-        5700000.0,
-    ]
+    corners = [[0, 0], [100, 0], [bulge, 50], [100, 100], [0, 100], [0, 0]]
+    ring = np.add(corners[::sense], [4e5, 57e5])
     on_arc = (np.arange(6) == 2)[::sense]
     close(rings.ring_area(ring, on_arc), area, 1e-6)
     close(shapely.Polygon(rings.polyline(ring, on_arc)).area, area, 0.06)

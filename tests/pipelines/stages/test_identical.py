@@ -137,6 +137,6 @@ def test_identify_finds_order_signs_and_unit_and_admits_doubt():
         "prussian-rute",
     ]
     assert "no known system" in api.identify(frame(OLD), frame(NEW), "EPSG:25832").attrs["verdict"]
-    thuringia = frame([*OLD, 4430000.0, 5650000.0])
+    thuringia = frame(np.add(OLD, [443e4, 565e4]))
     control = api.convert(thuringia, "EPSG:31468", "EPSG:25832").points
     assert "cannot decide" in api.identify(thuringia, control, "EPSG:25832").attrs["verdict"]
