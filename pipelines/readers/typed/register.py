@@ -142,8 +142,8 @@ def _areas(rows: Rows) -> Floats:
                 if text in NO_VALUE and text[:1].isalpha() and not np.isnan(total[row]):
                     heading = columns[role].heading
                     rows.fail(row, f"{heading} {text!r} leaves the area unknown; enter a number")
-    for row in np.flatnonzero(total < 0):
-        rows.fail(int(row), "the area is negative; correct it")
+    for row in map(int, np.flatnonzero(total < 0)):
+        rows.fail(row, "the area is negative; correct it")
     return total
 
 
