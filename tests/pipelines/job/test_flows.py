@@ -134,18 +134,16 @@ def test_a_schedule_needs_a_real_server(plain, finished_demo):
 
 def test_a_scheduled_run_completes_and_leaves_an_artifact(served, finished_demo, tmp_path):
     copy_demo(tmp_path)
+    ended = {
+        "state": {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED"]}},
+        "deployment_id": {"is_null_": False},  # the server also holds other tests' runs
+    }
     # A sixth field counts seconds.
     with running(*FESTPUNKT, "schedule", tmp_path, "--cron", "* * * * * */10", env=served):
-        runs = wait_for(
-            lambda: ask(
-                served,
-                "/flow_runs/filter",
-                {"flow_runs": {"state": {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED"]}}}},
-            )
-        )
-    assert runs[0]["state_type"] == "COMPLETED"
-    assert "auto-scheduled" in runs[0]["tags"]
-    assert "44 points (7 flagged)" in ask(served, "/artifacts/filter", {"limit": 1})[0]["data"]
+        runs = wait_for(lambda: ask(served, "/flow_runs/filter", {"flow_runs": ended}))
+    assert {(run["state_type"], run["auto_scheduled"]) for run in runs} == {("COMPLETED", True)}
+    own = {"artifacts": {"flow_run_id": {"any_": [run["id"] for run in runs]}}}
+    assert "44 points (7 flagged)" in ask(served, "/artifacts/filter", own)[0]["data"]
     assert results(tmp_path) == results(finished_demo)
 
 
