@@ -19,7 +19,6 @@ _LENGTHS = ("distance", "slope_distance", "along", "offset", "height_difference"
 _STAFF = ("back", "fore", "intermediate")
 _HEIGHTS = ("instrument_height", "target_height")
 _NAMES = ("station", "target", "backsight", "line_start", "line_end")
-_LABELS = ("setup", "set", "traverse", "code", "side", "face")
 _CARRIED = (
     "station",
     "line_start",

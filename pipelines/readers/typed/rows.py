@@ -172,13 +172,10 @@ def _split(reading: Reading, layout: Layout, block: Block) -> Rows:
         pairs = zip(cells, extra, strict=True)
         cells = [pa.concat_arrays([c, pa.array(e, pa.string())]).take(order) for c, e in pairs]
         lines = lines[order]
-    if (
-        b" " in block.data
-        or (layout.separator != "\t" and b"\t" in block.data)
-        or not block.data.isascii()
-    ):
+    beyond_ascii = not block.data.isascii()
+    if beyond_ascii or b" " in block.data or (layout.separator != "\t" and b"\t" in block.data):
         cells = [pc.utf8_trim_whitespace(column) for column in cells]
-    if not block.data.isascii():
+    if beyond_ascii:
         cells = [_one_spelling(column) for column in cells]
     rows = Rows(reading, layout, block, lines, cells)
     rows.unsplit = unsplit

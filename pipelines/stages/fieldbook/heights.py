@@ -12,6 +12,7 @@ from geodcore.sights import trigonometric_height
 from pipelines.readers.records import Sight
 from pipelines.stages.audit import Audit, Check
 from pipelines.stages.fieldbook.book import Book
+from pipelines.stages.fieldbook.routes import route_name
 from pipelines.stages.fieldbook.survey import Basis, flagged_names
 from pipelines.stages.known import Known
 from schemas.catalogue import Quantity
@@ -184,7 +185,7 @@ class Heights:
                 rise + misclosure * w / sum(weights) for rise, w in zip(rises, weights, strict=True)
             ]
             sights = [sight for link in links for sight in link.sights]
-            subject = " > ".join(route if len(route) < 5 else [*route[:2], "...", route[-1]])
+            subject = route_name(route)
             kind: Quantity = "levelling_closure" if self.levelled else "height_closure"
             check = self.audit.by_rule(
                 kind, kind, subject, misclosure, sights, s=sum(lengths) if all(lengths) else None

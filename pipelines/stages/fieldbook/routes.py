@@ -110,3 +110,8 @@ def leads_on(survey: Survey, name: str) -> bool:
         return True
     onward = [other for other in sides if other not in survey.fixes]
     return bool(onward) and len(sides) - len(onward) == 1
+
+
+def route_name(points: list[str]) -> str:
+    """Name a route by its points, leaving out the middle of a long one."""
+    return " > ".join(points if len(points) < 5 else [*points[:2], "...", points[-1]])

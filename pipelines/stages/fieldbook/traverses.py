@@ -9,7 +9,7 @@ from geodcore.angles import DEGREE, GON
 from geodcore.traverse import Solution, Traverse
 from pipelines.stages.audit import Check
 from pipelines.stages.fieldbook.book import Ray, Side
-from pipelines.stages.fieldbook.routes import Route, is_oriented
+from pipelines.stages.fieldbook.routes import Route, is_oriented, route_name
 from pipelines.stages.fieldbook.survey import Basis, ComputedTraverse, Fix, Survey
 from schemas.catalogue import Quantity
 
@@ -44,7 +44,7 @@ def compute(survey: Survey, route: Route) -> None:
             survey, points, Traverse(start, end, [s.length for s in sides], [])
         )
         solution = traverse.solve(observed)
-    name = route.name or " > ".join(points if len(points) < 5 else [*points[:2], "...", points[-1]])
+    name = route.name or route_name(points)
     if route.name and any(
         s.traverse == name and s in survey.spent
         for p in (points[0], points[-1])
