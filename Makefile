@@ -21,7 +21,8 @@ wheel-check: .venv/installed-dev
 	$(BIN)/pip wheel --quiet --no-deps --wheel-dir "$$work" . && \
 	$(PYTHON) -m venv "$$work/env" && \
 	"$$work/env/bin/pip" install --quiet -c constraints.txt "$$work"/festpunkt-*.whl && \
-	cd "$$work" && env/bin/festpunkt demo
+	cd "$$work" && touch config.py && env/bin/python -c "import festpunkt; festpunkt.__version__" && \
+	env/bin/festpunkt demo
 
 benchmarks: .venv/installed-dev
 	$(BIN)/python -m tests.benchmarks
@@ -29,7 +30,7 @@ benchmarks: .venv/installed-dev
 docs: .venv/installed
 	$(BIN)/python docs/generate.py
 
-.venv/installed: pyproject.toml constraints.txt
+.venv/installed: pyproject.toml constraints.txt pipelines/festpunkt/__init__.py
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet -c constraints.txt -e .
 	touch $@

@@ -1,1 +1,1 @@
-"""Everything with effects. The Python interface is `pipelines.api`; all else here is private."""
+"""Everything with effects. The Python interface is `api`; all else here is private."""

@@ -6,9 +6,9 @@ from typing import Literal, TypeAlias
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 
 from schemas.base import Strict
+from schemas.message import Language
 
 AngleUnit: TypeAlias = Literal["gon", "deg", "dms", "packed"]
-Language: TypeAlias = Literal["en", "de"]
 
 
 class HelmertSet(Strict):

@@ -1,10 +1,10 @@
 """PROJ as the peer, set up without any of our code."""
 
-from importlib import resources
-
 import pyproj
 
-BETA2007 = resources.files("config") / "grids" / "BETA2007.gsb"
+from schemas.shipped import CONFIG
+
+BETA2007 = CONFIG / "grids" / "BETA2007.gsb"
 
 
 def projection(code):

@@ -14,6 +14,7 @@ from pipelines.errors import FestpunktError
 from pipelines.store import Store, sha256_of
 from schemas.job import Job, Source, names_file
 from schemas.manifest import Manifest, StoredFile
+from schemas.shipped import CONFIG
 
 JOB_FILE = "festpunkt.toml"
 _LIBRARIES = ("festpunkt", "duckdb", "numba", "numpy", "pyarrow", "pyproj", "scipy", "shapely")
@@ -28,8 +29,8 @@ def digest(value: object) -> str:
 def software() -> dict[str, str]:
     """Return the versions, and a hash of our own code and catalogue."""
     code = hashlib.sha256()
-    for package in ("config", "geodcore", "pipelines", "schemas"):
-        root = Path(str(resources.files(package)))
+    packages = (Path(str(resources.files(name))) for name in ("geodcore", "pipelines", "schemas"))
+    for root in (CONFIG, *packages):
         for path in sorted(
             p for p in root.rglob("*") if p.suffix in (".py", ".toml", ".gsb", ".html")
         ):

@@ -1,20 +1,20 @@
 """The example archive, and the faults that it holds on purpose."""
 
 import shutil
-from importlib import resources
 from pathlib import Path
 
 from pipelines.errors import FestpunktError
 from pipelines.job.archive import JOB_FILE, Archive
 from pipelines.store import sql
 from schemas.manifest import Manifest
+from schemas.shipped import CONFIG
 
 PLANTED = {("linear_closure", "17 > 18"), ("area", "12/3"), ("rejected", "lists/soldner-1891.txt")}
 
 
 def copy_demo(folder: Path) -> None:
     """Copy the example. A folder that holds it already is left as its user has changed it."""
-    source = Path(str(resources.files("config") / "demo"))
+    source = CONFIG / "demo"
     title = (source / JOB_FILE).read_bytes().splitlines()[0]
     if (folder / JOB_FILE).is_file() and (folder / JOB_FILE).read_bytes().startswith(title):
         return

@@ -17,8 +17,8 @@ from pipelines.readers.points import ListedPoint, complete, listed_batch
 from pipelines.readers.reading import Reading
 from pipelines.readers.records import Figure, Ring, SoilClass
 from pipelines.readers.soil import soil_class
-from pipelines.reference.catalogue import shipped
 from pipelines.reference.epsg import epsg_system
+from schemas.shipped import shipped
 
 _NAMED = (
     "AX_Grenzpunkt",

@@ -8,7 +8,7 @@ from typing import IO, Any, cast
 
 import pyarrow as pa
 
-from pipelines.errors import FestpunktError
+from pipelines.errors import RefusedFileError
 from pipelines.readers.records import Figure, NetworkInput, Sight
 from pipelines.reference.catalogue import length_unit
 from pipelines.reference.system import System
@@ -79,8 +79,8 @@ class Reading:
             len(rows), file=self.source.name, line=line, text=text, reason=reason
         )
 
-    def refusal(self, reason: str, line: int | None = None) -> FestpunktError:
-        return FestpunktError(f"{self.source.name}{f', line {line}' if line else ''}: {reason}.")
+    def refusal(self, reason: str, line: int | None = None) -> RefusedFileError:
+        return RefusedFileError(self.source.name, line, reason)
 
     def length_factor(self, default: float = 1.0) -> float:
         """Return the metres in one unit of a length whose unit the file does not state."""

@@ -1,11 +1,9 @@
 """The catalogue of systems, rules and units, with the user's own entries laid over it."""
 
 import re
-import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cache
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +13,7 @@ from pipelines.reference.own import own_system
 from pipelines.reference.system import LOCAL, System
 from pipelines.settings import read_toml, validate
 from schemas.catalogue import Rule, SystemEntry, UnitEntry, ZonedEntry
-
-
-@cache
-def shipped(name: str) -> dict[str, Any]:
-    """Return a TOML file of the `config` package."""
-    return tomllib.loads((resources.files("config") / f"{name}.toml").read_text(encoding="utf-8"))
+from schemas.shipped import shipped
 
 
 @cache

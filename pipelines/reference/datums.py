@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
-from importlib import resources
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +21,7 @@ from pipelines.errors import FestpunktError, setting
 from pipelines.reference.grids import read_grid
 from pipelines.reference.system import ellipsoid_of, prime_meridian_of
 from schemas.job import HelmertSet, Settings, names_file
+from schemas.shipped import CONFIG
 
 DHDN, ETRS89, _WGS84 = "EPSG:4314", "EPSG:4258", "EPSG:4326"
 _TODAY = (ETRS89, _WGS84)
@@ -127,7 +127,7 @@ def _grid(path: Path, name: str, datum: str, accuracy: float) -> DatumStep:
 
 @cache
 def _beta2007(datum: str) -> DatumStep:
-    path = Path(str(resources.files("config") / "grids" / "BETA2007.gsb"))
+    path = CONFIG / "grids" / "BETA2007.gsb"
     return replace(_grid(path, "BeTA2007", datum, _BETA2007_ACCURACY_M), source="AdV, EPSG:15948")
 
 

@@ -3,7 +3,7 @@
 import re
 from functools import cache
 
-from pipelines.reference.catalogue import shipped
+from schemas.shipped import shipped
 
 _SLOT = re.compile(r"\{([#!]?)\d?\}")
 _DEEPEST = 4

@@ -9,7 +9,7 @@ import pypdf
 import pytest
 
 from pipelines import api
-from pipelines.reference.catalogue import shipped
+from schemas.shipped import shipped
 from tests import synthetic
 from tests.helpers import job
 

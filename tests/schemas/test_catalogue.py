@@ -5,7 +5,8 @@ import math
 import pytest
 
 from pipelines.errors import FestpunktError
-from pipelines.reference.catalogue import Catalogue, shipped
+from pipelines.reference.catalogue import Catalogue
+from schemas.shipped import shipped
 from schemas.tables import POINTS
 from tests.helpers import close
 

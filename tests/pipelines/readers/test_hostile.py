@@ -3,7 +3,6 @@
 import gzip
 import random
 import zipfile
-from importlib import resources
 
 import openpyxl
 import pytest
@@ -12,9 +11,10 @@ from pipelines import api
 from pipelines.errors import FestpunktError
 from pipelines.readers import SourceFile, read_all
 from schemas.job import Settings
+from schemas.shipped import CONFIG
 from tests import samples
 
-DEMO = resources.files("config") / "demo"
+DEMO = CONFIG / "demo"
 SEEDS = {name: text.encode() for name, text in samples.INSTRUMENTS.items()} | {
     "nas": samples.NAS.encode(),
     "gama": samples.gama(
