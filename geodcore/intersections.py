@@ -16,7 +16,7 @@ import numpy as np
 from geodcore.angles import GON, mean_angle, signed
 from geodcore.plane import Position
 
-Tie: TypeAlias = tuple[Position, float]
+Anchor: TypeAlias = tuple[Position, float]
 """A known point, with a bearing, direction or distance that belongs to it."""
 
 FLATTEST_CUT = 2 * GON
@@ -24,7 +24,7 @@ WEAKEST_RESECTION = 50.0
 """The largest position error that a resection may have, in units of one ray's sideways error."""
 
 
-def forward_intersection(first: Tie, second: Tie) -> Position | None:
+def forward_intersection(first: Anchor, second: Anchor) -> Position | None:
     """Cut two rays, each a station and a bearing."""
     (a, alpha), (b, beta) = first, second
     sine = math.sin(beta - alpha)
@@ -34,7 +34,7 @@ def forward_intersection(first: Tie, second: Tie) -> Position | None:
     return a + cmath.rect(from_a, alpha) if min(from_a, from_b) > 0 else None
 
 
-def arc_section(first: Tie, second: Tie) -> tuple[Position, Position] | None:
+def arc_section(first: Anchor, second: Anchor) -> tuple[Position, Position] | None:
     """Cut two distances (Bogenschnitt). Return the points left and right of first → second."""
     (a, r), (b, s) = first, second
     base = abs(b - a)
@@ -47,7 +47,7 @@ def arc_section(first: Tie, second: Tie) -> tuple[Position, Position] | None:
     return a + complex(along, -offset) * axis, a + complex(along, offset) * axis
 
 
-def resection(directions: Sequence[Tie]) -> Position | None:
+def resection(directions: Sequence[Anchor]) -> Position | None:
     """Find a station from three or more directions (Rückwärtsschnitt).
 
     On or near the circle through the targets, the danger circle, it has no usable solution.
@@ -92,12 +92,12 @@ def line_point(
 
 
 @dataclass
-class Ties:
+class Anchors:
     """Everything that ties one new point to known ones."""
 
-    rays: list[Tie] = field(default_factory=list)
-    distances: list[Tie] = field(default_factory=list)
-    rounds: list[list[Tie]] = field(default_factory=list)
+    rays: list[Anchor] = field(default_factory=list)
+    distances: list[Anchor] = field(default_factory=list)
+    rounds: list[list[Anchor]] = field(default_factory=list)
     """The directions of each set-up on the new point."""
 
     def misfits(self, point: Position) -> list[tuple[float, complex, float]]:

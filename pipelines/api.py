@@ -18,8 +18,8 @@ import pyarrow as pa
 
 from pipelines import files
 from pipelines.errors import FestpunktError
-from pipelines.job.archive import Archive
-from pipelines.job.start import start
+from pipelines.graph.archive import Archive
+from pipelines.graph.start import start
 from pipelines.stages.result import Result
 from pipelines.store.sql import query_run
 from pipelines.summary import summarise

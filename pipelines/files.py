@@ -102,7 +102,7 @@ def read_file(name: str, request: Request) -> Result:
         result.add(
             OBSERVATIONS, listing.network_observations(network.measurements, unknown, district)
         )
-    if reading.figures:
+    if reading.tracts:
         result.merge(_read_parcels(reading, request))
     return result
 
@@ -112,9 +112,9 @@ def _read_parcels(reading: Reading, request: Request) -> Result:
     from pipelines.stages.parcels.outlines import place_outlines
 
     outlines, plane = parcels.outlines_of(reading, request.catalogue, ()), reading.system
-    if plane and reading.figures[0].polygons:
+    if plane and reading.tracts[0].polygons:
         place_outlines(outlines, Placement(Conversion(plane, plane)))
-        plane = plane.zone_of(reading.figures[0].polygons[0][0].vertices[0, 0])
+        plane = plane.zone_of(reading.tracts[0].polygons[0][0].vertices[0, 0])
     result = parcels.check_parcels(outlines, plane or request.catalogue.system("local"))
     result.add(
         CHECKS, CHECKS.concat(audit.table() for audit in dict.fromkeys(o.audit for o in outlines))

@@ -1,7 +1,7 @@
 """The job file, festpunkt.toml."""
 
 import re
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, TypeVar
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 
@@ -21,8 +21,17 @@ class HelmertSet(Strict):
     accuracy_m: PositiveFloat
 
 
-class Settings(Strict):
-    """How to read, compute and convert some files. Descriptions go into docs/settings.md."""
+class _Compass(Strict):
+    """Both the readers and the reductions must know whether bearings are magnetic."""
+
+    declination_deg: float | None = Field(
+        default=None,
+        description="Bearings are by compass, and magnetic north lies this far east of true.",
+    )
+
+
+class ReadSettings(_Compass):
+    """How to read some files. The descriptions of all settings go into docs/settings.md."""
 
     system: str | None = Field(
         default=None, description="The system of the coordinates and field books."
@@ -76,6 +85,10 @@ class Settings(Strict):
         default=False, description="Geodimeter: a code stands before its point."
     )
 
+
+class ConversionSettings(Strict):
+    """The datum step, and the tie to identical points after it."""
+
     datum_step: str | HelmertSet | None = Field(
         default=None, description="A grid file, `beta2007`, an EPSG operation or a Helmert set."
     )
@@ -94,16 +107,21 @@ class Settings(Strict):
         description="`none`, `inverse-distance`, `triangles`, `spline`, or the best.",
     )
 
+
+class RuleSettings(Strict):
+    """Which limits the checks have."""
+
     rules: str | None = Field(
         default=None, description="The tolerance rule. Without one, none passes."
     )
     earlier_survey: bool = Field(
         default=False, description="Lengths are checked against coordinates from an earlier survey."
     )
-    declination_deg: float | None = Field(
-        default=None,
-        description="Bearings are by compass, and magnetic north lies this far east of true.",
-    )
+
+
+class SurveySettings(RuleSettings, _Compass):
+    """How to reduce, compute and adjust field books."""
+
     compass_sigma_deg: PositiveFloat | None = Field(
         default=None,
         description="The deviation of a compass bearing. Unset, Jung's (a) and (b) hold.",
@@ -155,6 +173,18 @@ class Settings(Strict):
         default=3, description="Of one kilometre of levelling."
     )
     control_sigma_mm: PositiveFloat = Field(default=20, description="Of a `weighted` coordinate.")
+
+
+_Group = TypeVar("_Group", bound=Strict)
+
+
+class Settings(SurveySettings, ConversionSettings, ReadSettings):
+    """All that can be set for some files."""
+
+    def only(self, group: type[_Group]) -> _Group:
+        """Return the settings of one stage, so that a change to any other does not redo it."""
+        stated = self.model_fields_set & group.model_fields.keys()
+        return group(**{name: getattr(self, name) for name in stated})
 
 
 class Source(Settings):

@@ -4,7 +4,7 @@ from pydantic import JsonValue
 
 from schemas.base import Strict
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class StoredFile(Strict):

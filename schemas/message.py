@@ -49,6 +49,15 @@ class Message:
         return self.code, frozenset(self.parameters.items())
 
     @property
+    def is_known(self) -> bool:
+        """Whether this release can word it. A stored message may be that of another release."""
+        try:
+            render(self, "en")
+        except (KeyError, ValueError, TypeError):
+            return False
+        return True
+
+    @property
     def is_assumption(self) -> bool:
         """Whether it tells of something assumed or unconfirmed, which a reviewer must read."""
         return bool(texts()[self.code].get("assumption"))

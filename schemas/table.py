@@ -8,17 +8,24 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from schemas.message import Message, Text, from_json, to_json
+
 TEXT, NUMBER, COUNT, FLAG, BYTES = pa.string(), pa.float64(), pa.int64(), pa.bool_(), pa.binary()
 TEXTS, COUNTS, PAIRS = pa.list_(TEXT), pa.list_(COUNT), pa.map_(TEXT, TEXT)
 
 
 @dataclass(frozen=True)
 class Table:
-    """`columns` maps each name to its type and its description."""
+    """`columns` maps each name to its type and its description.
+
+    The `worded` columns also take messages. Such a column keeps the English text. The message
+    goes into the column `messages`, and its code into `<column>_code` if the table has that.
+    """
 
     name: str
     row: str
     columns: Mapping[str, tuple[pa.DataType, str]]
+    worded: tuple[str, ...] = ()
 
     @cached_property
     def schema(self) -> pa.Schema:
@@ -34,8 +41,29 @@ class Table:
         """Build the table from arrays, lists or single values. An undeclared name is an error."""
         if unknown := columns.keys() - self.columns.keys():
             raise KeyError(f"{self.name} has no column {sorted(unknown)}")
+        columns = {"section": ""} | columns | self._spelled_out(length, columns)
         arrays = [as_array(columns.get(field.name), field.type, length) for field in self.schema]
         return pa.Table.from_arrays(arrays, schema=self.schema)
+
+    def _spelled_out(self, length: int, columns: Mapping[str, Any]) -> dict[str, Any]:
+        given = {
+            name: values if isinstance(values, list) else [values] * length
+            for name in self.worded
+            if isinstance(values := columns.get(name), list | Message)
+        }
+        if not given:
+            return {}
+        # Most rows repeat a few messages, so each distinct set is put into words only once.
+        distinct: dict[tuple[Text | None, ...], int] = {}
+        order = [
+            distinct.setdefault(row, len(distinct)) for row in zip(*given.values(), strict=True)
+        ]
+        spelled = [_spelled(dict(zip(given, row, strict=True))) for row in distinct]
+        names = [*given, *(f"{name}_code" for name in given), "messages"]
+        return {
+            name: pa.array([row.get(name) for row in spelled], TEXT).take(pa.array(order, COUNT))
+            for name in names
+        }
 
     def with_columns(self, table: pa.Table, /, **columns: Any) -> pa.Table:
         """Return `table` with some columns replaced."""
@@ -44,6 +72,21 @@ class Table:
 
     def concat(self, tables: Iterable[pa.Table]) -> pa.Table:
         return pa.concat_tables([self.schema.empty_table(), *tables])
+
+
+def _spelled(texts: Mapping[str, Text | None]) -> dict[str, str]:
+    messages = {name: text for name, text in texts.items() if isinstance(text, Message)}
+    return (
+        {name: str(text) for name, text in texts.items() if text is not None}
+        | {f"{name}_code": message.code for name, message in messages.items()}
+        | ({"messages": to_json(messages)} if messages else {})
+    )
+
+
+def worded(row: Mapping[str, Any], column: str) -> Text:
+    """Return a stored cell as its message, or as its English text where it has none."""
+    message = from_json(row["messages"] or "{}").get(column)
+    return message if message and message.is_known else row[column] or ""
 
 
 def as_array(values: Any, kind: pa.DataType, length: int) -> pa.Array:

@@ -7,7 +7,15 @@ _ORIGIN = {
     "file": (TEXT, "The source file, relative to the archive."),
     "line": (COUNT, "The line in that file, or the row of a worksheet."),
 }
+_SECTION = {"section": (TEXT, "The section (Flur) within the district. It is empty for now.")}
+_MESSAGES = {"messages": (TEXT, "The row's texts as JSON, each a code with its parameters.")}
+_FLAGGED_BY = {
+    "flagged_by": (TEXTS, "The failed checks that flag it, up to 12; joins to `checks`.")
+}
+_TRAVERSE_ID = {"traverse_id": (TEXT, "Tells traverses apart, since books may repeat a name.")}
+_PARCEL_ID = {"parcel_id": (TEXT, "Tells parcels apart, since files may repeat a number.")}
 
+# A new column goes to the end of its table, where it shifts none that users take by position.
 RUNS = Table(
     "runs",
     "run",
@@ -38,6 +46,7 @@ SOURCES = Table(
         "record_lines": (COUNT, "Lines that went into a record."),
         "rejected_lines": (COUNT, "Lines that could not be read."),
         "other_lines": (COUNT, "Lines of no content: headings, blanks, comments, excluded lines."),
+        "detected_codes": (TEXTS, "The code of each entry of `detected`."),
     },
 )
 
@@ -75,6 +84,8 @@ POINTS = Table(
         "depends_on": (TEXTS, "The points that it was computed from."),
         "check_ids": (TEXTS, "The checks on it; joins to `checks`."),
         **_ORIGIN,
+        **_SECTION,
+        **_FLAGGED_BY,
     },
 )
 
@@ -125,6 +136,7 @@ OBSERVATIONS = Table(
         "distance_residual_m": (NUMBER, "From the final coordinates, minus observed."),
         "original": (TEXT, "The line as it was written."),
         **_ORIGIN,
+        **_SECTION,
     },
 )
 
@@ -146,6 +158,7 @@ RESIDUALS = Table(
         "detectable_blunder": (NUMBER, "The smallest blunder that is found four times in five."),
         "status": (TEXT, "`used`, `blunder` (removed by snooping) or `undetermined`."),
         **_ORIGIN,
+        **_SECTION,
     },
 )
 
@@ -166,10 +179,15 @@ CHECKS = Table(
         "status": (TEXT, "`pass`, `fail` or `unchecked`. Filter on this, not on the numbers."),
         "suspect": (TEXT, "A station (`17`) or a side (`17 > 18`)."),
         "suggestion": (TEXT, "The likely cause."),
-        "accepted": (TEXT, "The decision that accepts the failure; joins to `decisions`."),
+        "accepted": (TEXT, "The decision that accepts it; joins to `decisions`."),
         **_ORIGIN,
         "lines": (COUNTS, "All the lines of that file that the check rests on."),
+        **_SECTION,
+        "traverse_id": (TEXT, "For a traverse's closure; joins to `traverses`."),
+        "suggestion_code": (TEXT, "The code of `suggestion`. Filter on this, not on the words."),
+        **_MESSAGES,
     },
+    worded=("subject", "rule_source", "suggestion"),
 )
 
 REJECTED = Table(
@@ -179,7 +197,10 @@ REJECTED = Table(
         **_ORIGIN,
         "text": (TEXT, "The row as it was written."),
         "reason": (TEXT, "What is wrong, and what to do."),
+        "reason_code": (TEXT, "The code of `reason`. Filter on this, not on the words."),
+        **_MESSAGES,
     },
+    worded=("reason",),
 )
 
 TRAVERSES = Table(
@@ -202,6 +223,8 @@ TRAVERSES = Table(
         "source_easting": (NUMBER, "The station, in the system of the computation."),
         "source_northing": (NUMBER, "The station, in the system of the computation."),
         **_ORIGIN,
+        **_SECTION,
+        **_TRAVERSE_ID,
     },
 )
 
@@ -217,6 +240,7 @@ DETERMINATIONS = Table(
         "source_northing": (NUMBER, "In the system of the computation."),
         "deviation_m": (NUMBER, "From the final position."),
         **_ORIGIN,
+        **_SECTION,
     },
 )
 
@@ -234,7 +258,10 @@ STEPS = Table(
         "source": (TEXT, "Where the definition comes from."),
         "confirmed": (FLAG, "Whether it is confirmed there."),
         "warning": (TEXT, "What a reviewer must know about it."),
+        "warning_code": (TEXT, "The code of `warning`."),
+        **_MESSAGES,
     },
+    worded=("name", "parameters", "source", "warning"),
 )
 
 IDENTICAL_POINTS = Table(
@@ -252,6 +279,7 @@ IDENTICAL_POINTS = Table(
         "residual_northing_m": (NUMBER, "Official minus fitted, before the distribution."),
         "used": (FLAG, "False if it was found wrong and left out."),
         **_ORIGIN,
+        **_SECTION,
     },
 )
 
@@ -271,6 +299,9 @@ PARCELS = Table(
         "status": (TEXT, "`ok`, `unchecked` or `flagged`."),
         "boundary_points": (TEXTS, "As the register lists them."),
         **_ORIGIN,
+        **_SECTION,
+        **_PARCEL_ID,
+        **_FLAGGED_BY,
     },
 )
 
@@ -288,6 +319,8 @@ VALUATIONS = Table(
         "area_m2": (NUMBER, "Its share of the registered area, where there is one."),
         "yield_index": (NUMBER, "`area_m2` in ares times `value_number`, unrounded."),
         **_ORIGIN,
+        **_SECTION,
+        **_PARCEL_ID,
     },
 )
 

@@ -11,7 +11,7 @@ from hypothesis import settings
 
 from pipelines import api
 from pipelines.cli import main
-from pipelines.job.demo import copy_demo
+from pipelines.graph.demo import copy_demo
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("quick")

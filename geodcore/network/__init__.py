@@ -6,6 +6,14 @@ Reliability follows Baarda. Reductions to the plane are the caller's business.
 
 from geodcore.network.adjustment import Adjustment, NotConvergedError, adjust
 from geodcore.network.defects import LoosePart
-from geodcore.network.model import ANGULAR, Kind, Network
+from geodcore.network.model import ANGULAR, Network, ObservationKind
 
-__all__ = ["ANGULAR", "Adjustment", "Kind", "LoosePart", "Network", "NotConvergedError", "adjust"]
+__all__ = [
+    "ANGULAR",
+    "Adjustment",
+    "LoosePart",
+    "Network",
+    "NotConvergedError",
+    "ObservationKind",
+    "adjust",
+]

@@ -12,7 +12,7 @@ from geodcore.angles import signed
 from geodcore.arrays import Bools, Floats, Ints
 
 
-class Kind(IntEnum):
+class ObservationKind(IntEnum):
     DIRECTION = 0
     ANGLE = 1
     BEARING = 2
@@ -29,7 +29,12 @@ class Kind(IntEnum):
     OFFSET = 13
 
 
-ANGULAR = (Kind.DIRECTION, Kind.ANGLE, Kind.BEARING, Kind.ZENITH)
+ANGULAR = (
+    ObservationKind.DIRECTION,
+    ObservationKind.ANGLE,
+    ObservationKind.BEARING,
+    ObservationKind.ZENITH,
+)
 
 
 @dataclass(frozen=True)
@@ -111,17 +116,20 @@ def _on_line(sideways: bool) -> _Equation:
     return equation
 
 
-_EQUATIONS: dict[Kind, _Equation] = {
-    Kind.DIRECTION: _bearing,
-    Kind.ANGLE: _angle,
-    Kind.BEARING: _bearing,
-    Kind.ZENITH: _zenith,
-    Kind.DISTANCE: _length(2),
-    Kind.SLOPE_DISTANCE: _length(3),
-    Kind.ALONG: _on_line(sideways=False),
-    Kind.OFFSET: _on_line(sideways=True),
-    **{Kind(Kind.EASTING_DIFFERENCE + axis): _component(axis) for axis in range(3)},
-    **{Kind(Kind.EASTING + axis): _component(axis) for axis in range(3)},
+_EQUATIONS: dict[ObservationKind, _Equation] = {
+    ObservationKind.DIRECTION: _bearing,
+    ObservationKind.ANGLE: _angle,
+    ObservationKind.BEARING: _bearing,
+    ObservationKind.ZENITH: _zenith,
+    ObservationKind.DISTANCE: _length(2),
+    ObservationKind.SLOPE_DISTANCE: _length(3),
+    ObservationKind.ALONG: _on_line(sideways=False),
+    ObservationKind.OFFSET: _on_line(sideways=True),
+    **{
+        ObservationKind(ObservationKind.EASTING_DIFFERENCE + axis): _component(axis)
+        for axis in range(3)
+    },
+    **{ObservationKind(ObservationKind.EASTING + axis): _component(axis) for axis in range(3)},
 }
 
 
@@ -134,10 +142,10 @@ def linearise(network: Network, state: Floats) -> tuple[Floats, sparse.csr_array
     points = state[:size].reshape(-1, 3)
     misfit = np.empty(len(network.kind))
     entries: list[tuple[Ints, Ints, Floats]] = []
-    for kind in map(Kind, np.unique(network.kind)):
+    for kind in map(ObservationKind, np.unique(network.kind)):
         rows = np.flatnonzero(network.kind == kind)
         station, ends = network.station[rows], (network.target[rows], network.third[rows])
-        absolute = Kind.EASTING <= kind <= Kind.HEIGHT
+        absolute = ObservationKind.EASTING <= kind <= ObservationKind.HEIGHT
         sight, other = ((points[end] - (0 if absolute else points[station])).T for end in ends)
         sight[2] += network.lift[rows]
         with np.errstate(invalid="ignore", divide="ignore"):
@@ -146,7 +154,7 @@ def linearise(network: Network, state: Floats) -> tuple[Floats, sparse.csr_array
             entries.append((rows, 3 * ends[vector] + axis, slope))
             if not absolute:
                 entries.append((rows, 3 * station + axis, -slope))
-        if kind is Kind.DIRECTION:
+        if kind is ObservationKind.DIRECTION:
             value = value - state[size + network.circle[rows]]
             entries.append((rows, size + network.circle[rows], -np.ones(len(rows))))
         difference = network.value[rows] - value
@@ -160,7 +168,7 @@ def first_state(network: Network) -> Floats:
     circles = int(network.circle.max(initial=-1)) + 1
     state = np.concatenate([network.coordinates.ravel(), np.zeros(circles)])
     misfit = linearise(network, state)[0]
-    rows = (network.kind == Kind.DIRECTION) & np.isfinite(misfit)
+    rows = (network.kind == ObservationKind.DIRECTION) & np.isfinite(misfit)
     sin, cos = (
         np.bincount(network.circle[rows], f(-misfit[rows]), circles) for f in (np.sin, np.cos)
     )

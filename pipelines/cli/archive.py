@@ -13,7 +13,7 @@ from pipelines.errors import FestpunktError
 from pipelines.summary import exit_status, headline
 
 if TYPE_CHECKING:
-    from pipelines.job.run import Outcome
+    from pipelines.graph.run import Outcome
 
 Folder = Annotated[Path, Argument(metavar="[DIR]", help="The archive folder.")]
 Dir = Annotated[Path, Option("--dir", metavar="DIR", help="The archive folder.")]
@@ -32,7 +32,7 @@ class Format(StrEnum):
     JSON = "json"
 
 
-class Language(StrEnum):
+class LanguageChoice(StrEnum):
     EN = "en"
     DE = "de"
 
@@ -56,8 +56,8 @@ def _announce(outcome: "Outcome") -> None:
 
 def demo(folder: Folder = Path("festpunkt-demo"), direct: Direct = False) -> None:
     """Copy the example archive to DIR, run it, and say where the report is."""
-    from pipelines.job.demo import PLANTED, copy_demo, found_faults
-    from pipelines.job.start import start
+    from pipelines.graph.demo import PLANTED, copy_demo, found_faults
+    from pipelines.graph.start import start
 
     copy_demo(folder)
     outcome = start(folder, say, direct=direct)
@@ -73,7 +73,7 @@ def demo(folder: Folder = Path("festpunkt-demo"), direct: Direct = False) -> Non
 
 def init(folder: Folder = _HERE) -> None:
     """Look at the files in DIR and write a commented festpunkt.toml."""
-    from pipelines.job.init import write_job_file
+    from pipelines.graph.init import write_job_file
 
     show([f"Wrote {write_job_file(folder)}. Fill in the systems, then: festpunkt run {folder}"])
 
@@ -87,7 +87,7 @@ def run(
     ] = None,
 ) -> None:
     """Read, compute, transform, check and publish the archive, as a Prefect flow."""
-    from pipelines.job.start import start
+    from pipelines.graph.start import start
 
     outcome = start(folder, say, direct=direct, workers=workers, dask=dask)
     _announce(outcome)
@@ -102,10 +102,10 @@ def schedule(
     ] = "UTC",
 ) -> None:
     """Serve a Prefect deployment that runs the archive on a schedule."""
-    from pipelines.job.archive import Archive
+    from pipelines.graph.archive import Archive
 
     Archive(folder)
-    from pipelines.job.flows import serve
+    from pipelines.graph.flows import serve
 
     serve(folder, cron, timezone)
 
@@ -117,10 +117,10 @@ def sql(
     run: Run = None,
 ) -> None:
     """Query a run. The views of all runs together are history.points and so on."""
-    from pipelines.exports import Options
-    from pipelines.exports.layers import flat
-    from pipelines.exports.text import write_csv, write_json_list
-    from pipelines.job.archive import Archive
+    from pipelines.graph.archive import Archive
+    from pipelines.publish.exports import Options
+    from pipelines.publish.exports.layers import flat
+    from pipelines.publish.exports.text import write_csv, write_json_list
     from pipelines.store.sql import query_run
 
     batches = query_run(Archive(folder).store, query, run)
@@ -144,8 +144,8 @@ def explain(
     run: Run = None,
 ) -> None:
     """Follow a point from its source line to the result."""
-    from pipelines.job.archive import Archive
-    from pipelines.trail.explain import explain as account
+    from pipelines.graph.archive import Archive
+    from pipelines.publish.trail.explain import explain as account
 
     store = Archive(folder).store
     show(account(store, store.run(run), point, district))
@@ -156,9 +156,9 @@ def verify(
     replay: Annotated[bool, Option("--replay", help="Also compute the latest run again.")] = False,
 ) -> None:
     """Check the hashes of sources, settings and results, and the chain of manifests."""
-    from pipelines.job.archive import Archive
+    from pipelines.graph.archive import Archive
+    from pipelines.publish.trail import verify as trail
     from pipelines.store import sha256_of
-    from pipelines.trail import verify as trail
 
     archive = Archive(folder)
     if problems := trail.verify(archive, replay=replay):
@@ -180,9 +180,9 @@ def diff(
     ] = False,
 ) -> None:
     """Show which points appeared, vanished or moved between two runs, and what changed."""
-    from pipelines.exports.text import write_json_object
-    from pipelines.job.archive import Archive
-    from pipelines.trail.diff import causes, changed_points
+    from pipelines.graph.archive import Archive
+    from pipelines.publish.exports.text import write_json_object
+    from pipelines.publish.trail.diff import causes, changed_points
 
     store, runs = Archive(folder).store, runs or []
     later, paths = store.run(runs[1] if len(runs) > 1 else None), store.manifest_paths()
@@ -236,13 +236,13 @@ def export(
     german: Annotated[
         bool, Option("--german", help="German headings, semicolons and decimal commas.")
     ] = False,
-    language: Annotated[Language | None, Option(help="The report's language.")] = None,
+    language: Annotated[LanguageChoice | None, Option(help="The report's language.")] = None,
     run: Run = None,
 ) -> None:
     """Export the dataset or its report. The format follows from the ending of OUT."""
-    from pipelines.exports.dataset import export_run
-    from pipelines.job.archive import Archive
-    from pipelines.report import export_report
+    from pipelines.graph.archive import Archive
+    from pipelines.publish.exports.dataset import export_run
+    from pipelines.publish.report import export_report
 
     archive = Archive(folder)
     store, manifest = archive.store, archive.store.run(run)
@@ -271,7 +271,7 @@ def prune(
     folder: Folder = _HERE,
 ) -> None:
     """Remove old runs, and the files that only they use."""
-    from pipelines.job.archive import Archive
+    from pipelines.graph.archive import Archive
 
     store = Archive(folder).store
     with store.locked(say):

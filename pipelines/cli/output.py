@@ -11,9 +11,9 @@ from pyproj.database import query_crs_info
 
 from pipelines.console import aligned, say, show
 from pipelines.errors import FestpunktError
-from pipelines.exports import Layer, Options, write_layers
-from pipelines.exports.text import write_csv, write_json_object
 from pipelines.files import Converter
+from pipelines.publish.exports import Layer, Options, write_layers
+from pipelines.publish.exports.text import write_csv, write_json_object
 from pipelines.reference.catalogue import Catalogue
 from pipelines.stages.result import Result
 from pipelines.summary import describe_finding, exit_status, headline, summarise

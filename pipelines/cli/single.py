@@ -142,8 +142,8 @@ def identify(
     as_json: Json = False,
 ) -> None:
     """Rank the systems that a list may be in, by two or more identical points."""
-    from pipelines.exports.text import write_json_object
     from pipelines.files import identify_file
+    from pipelines.publish.exports.text import write_json_object
 
     found = identify_file(file, target, _request(sets, systems, control=control))
     if as_json:

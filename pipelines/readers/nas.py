@@ -15,7 +15,7 @@ from pipelines.errors import setting
 from pipelines.readers import xml
 from pipelines.readers.points import ListedPoint, complete, listed_batch
 from pipelines.readers.reading import Reading
-from pipelines.readers.records import Figure, Ring, SoilClass
+from pipelines.readers.records import Ring, SoilClass, Tract
 from pipelines.readers.soil import soil_class
 from pipelines.reference.epsg import epsg_system
 from schemas.shipped import shipped
@@ -82,7 +82,7 @@ class _Reader:
         self.default = ""
         self.names: dict[str, tuple[str | None, str]] = {}
         self.places: list[tuple[str, int, str, Floats]] = []
-        self.systems: list[tuple[Figure, str]] = []
+        self.systems: list[tuple[Tract, str]] = []
 
     def envelope(self, name: str, element: xml.Element) -> None:
         if name == "erfolgreich" and (element.text or "").strip() == "false":
@@ -126,19 +126,19 @@ class _Reader:
         ]
         if not polygons or not all(polygons):
             raise ValueError("the object has no surface")
-        figure = Figure(self.reading.source.name, line, key, polygons=polygons)
+        tract = Tract(self.reading.source.name, line, key, polygons=polygons)
         if kind == "AX_Bodenschaetzung":
-            figure.soil = _soil(element)
+            tract.soil = _soil(element)
         else:
             section, area = _text(element, "flurnummer"), _text(element, "amtlicheFlaeche")
             number = "/".join(filter(None, (_text(element, "zaehler"), _text(element, "nenner"))))
-            figure.name = (f"{section}-{number}" if section else number) or key
-            figure.district = (_text(element, "land") or "") + (
+            tract.name = (f"{section}-{number}" if section else number) or key
+            tract.district = (_text(element, "land") or "") + (
                 _text(element, "gemarkungsnummer") or ""
             )
-            figure.identifier = _text(element, "flurstueckskennzeichen")
-            figure.official_area = float(_numbers(area)[0]) if area else None
-        self.systems.append((figure, srs))
+            tract.identifier = _text(element, "flurstueckskennzeichen")
+            tract.official_area = float(_numbers(area)[0]) if area else None
+        self.systems.append((tract, srs))
 
     def _settle_system(self) -> int:
         reading = self.reading
@@ -168,18 +168,18 @@ class _Reader:
             reading.record_lines = 0
             return listed_batch(reading, [])
         code = self._settle_system()
-        for figure, srs in self.systems:
+        for tract, srs in self.systems:
             if _epsg(srs or self.default) != code:
                 reading.record_lines -= 1
                 reading.reject(
-                    figure.line,
-                    figure.name,
+                    tract.line,
+                    tract.name,
                     f"the object is in {srs}, unlike the rest; export one system",
                 )
                 continue
-            for ring in (ring for polygon in figure.polygons for ring in polygon):
+            for ring in (ring for polygon in tract.polygons for ring in polygon):
                 ring.vertices.T[:] = complete(reading, *ring.vertices.T)
-            reading.figures.append(figure)
+            reading.tracts.append(tract)
         for owner, line, srs, values in self.places:
             if _epsg(srs or self.default) == code and len(values) >= 2:
                 name, kind = self.names.get(owner, (None, None))

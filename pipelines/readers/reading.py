@@ -9,11 +9,11 @@ from typing import IO, Any, cast
 import pyarrow as pa
 
 from pipelines.errors import RefusedFileError
-from pipelines.readers.records import Figure, NetworkInput, Sight
+from pipelines.readers.records import NetworkInput, Sight, Tract
 from pipelines.reference.catalogue import length_unit
 from pipelines.reference.system import System
 from schemas.decisions import Decision
-from schemas.job import Settings
+from schemas.job import ReadSettings
 from schemas.tables import REJECTED
 
 LARGEST_UNPACKED = 32 * 2**30
@@ -27,7 +27,7 @@ class SourceFile:
 
     name: str
     path: Path
-    settings: Settings = field(default_factory=Settings)
+    settings: ReadSettings = field(default_factory=ReadSettings)
     system: System | None = None
     decisions: Sequence[Decision] = ()
 
@@ -52,7 +52,7 @@ class Reading:
         self.detected: list[str] = []
         self.lines = self.record_lines = self.rejected_lines = self.other_lines = 0
         self.sights: list[Sight] = []
-        self.figures: list[Figure] = []
+        self.tracts: list[Tract] = []
         self.network: NetworkInput | None = None
         self.applied: list[str] = []
         self.excluded: set[int] = set()

@@ -85,8 +85,8 @@ class SoilClass(NamedTuple):
 
 
 @dataclass(slots=True, eq=False)
-class Figure:
-    """A parcel, or an area of the soil valuation.
+class Tract:
+    """A piece of land: a parcel, or an area of the soil valuation.
 
     It has either `boundary`, the names of its points ring by ring, or `polygons`, each an outer
     ring followed by its holes.
@@ -104,7 +104,7 @@ class Figure:
 
 
 class Measurement(NamedTuple):
-    """One scalar observation. `kind` is the lower-case name of a `geodcore.network.Kind`."""
+    """One scalar observation. `kind` is the lower-case name of an `ObservationKind`."""
 
     kind: str
     station: str

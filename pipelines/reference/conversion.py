@@ -12,7 +12,7 @@ from geodcore.shift_grid import ShiftGrid
 from pipelines.errors import FestpunktError, setting
 from pipelines.reference.datums import DatumStep, NoDatumStepError, datum_steps
 from pipelines.reference.system import System
-from schemas.job import Settings
+from schemas.job import ConversionSettings
 
 
 class Conversion:
@@ -25,10 +25,10 @@ class Conversion:
         self,
         source: System,
         target: System,
-        settings: Settings | None = None,
+        settings: ConversionSettings | None = None,
         locate: Callable[[str], Path] = Path,
     ) -> None:
-        settings = settings or Settings()
+        settings = settings or ConversionSettings()
         self.source, self.target = source, target
         self.datum_steps: list[DatumStep] = []
         self.is_identity = source is target or source.kind == "local"

@@ -20,7 +20,7 @@ from geodcore.shift_grid import ShiftGrid
 from pipelines.errors import FestpunktError, setting
 from pipelines.reference.grids import read_grid
 from pipelines.reference.system import ellipsoid_of, prime_meridian_of
-from schemas.job import HelmertSet, Settings, names_file
+from schemas.job import ConversionSettings, HelmertSet, names_file
 from schemas.shipped import CONFIG
 
 DHDN, ETRS89, _WGS84 = "EPSG:4314", "EPSG:4258", "EPSG:4326"
@@ -59,7 +59,7 @@ class DatumStep:
 
 
 def datum_steps(
-    source: str, target: str, settings: Settings, locate: Callable[[str], Path]
+    source: str, target: str, settings: ConversionSettings, locate: Callable[[str], Path]
 ) -> list[DatumStep]:
     """Return the steps from one datum to another. A user's step describes old to today's."""
     if source == target:
@@ -86,7 +86,7 @@ def datum_steps(
         first = _beta2007(source)
     else:
         return _named_operation(chosen.upper(), source, target, locate)
-    return [first, *datum_steps(ETRS89, target, Settings(), locate)]
+    return [first, *datum_steps(ETRS89, target, ConversionSettings(), locate)]
 
 
 def _pipeline(steps: str) -> tuple[Step, Step]:
@@ -201,7 +201,7 @@ def _named_operation(
         for operation in _operations(source, end)[0]:
             if operation.description.removeprefix("Inverse of ") == name:
                 step = _operation(operation, source, end, bounded=False)
-                return [step, *datum_steps(end, target, Settings(), locate)]
+                return [step, *datum_steps(end, target, ConversionSettings(), locate)]
     offered = ", ".join(t.description for t in _operations(source, target)[0]) or "none"
     raise FestpunktError(
         f"datum_step: {code} is {name}, which needs a grid file or joins other datums; name the "

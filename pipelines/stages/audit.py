@@ -18,6 +18,11 @@ OWN_RULE = "festpunkt"
 _SAME_VALUE = 1e-3
 
 
+def short_hash(*identity: object) -> str:
+    """Return an id that depends on content alone, and so is the same in every run."""
+    return hashlib.sha256("\0".join(map(str, identity)).encode()).hexdigest()[:12]
+
+
 class Located(Protocol):
     @property
     def file(self) -> str: ...
@@ -51,6 +56,7 @@ class Check:
     file: str | None = None
     line: int | None = None
     lines: list[int] = field(default_factory=list)
+    traverse_id: str | None = None
     check_id: str = ""
 
     @property

@@ -77,7 +77,7 @@ def batches(store: Store, parts: Iterable[Part], name: str) -> Iterator[pa.Table
 
 
 def read(store: Store, parts: Iterable[Part], table: Table) -> pa.Table:
-    return table.concat(batches(store, parts, table.name))
+    return table.concat(table.with_columns(batch) for batch in batches(store, parts, table.name))
 
 
 def named(store: Store, parts: Iterable[Part], name: str, points: pa.Array) -> Iterator[pa.Table]:

@@ -11,8 +11,9 @@ import duckdb
 import pyarrow as pa
 
 from pipelines.errors import FestpunktError
+from pipelines.store import format_1
 from pipelines.store.layout import Store
-from schemas.manifest import Manifest
+from schemas.manifest import FORMAT_VERSION, Manifest
 from schemas.tables import RUNS, TABLES
 
 Connection: TypeAlias = duckdb.DuckDBPyConnection
@@ -48,23 +49,27 @@ def connect(memory_limit: str | None = None) -> Iterator[Connection]:
             yield connection
 
 
-def selection(store: Store, table: str, files: Sequence[str]) -> str:
+def selection(store: Store, table: str, files: Sequence[str], version: int = FORMAT_VERSION) -> str:
     """Return a query for exactly these files. A glob would take in other runs' files."""
     if not files:
         return f"from blank.{table}"
     paths = ", ".join(literal(glob.escape(str(store.path(file).resolve()))) for file in files)
-    return f"from read_parquet([{paths}], hive_partitioning = false)"
+    stored = f"from read_parquet([{paths}], hive_partitioning = false)"
+    return format_1.completed(table, stored) if version == 1 else stored
 
 
 def add_views(
-    connection: Connection, store: Store, tables: Mapping[str, Sequence[str]], schema: str = "main"
+    connection: Connection,
+    store: Store,
+    tables: Mapping[str, Sequence[str]],
+    version: int = FORMAT_VERSION,
+    schema: str = "main",
 ) -> None:
+    """Make a view of each table's files, which were written in that format version."""
     connection.execute(f"create schema if not exists {schema}")
     for name in TABLES:
-        connection.execute(
-            f"create or replace view {schema}.{name} as "
-            f"{selection(store, name, tables.get(name, ()))}"
-        )
+        query = selection(store, name, tables.get(name, ()), version)
+        connection.execute(f"create or replace view {schema}.{name} as {query}")
     connection.execute(f"create or replace view {schema}.yields as {YIELDS}")
 
 
@@ -74,7 +79,7 @@ def open_run(store: Store, manifest: Manifest, *, history: bool = False) -> Iter
     manifests = store.manifests()
     try:
         with connect() as connection:
-            add_views(connection, store, manifest.tables)
+            add_views(connection, store, manifest.tables, manifest.format_version)
             connection.register("listed", RUNS.from_rows(map(_run_row, manifests)))
             connection.execute("create table runs as from listed")
             connection.unregister("listed")
@@ -82,7 +87,7 @@ def open_run(store: Store, manifest: Manifest, *, history: bool = False) -> Iter
                 each = (
                     (
                         f"select {literal(m.run_id)} as run_id, * "
-                        f"{selection(store, name, m.tables.get(name, ()))}"
+                        f"{selection(store, name, m.tables.get(name, ()), m.format_version)}"
                     )
                     for m in manifests
                 )

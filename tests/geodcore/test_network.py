@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from geodcore.ellipses import Ellipse
-from geodcore.network import Kind, Network, adjust
+from geodcore.network import Network, ObservationKind, adjust
 from geodcore.network.factor import Factor
 from geodcore.network.model import first_state, linearise
 from tests.helpers import close
@@ -30,7 +30,7 @@ def trilateration(rng, truth, fixed):
         coordinates=truth,
         fixed=np.repeat((np.arange(len(truth)) < fixed)[:, None], 3, axis=1),
         datum=np.full(truth.shape, not fixed),
-        kind=np.full(count, Kind.DISTANCE),
+        kind=np.full(count, ObservationKind.DISTANCE),
         station=station,
         target=target,
         third=target,

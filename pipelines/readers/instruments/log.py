@@ -41,7 +41,7 @@ def foot(reading: Reading) -> float:
 
 
 @dataclass
-class Setup:
+class LoggedSetup:
     """`orientation` is what the instrument added to a direction to get its bearing."""
 
     station: str
@@ -69,7 +69,7 @@ class Log:
         self.line, self.text = 0, ""
         self.instrument_height: float | None = None
         self.target_height: float | None = None
-        self.setups: list[Setup] = []
+        self.setups: list[LoggedSetup] = []
         self.points: list[ListedPoint] = []
         self.station_lost = False
 
@@ -96,21 +96,21 @@ class Log:
                 reading.other_lines += not content
 
     @property
-    def setup(self) -> Setup:
+    def setup(self) -> LoggedSetup:
         if not self.setups:
             name = (
                 self.reading.settings.station
                 or f"station of {PurePath(self.reading.source.name).name}"
             )
-            self.setups.append(Setup(name, self.line))
+            self.setups.append(LoggedSetup(name, self.line))
             if not self.reading.settings.station:
                 self.reading.note(
                     f"line {self.line} has no station; name it with {setting('station')}"
                 )
         return self.setups[-1]
 
-    def open_setup(self, station: str, coordinates: Coordinates = NOWHERE) -> Setup:
-        self.setups.append(Setup(station, self.line, coordinates))
+    def open_setup(self, station: str, coordinates: Coordinates = NOWHERE) -> LoggedSetup:
+        self.setups.append(LoggedSetup(station, self.line, coordinates))
         self.station_lost = False
         return self.setups[-1]
 
@@ -196,7 +196,7 @@ class Log:
             reading.record_lines = 0
         yield points.listed_batch(reading, sorted(self.points, key=lambda point: point.line))
 
-    def _implied_frame(self, setup: Setup) -> InstrumentFrame | None:
+    def _implied_frame(self, setup: LoggedSetup) -> InstrumentFrame | None:
         """Find an unrecorded station from the instrument's own results, if most agree on one."""
         implied = [
             s.stored

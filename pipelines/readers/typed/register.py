@@ -10,7 +10,7 @@ import pyarrow as pa
 from geodcore.arrays import Floats
 from pipelines.errors import closest, setting
 from pipelines.readers.reading import Reading
-from pipelines.readers.records import Figure
+from pipelines.readers.records import Tract
 from pipelines.readers.soil import parse_soil_class
 from pipelines.readers.typed import numbers
 from pipelines.readers.typed.numbers import NO_VALUE
@@ -37,10 +37,10 @@ def area_units() -> dict[str, tuple[float, ...]]:
 
 def read_register(reading: Reading, batches: Iterator[Rows]) -> None:
     """A parcel takes one row with all its points, or one row for each point."""
-    current: Figure | None = None
-    spoilt: set[Figure] = set()
+    current: Tract | None = None
+    spoilt: set[Tract] = set()
     unsplit: list[int] = []
-    spans: dict[Figure, int] = {}
+    spans: dict[Tract, int] = {}
     for rows in batches:
         unsplit += rows.unsplit
         names = rows.names("parcel").to_pylist() if "parcel" in rows.layout.columns else None
@@ -69,7 +69,7 @@ def read_register(reading: Reading, batches: Iterator[Rows]) -> None:
             ):
                 current.boundary[0].append(rings[0][0])
             else:
-                current = Figure(
+                current = Tract(
                     reading.source.name,
                     line,
                     name or f"line {line}",
@@ -77,7 +77,7 @@ def read_register(reading: Reading, batches: Iterator[Rows]) -> None:
                     boundary=rings,
                 )
                 current.soil = parse_soil_class(f"{soil} {values}") if soil else None
-                reading.figures.append(current)
+                reading.tracts.append(current)
             if single:
                 spans[current] = line
             if not math.isnan(area):
@@ -86,12 +86,12 @@ def read_register(reading: Reading, batches: Iterator[Rows]) -> None:
                 spoilt.add(current)
         rows.settle()
     # A ring that lost one of its rows would still close, around the wrong area.
-    for figure, last in spans.items():
-        if any(figure.line - 1 <= line <= last + 1 for line in unsplit):
-            spoilt.add(figure)
-    for figure in spoilt & spans.keys():
-        figure.boundary[0].append("(unreadable row)")
-    reading.figures = [f for f in reading.figures if f not in spoilt or f in spans]
+    for tract, last in spans.items():
+        if any(tract.line - 1 <= line <= last + 1 for line in unsplit):
+            spoilt.add(tract)
+    for tract in spoilt & spans.keys():
+        tract.boundary[0].append("(unreadable row)")
+    reading.tracts = [f for f in reading.tracts if f not in spoilt or f in spans]
 
 
 def _rings(cell: str) -> list[list[str]]:

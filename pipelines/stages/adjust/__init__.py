@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from geodcore import network
-from geodcore.network import Kind, Network
+from geodcore.network import Network, ObservationKind
 from geodcore.plane import position
 from pipelines.errors import FestpunktError
 from pipelines.readers.records import NetworkInput, Sight
@@ -84,7 +84,7 @@ def _as_arrays(whole: NetworkInput) -> Network:
     roles = np.array([point.roles for point in whole.points.values()])
     coordinates = np.array([point.coordinates for point in whole.points.values()])
     rows, circles = whole.measurements, dict[str | None, int]({None: -1})
-    kinds = {kind.name.lower(): kind.value for kind in Kind}
+    kinds = {kind.name.lower(): kind.value for kind in ObservationKind}
     return Network(
         coordinates=np.where(roles == "", np.nan, coordinates),
         fixed=roles == "fixed",

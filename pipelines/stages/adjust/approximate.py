@@ -31,7 +31,7 @@ def fill_in(network: NetworkInput, earlier: Mapping[str, Position], source: Book
         if not math.isnan(p.coordinates[0])
     }
     if not earlier and any(p.roles[0] and name not in positions for name, p in points.items()):
-        hints = {(s.station, s.target): s.side for s in source.steps if s.side}
+        hints = {(s.station, s.target): s.side for s in source.reductions if s.side}
         sights = list(_as_sights(network))
         for sight in sights:
             sight.side = hints.get((sight.station, sight.target))

@@ -108,10 +108,10 @@ def _lengths(book: Book, settings: Settings) -> Iterator[Measurement]:
     """Readings from one set-up share their centring, so each set-up gives one mean."""
     for setup in book.all_setups():
         for target, ray in setup.rays.items():
-            sights = [s for s in ray.sights if s.target == target and book.steps[s].horizontal]
+            sights = [s for s in ray.sights if s.target == target and book.reductions[s].horizontal]
             if sights:
                 length = (
-                    fmean(book.steps[s].horizontal or 0.0 for s in sights)
+                    fmean(book.reductions[s].horizontal or 0.0 for s in sights)
                     * book.sides[target][setup.station].scale
                 )
                 yield Measurement(
@@ -154,7 +154,7 @@ def _rises(
     """As with distances, the faces and sets of one ray give one mean."""
     lengths, done = set_rises(book, positions), set()
     for sight, length in lengths.items():
-        ray = book.steps[sight].ray
+        ray = book.reductions[sight].ray
         if ray is None:
             sigma = settings.levelling_sigma_mm / 1000 * math.sqrt((length or 1000.0) / 1000)
         elif ray in done:
@@ -165,7 +165,7 @@ def _rises(
                 length * settings.direction_sigma_mgon / 1000 * GON, _distance_sigma(0, settings)
             )
         own = [s for s in ray.sights if s in lengths and s.target == ray.target] if ray else [sight]
-        rise = fmean(book.steps[s].rise or 0.0 for s in own)
+        rise = fmean(book.reductions[s].rise or 0.0 for s in own)
         yield Measurement(
             "height_difference", sight.station, sight.target, rise, sigma, sight.file, sight.line
         )

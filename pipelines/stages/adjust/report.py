@@ -10,7 +10,7 @@ from scipy.special import chdtri, ndtri
 
 from geodcore.angles import GON
 from geodcore.ellipses import Ellipse
-from geodcore.network import ANGULAR, Adjustment, Kind, LoosePart, Network
+from geodcore.network import ANGULAR, Adjustment, LoosePart, Network, ObservationKind
 from geodcore.network.adjustment import CRITICAL_RESIDUAL
 from pipelines.readers.records import NetworkInput
 from pipelines.reference.system import System
@@ -231,7 +231,7 @@ def _figures(
     model: Network, adjustment: Adjustment, a_posteriori: bool, confidence: float
 ) -> dict[str, Any]:
     factors = {}
-    for kind in map(Kind, np.unique(model.kind)):
+    for kind in map(ObservationKind, np.unique(model.kind)):
         own = adjustment.used & (model.kind == kind)
         share = float(adjustment.redundancy_number[own].sum())
         factors[kind.name.lower()] = (

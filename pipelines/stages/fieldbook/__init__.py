@@ -13,9 +13,9 @@ from pipelines.stages.fieldbook.heights import Heights
 from pipelines.stages.fieldbook.plane import reduce_to_plane
 from pipelines.stages.fieldbook.reduce import reduce_sights
 from pipelines.stages.fieldbook.solver import solve
+from pipelines.stages.fieldbook.spare import check_spare
 from pipelines.stages.fieldbook.stored import check_stored
 from pipelines.stages.fieldbook.survey import Survey
-from pipelines.stages.fieldbook.ties import check_ties
 from pipelines.stages.known import Known
 from pipelines.stages.result import Result
 from schemas.tables import CHECKS
@@ -34,7 +34,7 @@ def compute(
     survey, heights = _pass(book, known, audit)
     diagnose(survey.traverses, audit.settings)
     check_stored(book, survey, audit)
-    check_ties(survey)
+    check_spare(survey)
     tables.add_results(result, survey, heights, system)
     result.add(CHECKS, audit.table())
     return result

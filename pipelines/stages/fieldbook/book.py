@@ -87,7 +87,7 @@ class MeasuredLine:
 
 
 @dataclass(slots=True)
-class Steps:
+class Reductions:
     """The reductions of one sight."""
 
     ray: Ray | None = None
@@ -107,7 +107,7 @@ class Book:
 
     def __init__(self, refraction: float | None) -> None:
         self.refraction = refraction
-        self.steps: dict[Sight, Steps] = {}
+        self.reductions: dict[Sight, Reductions] = {}
         self.setups: dict[str, list[Setup]] = defaultdict(list)
         self.rays_to: dict[str, list[Ray]] = defaultdict(list)
         self.sides: dict[str, dict[str, Side]] = defaultdict(dict)

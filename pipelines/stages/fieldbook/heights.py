@@ -46,21 +46,21 @@ class Level:
 def set_rises(book: Book, positions: Mapping[str, Position]) -> dict[Sight, float]:
     """Reduce each sight to a rise from mark to mark. Return the length of each that has one."""
     lengths = {}
-    for sight, steps in book.steps.items():
+    for sight, reduced in book.reductions.items():
         length = sight.level_length or 0.0
-        if steps.horizontal:
-            length = steps.horizontal - (steps.eccentricity or 0.0)
+        if reduced.horizontal:
+            length = reduced.horizontal - (reduced.eccentricity or 0.0)
         elif (
             sight.level_length is None and sight.station in positions and sight.target in positions
         ):
             length = abs(positions[sight.target] - positions[sight.station])
         if sight.height_difference is not None:
-            steps.rise = sight.height_difference
+            reduced.rise = sight.height_difference
         elif sight.zenith is not None and length and not sight.reference:
             above = trigonometric_height(
                 length, min(sight.zenith, math.tau - sight.zenith), book.refraction
             )
-            steps.rise = above + (sight.instrument_height or 0.0) - (sight.target_height or 0.0)
+            reduced.rise = above + (sight.instrument_height or 0.0) - (sight.target_height or 0.0)
         else:
             continue
         lengths[sight] = length
@@ -107,7 +107,7 @@ class Heights:
             self.links[sight.station][sight.target] = self.links[sight.target][sight.station] = link
             link.sights.append(sight)
             link.rises.append(
-                (book.steps[sight].rise or 0.0) * (1 if sight.station == link.start else -1)
+                (book.reductions[sight].rise or 0.0) * (1 if sight.station == link.start else -1)
             )
             link.length = max(link.length, length)
         quantity: Quantity = "double_levelling" if self.levelled else "height_closure"

@@ -10,7 +10,7 @@ from geodcore.angles import DEGREE, GON, mean_angle, signed, spread
 from pipelines.readers.records import Sight
 from pipelines.reference.system import System
 from pipelines.stages.audit import Audit
-from pipelines.stages.fieldbook.book import Book, MeasuredLine, Ray, Setup, Side, Steps
+from pipelines.stages.fieldbook.book import Book, MeasuredLine, Ray, Reductions, Setup, Side
 from pipelines.stages.result import Result
 from schemas.job import Settings
 from schemas.tables import REJECTED
@@ -21,7 +21,7 @@ def reduce_sights(
 ) -> Book:
     curved = system is not None or "refraction" in audit.settings.model_fields_set
     book = Book(audit.settings.refraction if curved else None)
-    book.steps = {sight: Steps() for sight in sights}
+    book.reductions = {sight: Reductions() for sight in sights}
     _group(book, [s for s in sights if s.line_end is None and s.level_length is None], result)
     unusable = []
     for setup in book.all_setups():
@@ -64,7 +64,7 @@ def _group(book: Book, sights: Sequence[Sight], result: Result) -> None:
                 setup.rays[target] = Ray(setup, target)
                 book.rays_to[target].append(setup.rays[target])
             setup.rays[target].sights.append(sight)
-        book.steps[sight].ray = setup.rays[sight.target]
+        book.reductions[sight].ray = setup.rays[sight.target]
 
 
 def _scattered_files(sights: Sequence[Sight]) -> set[str]:
@@ -84,7 +84,9 @@ def _mean_zenith(book: Book, ray: Ray, audit: Audit) -> None:
     for sight in ray.sights:
         if sight.target == ray.target:
             second = sight.zenith is not None and sight.zenith > math.pi
-            book.steps[sight].face = 2 if second else sight.face or (sight.zenith and 1) or None
+            book.reductions[sight].face = (
+                2 if second else sight.face or (sight.zenith and 1) or None
+            )
             if sight.zenith is not None:
                 faces[second].append(math.tau - sight.zenith if second else sight.zenith)
     means = [fmean(face) for face in faces if face]
@@ -108,7 +110,7 @@ def _taped(length: float, sight: Sight, settings: Settings) -> float:
 
 def _horizontal(book: Book, sight: Sight, ray: Ray, settings: Settings) -> bool:
     """Reduce a sight's distance. Return False if it has one that cannot be reduced."""
-    steps, read = book.steps[sight], sight.distance or sight.slope_distance
+    reduced, read = book.reductions[sight], sight.distance or sight.slope_distance
     if read is None:
         return True
     tape = _taped(read, sight, settings)
@@ -122,8 +124,8 @@ def _horizontal(book: Book, sight: Sight, ray: Ray, settings: Settings) -> bool:
         else:
             return False
     point = level + sight.eccentricity
-    steps.tape, steps.slope, steps.eccentricity = tape, level - length, abs(point) - level
-    steps.horizontal, steps.swing = abs(point) or None, math.atan2(point.imag, point.real)
+    reduced.tape, reduced.slope, reduced.eccentricity = tape, level - length, abs(point) - level
+    reduced.horizontal, reduced.swing = abs(point) or None, math.atan2(point.imag, point.real)
     return True
 
 
@@ -148,11 +150,11 @@ def _readings(book: Book, ray: Ray) -> dict[str | None, tuple[list[float], list[
         if sight.backsight is not None:  # an angle is the same in both faces
             sets[None][0].append((sight.angle or 0.0) if sight.target == ray.target else 0.0)
         elif sight.direction is not None:
-            steps, (first, _) = book.steps[sight], sets[sight.set]
+            reduced, (first, _) = book.reductions[sight], sets[sight.set]
             opposite = bool(first) and abs(signed(sight.direction - first[0])) > 180 * GON
-            steps.face = steps.face or (2 if opposite else 1)
-            sets[sight.set][steps.face - 1].append(
-                sight.direction + steps.swing - math.pi * (steps.face - 1)
+            reduced.face = reduced.face or (2 if opposite else 1)
+            sets[sight.set][reduced.face - 1].append(
+                sight.direction + reduced.swing - math.pi * (reduced.face - 1)
             )
     return sets
 
@@ -196,16 +198,16 @@ def _mean_directions(book: Book, setup: Setup, audit: Audit) -> None:
 
 
 def _sides(book: Book, audit: Audit) -> None:
-    for sight, steps in book.steps.items():
-        if steps.horizontal is not None:
+    for sight, reduced in book.reductions.items():
+        if reduced.horizontal is not None:
             side = book.sides[sight.station].get(sight.target) or Side(
                 (sight.station, sight.target)
             )
             book.sides[sight.station][sight.target] = book.sides[sight.target][sight.station] = side
             side.sights.append(sight)
-            side.traverse, steps.side = side.traverse or sight.traverse, side
+            side.traverse, reduced.side = side.traverse or sight.traverse, side
     for side in book.all_sides():
-        lengths = [(s.station, book.steps[s].horizontal or 0.0) for s in side.sights]
+        lengths = [(s.station, book.reductions[s].horizontal or 0.0) for s in side.sights]
         each_way = ([d for station, d in lengths if station == end] for end in side.ends)
         side.measured = fmean(fmean(way) for way in each_way if way)
         if len(lengths) > 1:
@@ -234,6 +236,6 @@ def _measured_lines(book: Book, sights: Sequence[Sight], settings: Settings) -> 
         line.marks = [(s, mark - zero) for s, mark in marks if s.target != start]
         line.end_mark = next((mark for s, mark in line.marks if s.target == end and mark), None)
         for sight in group:
-            book.steps[sight].side = line.side
-            book.steps[sight].tape = _taped(sight.along or 0.0, sight, settings)
+            book.reductions[sight].side = line.side
+            book.reductions[sight].tape = _taped(sight.along or 0.0, sight, settings)
         book.lines.append(line)

@@ -7,7 +7,7 @@ from itertools import combinations
 from typing import NamedTuple
 
 from geodcore import intersections
-from geodcore.intersections import Tie, Ties
+from geodcore.intersections import Anchor, Anchors
 from geodcore.plane import Position
 from pipelines.readers.records import Sight
 from pipelines.stages.fieldbook.book import Ray, Side
@@ -30,7 +30,7 @@ class _Evidence:
     def __init__(self, survey: Survey, name: str) -> None:
         self.survey, self.name = survey, name
         book, fixes = survey.book, survey.fixes
-        self.rays: list[tuple[str, Ray, Tie]] = []
+        self.rays: list[tuple[str, Ray, Anchor]] = []
         for ray in book.rays_to.get(name, ()):
             if ray.setup.station in fixes and (bearing := survey.ray_bearing(ray)) is not None:
                 self.rays.append((ray.setup.station, ray, (survey.origin(ray.setup), bearing)))
@@ -46,14 +46,14 @@ class _Evidence:
         self.sides: dict[str, Side] = {
             k: s for k, s in book.sides.get(name, {}).items() if k in fixes
         }
-        self.origins = {known: tie[0] for known, _, tie in self.rays}
+        self.origins = {known: anchor[0] for known, _, anchor in self.rays}
 
     def place(self, known: str) -> Position:
         return self.origins.get(known, self.survey.fixes[known].position)
 
-    def ties(self) -> Ties:
-        return Ties(
-            [tie for _, _, tie in self.rays],
+    def anchors(self) -> Anchors:
+        return Anchors(
+            [anchor for _, _, anchor in self.rays],
             [(self.place(known), side.length) for known, side in self.sides.items()],
             [
                 [(self.place(ray.target), ray.grid_direction) for ray in rays]
@@ -105,12 +105,12 @@ class _Evidence:
         for (
             rays
         ) in self.rounds:  # a ray to the point also orients a set-up on it (Seitwärtsschnitt)
-            for known, _, tie in self.rays if len(self.origins) == 1 else ():
+            for known, _, anchor in self.rays if len(self.origins) == 1 else ():
                 back = next((ray for ray in rays if ray.target == known), None)
                 for other in (ray for ray in rays if back and ray is not back):
-                    bearing = tie[1] + other.grid_direction - (back or other).grid_direction
+                    bearing = anchor[1] + other.grid_direction - (back or other).grid_direction
                     position = intersections.forward_intersection(
-                        tie, (self.place(other.target), bearing)
+                        anchor, (self.place(other.target), bearing)
                     )
                     if position is not None:
                         yield _Candidate(
@@ -132,7 +132,7 @@ class _Evidence:
 
     def _arcs(self) -> Iterator[_Candidate]:
         """Two circles cut twice. Another observation, or the column `side`, must choose."""
-        ties = self.ties()
+        anchors = self.anchors()
         for (a, first), (b, second) in combinations(list(self.sides.items())[:_MOST_CUT_RAYS], 2):
             both = intersections.arc_section(
                 (self.place(a), first.length), (self.place(b), second.length)
@@ -140,7 +140,7 @@ class _Evidence:
             if both is None:
                 self._blocked(f"the distances from {a} and {b} do not meet")
                 continue
-            left, right = (math.hypot(*(row[0] for row in ties.misfits(p))) for p in both)
+            left, right = (math.hypot(*(row[0] for row in anchors.misfits(p))) for p in both)
             stated = next((s.side for s in first.sights + second.sights if s.side), None)
             if max(left, right) > 5 * min(left, right) + 0.02 * abs(both[0] - both[1]) + 0.1:
                 yield _Candidate("arc section", both[right < left], [a, b], first.sights[0])
@@ -166,19 +166,19 @@ def determine(survey: Survey, name: str, *, spare_traverses: bool) -> None:
     first = candidates[0]
     if first.method == "polar":  # other distances stay free, to be checked as ties (Spannmaße)
         evidence.sides = {k: side for k, side in evidence.sides.items() if k in evidence.origins}
-    ties = evidence.ties()
+    anchors = evidence.anchors()
     reach = max(
         abs(evidence.place(known) - first.position) for c in candidates for known in c.known
     )
-    position, sigma = ties.best_fit(
+    position, sigma = anchors.best_fit(
         first.position, survey.direction_sigma(), survey.distance_sigma(reach)
     )
     if not (math.isfinite(sigma) and abs(position - first.position) < reach):
         position, sigma = first.position, reach
     basis, observations = Basis(), evidence.observations()
     survey.rest_on(basis, observations)
-    misfits = [abs(row[0]) for row in ties.misfits(position)]
-    if len(misfits) - len(ties.rounds) > 2:
+    misfits = [abs(row[0]) for row in anchors.misfits(position)]
+    if len(misfits) - len(anchors.rounds) > 2:
         sights = [first.sight, *(s for observation in observations for s in observation.sights)]
         polar = [c.position for c in candidates if c.method == "polar"]
         spread = max([*misfits, *(abs(a - b) for a, b in combinations(polar, 2))])

@@ -24,10 +24,10 @@ def check_stored(book: Book, survey: Survey, audit: Audit) -> None:
         for sight in sorted(
             {s: 0 for ray in setup.rays.values() for s in ray.sights}, key=lambda s: s.line
         ):
-            steps = book.steps[sight]
-            if sight.stored is not None and steps.horizontal and sight.direction is not None:
-                turn = frame.orientation + steps.swing - math.pi * (steps.face == 2)
-                ours = frame.position + cmath.rect(steps.horizontal, sight.direction + turn)
+            reduced = book.reductions[sight]
+            if sight.stored is not None and reduced.horizontal and sight.direction is not None:
+                turn = frame.orientation + reduced.swing - math.pi * (reduced.face == 2)
+                ours = frame.position + cmath.rect(reduced.horizontal, sight.direction + turn)
                 misses.append((sight, sight.stored - ours))
         for run in _runs(misses):
             first, shift = run[0][0], sum(miss for _, miss in run) / len(run)
@@ -47,7 +47,7 @@ def check_stored(book: Book, survey: Survey, audit: Audit) -> None:
 
 
 def _check_namesakes(book: Book, survey: Survey, audit: Audit) -> None:
-    for sight in book.steps:
+    for sight in book.reductions:
         if first := sight.namesake:
             advice = f"the number has another position in {first.file}, line {first.line}"
             check = audit.fail("duplicate_point", first.target, advice, [sight, first])

@@ -10,7 +10,7 @@ from geodcore.angles import GON, mean_angle
 from geodcore.plane import Position, bearing
 from geodcore.traverse import Solution, Traverse
 from pipelines.readers.records import Sight
-from pipelines.stages.audit import Audit, Check
+from pipelines.stages.audit import Audit, Check, short_hash
 from pipelines.stages.fieldbook.book import Book, Ray, Setup, Side
 from pipelines.stages.known import Known
 
@@ -60,6 +60,11 @@ class ComputedTraverse:
     solution: Solution
     checks: list[Check]
     against_the_book: bool
+
+    @property
+    def traverse_id(self) -> str:
+        first = self.sides[0].sights[0]
+        return short_hash(first.file, first.line, *self.route)
 
 
 def flagged_names(bases: Mapping[str, Basis]) -> set[str]:

@@ -11,7 +11,7 @@ from geodcore.plane import Position, bearing
 from geodcore.traverse import side_vectors
 from pipelines.readers.records import Sight
 from pipelines.reference.system import System
-from pipelines.stages.fieldbook.book import Book, Ray, Steps
+from pipelines.stages.fieldbook.book import Book, Ray, Reductions
 from pipelines.stages.fieldbook.heights import Heights
 from pipelines.stages.fieldbook.survey import ComputedTraverse, Survey
 from pipelines.stages.result import Result
@@ -46,9 +46,9 @@ def add_results(result: Result, survey: Survey, heights: Heights, system: System
     result.add(TRAVERSES, (row | district for t in survey.traverses for row in _form(t)))
     result.add(DETERMINATIONS, (row | district for row in survey.determinations))
     result.add(REJECTED, _undetermined(survey, heights))
-    sights = survey.book.steps.items()
+    sights = survey.book.reductions.items()
     if survey.book.refraction is None and any(
-        s.zenith and steps.rise is not None for s, steps in sights
+        s.zenith and reduced.rise is not None for s, reduced in sights
     ):
         result.note(
             "assumed: a flat Earth, which puts a height 1 cm off at 400 m; "
@@ -106,7 +106,7 @@ def _points(survey: Survey, heights: Heights) -> Iterator[dict[str, Any]]:
 def _undetermined(survey: Survey, heights: Heights) -> Iterator[dict[str, Any]]:
     """Yield the first sight of each point that the book was meant to give and did not."""
     reported: set[str] = set()
-    for sight in survey.book.steps:
+    for sight in survey.book.reductions:
         levelled = sight.level_length is not None
         for name in (sight.station, sight.target):
             only_height = (
@@ -143,6 +143,7 @@ def _form(traverse: ComputedTraverse) -> Iterator[dict[str, Any]]:
         sight = traverse.sides[min(k, len(vectors) - 1)].sights[0]
         row = {
             "traverse": traverse.name,
+            "traverse_id": traverse.traverse_id,
             "kind": traverse.kind,
             "sequence": k,
             "point": name,
@@ -183,9 +184,9 @@ def as_read(sights: list[Sight], district: str) -> dict[str, Any]:
 def observations(book: Book, positions: Mapping[str, Position], district: str) -> pa.Table:
     residuals = _direction_residuals(book, positions)
     reduced = OBSERVATIONS.from_rows(
-        _reduced(steps, positions, residuals) for steps in book.steps.values()
+        _reduced(reduced, positions, residuals) for reduced in book.reductions.values()
     )
-    return OBSERVATIONS.with_columns(reduced, **as_read(list(book.steps), district))
+    return OBSERVATIONS.with_columns(reduced, **as_read(list(book.reductions), district))
 
 
 def _direction_residuals(book: Book, positions: Mapping[str, Position]) -> dict[Ray, float]:
@@ -205,17 +206,17 @@ def _direction_residuals(book: Book, positions: Mapping[str, Position]) -> dict[
 
 
 def _reduced(
-    steps: Steps, positions: Mapping[str, Position], residuals: Mapping[Ray, float]
+    reduced: Reductions, positions: Mapping[str, Position], residuals: Mapping[Ray, float]
 ) -> dict[str, Any]:
     row = {
-        "face": steps.face,
-        "tape_correction_m": steps.tape,
-        "slope_correction_m": steps.slope,
-        "eccentricity_correction_m": steps.eccentricity,
-        "horizontal_distance_m": steps.horizontal,
-        "reduced_height_difference_m": steps.rise,
+        "face": reduced.face,
+        "tape_correction_m": reduced.tape,
+        "slope_correction_m": reduced.slope,
+        "eccentricity_correction_m": reduced.eccentricity,
+        "horizontal_distance_m": reduced.horizontal,
+        "reduced_height_difference_m": reduced.rise,
     }
-    if ray := steps.ray:
+    if ray := reduced.ray:
         row |= {
             "mean_direction_gon": _gon(ray.direction),
             "direction_spread_gon": _gon(ray.spread),
@@ -224,7 +225,7 @@ def _reduced(
             "north_correction_gon": None if ray.bearing is None else ray.north_correction / GON,
             "direction_residual_gon": _gon(residuals.get(ray)),
         }
-    if side := steps.side:
+    if side := reduced.side:
         on_ellipsoid, (start, end) = (
             side.measured * side.height_scale,
             map(positions.get, side.ends),

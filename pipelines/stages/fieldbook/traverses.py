@@ -63,6 +63,8 @@ def compute(survey: Survey, route: Route) -> None:
         backwards,
     )
     computed.checks = _checks(survey, computed)
+    for check in computed.checks:
+        check.traverse_id = computed.traverse_id
     survey.traverses.append(computed)
     if points[0] in survey.fixes and (
         observed is None or observed.start_bearing is not None or end != start

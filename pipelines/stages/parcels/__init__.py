@@ -15,6 +15,7 @@ from pipelines.stages.parcels.outlines import Outline
 from pipelines.stages.parcels.valuation import value_parcels
 from pipelines.stages.result import Result
 from schemas.decisions import Decision
+from schemas.job import Settings
 from schemas.tables import PARCELS, VALUATIONS
 
 _SLIVER_WIDTH_M = 0.002
@@ -30,14 +31,14 @@ def check_parcels(outlines: Sequence[Outline], target: System) -> Result:
         if not is_valid:
             _fail_ring(outline)
     for outline in outlines:
-        if outline.figure.soil and outline.figure.soil.problem:
-            outline.fail("soil_class", outline.figure.soil.problem)
-    parcels = [outline for outline in outlines if outline.figure.soil is None]
+        if outline.tract.soil and outline.tract.soil.problem:
+            outline.fail("soil_class", outline.tract.soil.problem)
+    parcels = [outline for outline in outlines if outline.tract.soil is None]
     sound = [outline for outline in parcels if outline.area is not None]
     for parcel in sound:
         _check_area(parcel)
     _check_overlaps(sound)
-    soils = [o for o in drawn if o.figure.soil and not o.figure.soil.problem and o.area is not None]
+    soils = [o for o in drawn if o.tract.soil and not o.tract.soil.problem and o.area is not None]
     result = Result()
     result.add(VALUATIONS, value_parcels(sound, soils))
     geometry = shapely.to_wkb(np.array([parcel.shape for parcel in parcels], dtype=object))
@@ -54,18 +55,18 @@ def _fail_ring(outline: Outline) -> None:
 
 
 def _check_area(parcel: Outline) -> None:
-    audit, figure, area = parcel.audit, parcel.figure, parcel.area or 0.0
-    official = figure.official_area
+    audit, tract, area = parcel.audit, parcel.tract, parcel.area or 0.0
+    official = tract.official_area
     misfit = None if official is None else official - area
     check = parcel.keep(
-        audit.by_rule("area", "area", figure.name, misfit, [figure], s=official or area)
+        audit.by_rule("area", "area", tract.name, misfit, [tract], s=official or area)
     )
     if check.status == "fail":
         check.suggestion = f"the register has {official:.0f} m², the coordinates give {area:.0f} m²"
     if parcel.source_area is not None:
         parcel.keep(
             audit.by_rule(
-                "area_conversion", "area", figure.name, parcel.source_area - area, [figure], s=area
+                "area_conversion", "area", tract.name, parcel.source_area - area, [tract], s=area
             )
         )
 
@@ -83,7 +84,7 @@ def _check_overlaps(parcels: Sequence[Outline]) -> None:
         first[inner], second[inner], shapely.area(common), limits, strict=True
     ):
         one, other = parcels[a], parcels[b]
-        subject, places = f"{one.figure.name} and {other.figure.name}", [one.figure, other.figure]
+        subject, places = f"{one.tract.name} and {other.tract.name}", [one.tract, other.tract]
         other.keep(
             one.keep(
                 one.audit.by_limit("overlap", subject, area, limit, _OVERLAP_BASIS, places, "m2")
@@ -92,36 +93,38 @@ def _check_overlaps(parcels: Sequence[Outline]) -> None:
 
 
 def _row(parcel: Outline) -> dict[str, Any]:
-    figure = parcel.figure
+    tract = parcel.tract
     flagged = parcel.flagged or any(check.blocks for check in parcel.checks)
     passed = any(c.kind == "area" and (c.status == "pass" or c.accepted) for c in parcel.checks)
     return {
         "district": parcel.district,
-        "parcel": figure.name,
-        "identifier": figure.identifier,
+        "parcel": tract.name,
+        "identifier": tract.identifier,
         "area_m2": parcel.area,
         "grid_area_m2": parcel.grid_area,
         "source_area_m2": parcel.source_area,
-        "official_area_m2": figure.official_area,
+        "official_area_m2": tract.official_area,
         "yield_index": parcel.yield_index,
         "status": "flagged" if flagged else "ok" if passed else "unchecked",
-        "boundary_points": [name for ring in figure.boundary for name in ring] or None,
-        "file": figure.file,
-        "line": figure.line,
+        "boundary_points": [name for ring in tract.boundary for name in ring] or None,
+        "file": tract.file,
+        "line": tract.line,
     }
 
 
 def outlines_of(
     reading: Reading, catalogue: Catalogue, accepted: Sequence[Decision]
 ) -> list[Outline]:
-    """Return a file's figures, not yet drawn, each with the audit of its district."""
+    """Return a file's tracts, not yet drawn, each with the audit of its district."""
     audits: dict[str, Audit] = {}
     outlines = []
-    for figure in reading.figures:
-        district = figure.district or reading.settings.district
+    for tract in reading.tracts:
+        district = tract.district or reading.settings.district
         if district not in audits:
             audits[district] = Audit(
-                reading.settings.model_copy(update={"district": district}), catalogue, accepted
+                Settings(**reading.settings.model_dump() | {"district": district}),
+                catalogue,
+                accepted,
             )
-        outlines.append(Outline(figure, district, audits[district]))
+        outlines.append(Outline(tract, district, audits[district]))
     return outlines

@@ -36,11 +36,11 @@ def measure(outlines: Sequence[Outline], target: System) -> None:
             outline.source_area = area
 
 
-def _areas(figures: Sequence[list[list[Ring]]], system: System) -> tuple[Floats, Floats]:
-    """Return each figure's area in the plane and on the ellipsoid."""
+def _areas(tracts: Sequence[list[list[Ring]]], system: System) -> tuple[Floats, Floats]:
+    """Return each tract's area in the plane and on the ellipsoid."""
     rings = [
         (k, -1 if hole else 1, ring)
-        for k, f in enumerate(figures)
+        for k, f in enumerate(tracts)
         for p in f
         for hole, ring in enumerate(p)
     ]

@@ -1,4 +1,4 @@
-"""A figure's rings in the target system, from named points or from its own coordinates."""
+"""A tract's rings in the target system, from named points or from its own coordinates."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import shapely
 
-from pipelines.readers.records import Figure, Ring
+from pipelines.readers.records import Ring, Tract
 from pipelines.reference.catalogue import Catalogue
 from pipelines.reference.system import System
 from pipelines.stages.audit import Audit, Check
@@ -20,7 +20,7 @@ from pipelines.stages.transform import Placement
 class Outline:
     """`before` are the same rings in `source`, if all lie in one plane that is not the target's."""
 
-    figure: Figure
+    tract: Tract
     district: str
     audit: Audit
     polygons: list[list[Ring]] = field(default_factory=list)
@@ -39,7 +39,7 @@ class Outline:
         return check
 
     def fail(self, kind: str, advice: str) -> None:
-        self.keep(self.audit.fail(kind, self.figure.name, advice, [self.figure]))
+        self.keep(self.audit.fail(kind, self.tract.name, advice, [self.tract]))
 
 
 class BoundaryPoints:
@@ -67,7 +67,7 @@ class BoundaryPoints:
     def draw(self, outline: Outline, fallback_district: str, target: System) -> None:
         rings = [
             ring[:-1] if len(ring) > 1 and ring[0] == ring[-1] else ring
-            for ring in outline.figure.boundary
+            for ring in outline.tract.boundary
         ]
         districts = outline.district, fallback_district
         found = {
@@ -116,8 +116,8 @@ def _nest(rings: Sequence[Any]) -> list[list[int]]:
 
 
 def place_outlines(outlines: Sequence[Outline], placement: Placement) -> None:
-    """Convert figures that bring their own coordinates. An arc goes by its three points."""
-    rings = [ring for o in outlines for polygon in o.figure.polygons for ring in polygon]
+    """Convert tracts that bring their own coordinates. An arc goes by its three points."""
+    rings = [ring for o in outlines for polygon in o.tract.polygons for ring in polygon]
     if not rings:
         return
     conversion = placement.conversion
@@ -125,7 +125,7 @@ def place_outlines(outlines: Sequence[Outline], placement: Placement) -> None:
     ends = np.cumsum([len(ring.vertices) for ring in rings])[:-1]
     converted = iter(np.split(np.stack([placed.easting, placed.northing], axis=1), ends))
     for outline in outlines:
-        given = outline.figure.polygons
+        given = outline.tract.polygons
         polygons = [[Ring(next(converted), ring.on_arc) for ring in polygon] for polygon in given]
         if not all(np.isfinite(ring.vertices).all() for polygon in polygons for ring in polygon):
             outline.fail("ring", conversion.why_outside())

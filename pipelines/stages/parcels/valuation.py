@@ -43,16 +43,16 @@ def _parts(parcel: Outline, pieces: list[tuple[Outline, float]]) -> Iterator[dic
     elif covered > whole * (1 - _COVERED):
         whole = covered
     computed = parcel.area or 0.0
-    registered = computed if parcel.figure.official_area is None else parcel.figure.official_area
+    registered = computed if parcel.tract.official_area is None else parcel.tract.official_area
     parcel.yield_index = 0.0
     for outline, area in pieces:
-        soil = outline.figure.soil
-        assert soil is not None, "only figures with a class are areas of the valuation"
+        soil = outline.tract.soil
+        assert soil is not None, "only tracts with a class are areas of the valuation"
         index = registered * area / whole / 100 * (soil.value_number or 0)
         parcel.yield_index += index
         yield {
             "district": parcel.district,
-            "parcel": parcel.figure.name,
+            "parcel": parcel.tract.name,
             "land_use": soil.land_use,
             "soil_class": soil.symbol,
             "base_number": soil.base_number,
@@ -60,6 +60,6 @@ def _parts(parcel: Outline, pieces: list[tuple[Outline, float]]) -> Iterator[dic
             "computed_area_m2": computed * area / whole,
             "area_m2": registered * area / whole,
             "yield_index": index,
-            "file": outline.figure.file,
-            "line": outline.figure.line,
+            "file": outline.tract.file,
+            "line": outline.tract.line,
         }

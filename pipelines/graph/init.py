@@ -1,0 +1,102 @@
+"""Writing a first job file from a look at a folder."""
+
+import glob
+import json
+from collections import defaultdict
+from pathlib import Path
+
+from pipelines.console import printable
+from pipelines.errors import FestpunktError
+from pipelines.graph.archive import JOB_FILE
+from pipelines.readers import Reading, SourceFile, read_points
+from pipelines.stages.listing import numbers
+
+_HEAD = """\
+# The job file of this archive. Only you can know each list's system: fill it in below.
+# `festpunkt systems` lists the systems, and `festpunkt identify` finds one from identical points.
+
+target = "EPSG:25832"  # ETRS89 / UTM zone 32; zone 33 is EPSG:25833
+language = "en"        # or "de"
+"""
+
+
+def write_job_file(folder: Path) -> Path:
+    job_file = folder / JOB_FILE
+    if not folder.is_dir():
+        raise FestpunktError(f"{folder}: the folder does not exist; check the path.")
+    if job_file.exists():
+        raise FestpunktError(
+            f"{job_file}: the file exists already; edit it, or move it away first."
+        )
+    groups: dict[tuple[Path, str, str], list[str]] = defaultdict(list)
+    unread = []
+    for path in sorted(p for p in folder.rglob("*") if p.is_file() and p.suffix != ".toml"):
+        name = path.relative_to(folder)
+        if name.parts[0] != "store" and not any(
+            part.startswith((".", "~$")) for part in name.parts
+        ):
+            content, hint = _look_at(SourceFile(name.as_posix(), path))
+            if content:
+                groups[name.parent, content, hint].append(name.as_posix())
+            else:
+                unread.append(hint)
+    if not groups:
+        cause = f", as with {unread[0].rstrip('.')}" if unread else ""
+        raise FestpunktError(
+            f"{folder}: no file here can be read as a list, book or register{cause}."
+        )
+    entries = [_entry(folder, names, content, hint) for (_, content, hint), names in groups.items()]
+    notes = "".join(f"\n# Left out: {printable(reason)}" for reason in unread)
+    job_file.write_text(_HEAD + "".join(entries) + notes + "\n" * bool(notes), encoding="utf-8")
+    return job_file
+
+
+def _look_at(source: SourceFile) -> tuple[str, str]:
+    """Return what a file holds, and a line for its entry. A large list is judged by its start."""
+    reading = Reading(source)
+    try:
+        batch = next(read_points(reading), None)
+    except FestpunktError as error:
+        wanted = [key for key in type(source.settings).model_fields if f"set {key} (" in str(error)]
+        if wanted and (reading.content or reading.format):
+            return (
+                reading.content or "field book",
+                f'# {wanted[0]} = ""  # needed; see docs/settings.md',
+            )
+        return "", str(error)
+    if batch is None or reading.content != "coordinate list":
+        return reading.content, ""
+    easting, northing = (numbers(batch, n)[0] for n in ("easting", "northing"))
+    if not 5.2e6 < northing < 6.2e6:
+        return reading.content, ""
+    return reading.content, "# These look like " + (
+        "Gauss-Krüger: gk-dhdn, gk-pd83, gk-rd83 or gk-4283"
+        if 2e6 < easting < 6e6
+        else "UTM: EPSG:25832 or EPSG:25833"
+    )
+
+
+def _entry(folder: Path, names: list[str], content: str, hint: str) -> str:
+    first = Path(names[0])
+    siblings = {
+        p.relative_to(folder).as_posix()
+        for p in (folder / first.parent).iterdir()
+        if p.suffix.lower() == first.suffix.lower()
+    }
+    pattern = (Path(glob.escape(str(first.parent))) / f"*{first.suffix}").as_posix()
+    files = (
+        names[0]
+        if len(names) == 1
+        else pattern
+        if first.suffix and siblings == set(names)
+        else names
+    )
+    lines = [f"\n[[source]]  # {content}", f"files = {json.dumps(files, ensure_ascii=False)}", hint]
+    if content not in ("parcel register", "cadastre"):
+        lines.append('# system = ""  # needed: such as "prussia-33" or "EPSG:31467"')
+    lines.append('# district = ""  # point numbers are unique only within a district')
+    if content == "coordinate list":
+        lines.append('# control = ""  # identical points, for cadastral accuracy')
+    else:
+        lines.append('# rules = "prussia-1881-2"  # without a rule, no tolerance is checked')
+    return "\n".join(filter(None, lines)) + "\n"

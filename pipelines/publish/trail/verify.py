@@ -1,0 +1,137 @@
+"""Checking a store's hashes, and computing a run again from its stored sources."""
+
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from pipelines import settings
+from pipelines.errors import FestpunktError
+from pipelines.graph.archive import JOB_FILE, Archive, Plan, software
+from pipelines.store import Store, sha256_of, sql
+from pipelines.store.layout import LATEST_COPIES
+from schemas.job import Job
+from schemas.manifest import Manifest
+from schemas.table import NUMBER
+from schemas.tables import TABLES
+
+WHAT_HASHES_PROVE = (
+    "Hashes show that no file has changed since its manifest was written. "
+    "They do not show who wrote "
+    "it, or that the sources were right. Someone who can write to the store can replace files and "
+    "manifests together, or remove the newest runs; to rule that out, keep this hash elsewhere."
+)
+_MOST_NAMED = 5
+
+
+def verify(archive: Archive, *, replay: bool) -> list[str]:
+    """Return all that differs."""
+    store = archive.store
+    if not store.manifest_paths():
+        store.run()
+    problems, manifests = list[str](), list[Manifest]()
+    before: Path | None = None
+    for path in store.manifest_paths():
+        try:
+            manifests.append(store.read_manifest(path))
+        except FestpunktError as error:
+            problems.append(str(error))
+        else:
+            if before and manifests[-1].previous != sha256_of(before):
+                problems.append(
+                    f"runs/{path.name}: the chain is broken, since it does not "
+                    f"follow runs/{before.name}"
+                )
+        before = path
+    problems += _changed_files(store, manifests)
+    sound = not problems
+    if manifests:
+        problems += _changed_sources(archive, manifests[-1])
+    if replay:
+        problems += (
+            _replay(store, manifests[-1])
+            if sound
+            else ["the replay was not tried, since the store is damaged"]
+        )
+    return problems
+
+
+def _changed_files(store: Store, manifests: list[Manifest]) -> Iterator[str]:
+    originals = {
+        file.path: name for manifest in manifests for name, file in manifest.inputs.items()
+    }
+    for file in {file.path: file for manifest in manifests for file in manifest.files()}.values():
+        if not store.is_intact(file):
+            copy = f" (the copy of {originals[file.path]})" if file.path in originals else ""
+            yield f"{file.path}{copy}: {'changed' if store.path(file).exists() else 'missing'}"
+    reports = {file.sha256 for manifest in manifests for file in manifest.reports}
+    for name in LATEST_COPIES.values():
+        if (store.root / name).is_file() and sha256_of(store.root / name) not in reports:
+            yield f"{name}: changed"
+
+
+def _changed_sources(archive: Archive, manifest: Manifest) -> Iterator[str]:
+    for name, file in manifest.inputs.items():
+        path = archive.folder / name
+        if name == JOB_FILE:
+            if settings.load(Job, path, name) != Job.model_validate(manifest.job):
+                yield f"{name}: the settings differ from those of run {manifest.number}"
+        elif not path.is_file() or sha256_of(path) != file.sha256:
+            yield (
+                f"{name}: the archive's file "
+                f"{'differs from' if path.exists() else 'is missing since'} run {manifest.number}"
+            )
+
+
+def _replay(store: Store, manifest: Manifest) -> list[str]:
+    from pipelines.graph.build import build
+    from pipelines.graph.context import Context
+    from pipelines.graph.work import Work, direct_executor
+
+    plan = Plan.of_run(manifest)
+    with (
+        tempfile.TemporaryDirectory(prefix="festpunkt-") as folder,
+        direct_executor(1) as execute,
+        sql.connect() as connection,
+    ):
+        again = Store(Path(folder))
+        tables = build(plan, Work(Context.of(plan, store, again), execute, (), lambda _: None))
+        sql.add_views(connection, store, manifest.tables, manifest.format_version, "stored")
+        sql.add_views(connection, again, tables, schema="replayed")
+        problems = [
+            p
+            for name in TABLES
+            if tables[name] != manifest.tables[name]
+            for p in _differences(connection, name)
+        ]
+    if problems and software() != manifest.software:
+        problems.append(
+            "the run was made with other versions of the software, which may be the cause"
+        )
+    return problems
+
+
+def _differences(connection: sql.Connection, table: str) -> Iterator[str]:
+    """Compare to a micrometre, since another processor may round the last bit differently."""
+    declared = TABLES[table].columns
+    columns = ", ".join(
+        f'round("{n}", 6) as "{n}"' if kind == NUMBER else f'"{n}"'
+        for n, (kind, _) in declared.items()
+        if n != "geometry"
+    )
+    stored, replayed = (
+        f"select {columns} from {schema}.{table}" for schema in ("stored", "replayed")
+    )
+    keys = ", ".join(
+        n for n in ("point", "parcel", "subject", "conversion", "file", "line") if n in declared
+    )
+    query = (
+        f"select distinct {keys} from (({stored} except all {replayed}) union all ({replayed} "
+        f"except all {stored})) order by all"
+    )
+    rows = sql.table_of(connection, query)
+    for row in rows[:_MOST_NAMED].to_pylist():
+        yield f"replay: {table} differs at " + ", ".join(
+            f"{k} {v}" for k, v in row.items() if v is not None
+        )
+    if len(rows) > _MOST_NAMED:
+        yield f"replay: {table} differs in {len(rows) - _MOST_NAMED} more rows"

@@ -1,0 +1,66 @@
+"""The observations that fixed no point, as checks on the coordinates."""
+
+from geodcore.angles import signed
+from geodcore.plane import bearing
+from pipelines.stages.audit import Check
+from pipelines.stages.fieldbook.book import Ray, Setup
+from pipelines.stages.fieldbook.survey import Survey
+
+
+def check_spare(survey: Survey) -> None:
+    """Points that are flagged already are left out, since one slip should give one finding."""
+    sound = survey.fixes.keys() - survey.flagged()
+    for side in survey.book.all_sides():
+        if side not in survey.spent and all(end in sound for end in side.ends):
+            start, end = (survey.fixes[name].position for name in side.ends)
+            misfit = abs(end - start) - side.length
+            check = survey.audit.by_rule(
+                "tie_distance",
+                "length",
+                side.name,
+                misfit,
+                side.sights,
+                s=side.length,
+                against_coordinates=True,
+            )
+            _attach(survey, check, side.ends)
+    for setup in survey.book.all_setups():
+        if setup.station in sound:
+            _check_directions(survey, setup, sound)
+
+
+def _attach(survey: Survey, check: Check, names: tuple[str, ...]) -> None:
+    for name in names:
+        if survey.fixes[name].method != "known":
+            survey.fixes[name].basis.confirming.append(check)
+
+
+def _check_directions(survey: Survey, setup: Setup, sound: set[str]) -> None:
+    """Check the worst sideways miss of a set-up's spare rays."""
+    origin, misses = survey.origin(setup), list[tuple[float, float, Ray]]()
+    for ray in setup.rays.values():
+        if (
+            ray in survey.spent
+            or ray.target not in sound
+            or (observed := survey.ray_bearing(ray)) is None
+        ):
+            continue
+        orientation = survey.orientations.get(setup)
+        if ray.bearing is None and orientation and orientation.rays == [ray]:
+            continue  # the one ray that gave the orientation fits it by construction
+        target = survey.fixes[ray.target].position
+        reach = abs(target - origin)
+        misses.append((signed(bearing(origin, target) - observed) * reach, reach, ray))
+    if not misses:
+        return
+    miss, reach, worst = max(misses, key=lambda row: abs(row[0]) / (300 + row[1]))
+    sights = [*worst.sights, *(sight for _, _, ray in misses for sight in ray.sights)]
+    check = survey.audit.by_rule("orientation", "position", setup.station, miss, sights, s=reach)
+    if check.status == "fail":
+        targets = ", ".join(ray.target for _, _, ray in misses)
+        check.suggestion = (
+            f"the directions to {targets} do not fit the coordinates; {worst.target} fits least"
+        )
+        _attach(survey, check, (setup.station, worst.target))
+    for basis in survey.orientations[setup].users if setup in survey.orientations else ():
+        basis.checks.append(check)

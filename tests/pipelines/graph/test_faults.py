@@ -1,0 +1,160 @@
+"""Kills, a full disk, changing files and rival runs, with real processes where they matter."""
+
+import errno
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from pipelines import api
+from pipelines.graph.archive import Archive
+from pipelines.store import layout, sql
+from tests import synthetic
+from tests.helpers import close, job, value
+
+COUNT = "select count(*) from points"
+RUN = [sys.executable, "-m", "pipelines.cli", "run", "--direct"]
+# Kills itself, with no clean-up, just before its n-th rename or right after its last.
+DYING_RUN = """
+import itertools, os, sys, psutil
+from pipelines.cli import main
+calls, rename = itertools.count(1), os.replace
+def replace(*paths):
+    if next(calls) == int(sys.argv[2]):
+        psutil.Process().kill()
+    rename(*paths)
+os.replace = replace
+main(["run", sys.argv[1], "--direct"])
+"""
+
+
+@pytest.fixture
+def changed(write, tmp_path):
+    """An archive with one good run of 50 points, which has since grown to 100."""
+    write("a/0.csv", synthetic.gauss_krueger_list(50))
+    write("a/festpunkt.toml", job('files = "*.csv"\nsystem = "EPSG:31467"'))
+    api.run(tmp_path / "a", direct=True)
+    write("a/1.csv", synthetic.gauss_krueger_list(50, 2, 50))
+    return tmp_path / "a"
+
+
+def recovers(festpunkt, folder):
+    assert festpunkt("run", folder, "--direct").status == 0
+    assert value(folder, COUNT) == 100
+    assert festpunkt("verify", folder).status == 0
+    store = Archive(folder).store
+    wanted = {store.path(file) for manifest in store.manifests() for file in manifest.files()}
+    present = {p for p in store.root.glob("*/**/*") if p.is_file() and p.parent.name != "runs"}
+    assert present == wanted
+
+
+def test_a_kill_before_each_rename(festpunkt, changed, tmp_path):
+    seen = []
+    for rename in range(1, 40):
+        folder = Path(shutil.copytree(changed, tmp_path / str(rename)))
+        if (
+            subprocess.run(
+                [sys.executable, "-c", DYING_RUN, folder, str(rename)], capture_output=True
+            ).returncode
+            == 0
+        ):
+            break
+        seen.append(value(folder, COUNT))
+        recovers(festpunkt, folder)
+    assert len(seen) >= 8
+    assert seen == sorted(seen)
+    assert set(seen) == {50, 100}
+
+
+def test_a_disk_that_fills(festpunkt, changed):
+    """A limit on the size of files makes real writes fail midway."""
+    resource = pytest.importorskip("resource")
+    for size in (500, 6000, 12_000):
+        done = subprocess.run(
+            [*RUN, changed],
+            capture_output=True,
+            text=True,
+            preexec_fn=lambda size=size: resource.setrlimit(resource.RLIMIT_FSIZE, (size, size)),
+        )
+        assert done.returncode == 2
+        assert "the last good run is untouched" in done.stderr.splitlines()[-1]
+        assert value(changed, COUNT) == 50
+    recovers(festpunkt, changed)
+
+
+def test_no_space_for_the_manifest(festpunkt, changed, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(layout.Store, "publish", full)
+        assert "No space left" in festpunkt("run", changed, "--direct").err
+    assert value(changed, COUNT) == 50
+    recovers(festpunkt, changed)
+
+
+def test_a_file_that_changes_while_it_is_read(festpunkt, changed, monkeypatch):
+    copy = shutil.copyfile
+
+    def meddle(source, target):
+        Path(source).write_bytes(synthetic.gauss_krueger_list(50, 3, 50))
+        return copy(source, target)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(shutil, "copyfile", meddle)
+        done = festpunkt("run", changed, "--direct")
+    assert (done.status, value(changed, COUNT)) == (2, 50)
+    assert "1.csv: the file changed while it was read" in done.err
+    recovers(festpunkt, changed)
+
+
+def test_two_runs_at_once_beside_an_open_connection(festpunkt, changed):
+    store = Archive(changed).store
+    with sql.open_run(store, store.run()) as connection:
+        rivals = [
+            subprocess.Popen([*RUN, changed], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+            for _ in range(2)
+        ]
+        assert [rival.wait() for rival in rivals] == [0, 0]
+        assert connection.execute(COUNT).fetchone() == (50,)
+    assert value(changed, "select count(*) from runs") == 2
+    recovers(festpunkt, changed)
+
+
+def test_a_damaged_part_is_not_reused(festpunkt, changed):
+    (part,) = (changed / "store" / "tables" / "points").iterdir()
+    part.write_bytes(part.read_bytes()[:-1] + b"!")
+    recovers(festpunkt, changed)
+
+
+def test_a_newer_format_is_refused_by_name(festpunkt, changed):
+    (manifest,) = (changed / "store" / "runs").iterdir()
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format_version": 7}))
+    for words in (("run", changed, "--direct"), ("sql", COUNT, "--dir", changed)):
+        done = festpunkt(*words)
+        assert done.status == 2
+        assert "format version 7" in done.err
+
+
+def test_the_stored_fixture_of_format_1_opens_whole(festpunkt, tmp_path):
+    """Never write this fixture again: it stands for the stores that users have."""
+    folder = Path(
+        shutil.copytree(Path(__file__).parents[2] / "fixtures" / "format-1", tmp_path / "old")
+    )
+    assert festpunkt("verify", folder).status == 0
+    assert [
+        value(folder, f"select count(*) from {view}")
+        for view in ("points", "parcels", "rejected", "runs")
+    ] == [44, 3, 1, 1]
+    close(
+        value(folder, "select easting from points where point = '1'"), official_easting(folder), 0
+    )
+    assert "one tape length" in festpunkt("explain", "18", "--dir", folder).out
+    assert festpunkt("export", tmp_path / "old.html", "--dir", folder).status == 0
+
+
+def official_easting(folder):
+    return float((folder / "control" / "utm.csv").read_text().splitlines()[2].split(",")[1])
