@@ -1,7 +1,10 @@
 """The errors that users see, and the parts that their messages share."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from difflib import get_close_matches
+from functools import reduce
+from pathlib import Path
 
 from schemas.message import Message, Text
 
@@ -18,21 +21,46 @@ class FestpunktError(Exception):
 
 
 class RefusedFileError(FestpunktError):
-    """A file's content cannot be used, and reading it again would change nothing."""
+    """A file's content cannot be used, and reading it again would change nothing.
 
-    def __init__(self, file: str, line: int | None, reason: Text) -> None:
+    `needs` names the setting that would decide the matter, where there is one.
+    """
+
+    def __init__(self, file: str, line: int | None, reason: Text, needs: str | None = None) -> None:
         super().__init__(Message("at_place", place=place(file, line), reason=reason))
-        self.file, self.line, self.reason = file, line, reason
+        self.file, self.line, self.reason, self.needs = file, line, reason, needs
 
-    def __reduce__(self) -> tuple[type, tuple[str, int | None, Text]]:
-        return type(self), (self.file, self.line, self.reason)
+    def __reduce__(self) -> tuple[type, tuple[str, int | None, Text, str | None]]:
+        return type(self), (self.file, self.line, self.reason, self.needs)
 
 
 class TransientError(FestpunktError):
     """The system failed to give a file's bytes. That may pass, so it is tried again."""
 
 
-def place(file: str, line: int | None) -> Text:
+class BadValueError(ValueError):
+    """One value or line cannot be used. Its reader makes a rejected row or a refusal of it."""
+
+    def __init__(self, message: Message) -> None:
+        super().__init__(message)
+        self.message = message
+
+
+def problem_of(error: Exception) -> Text:
+    """Return our own message, or else the words of the library that raised the error."""
+    return error.message if isinstance(error, BadValueError) else str(error)
+
+
+def unreadable(file: str, path: Path, error: OSError, reason: Message) -> FestpunktError:
+    """Return the error for a file that the system did not give. Only a wrong path is final."""
+    wrong_path = isinstance(error, FileNotFoundError | NotADirectoryError)
+    with suppress(OSError):  # Windows reports a folder as a denied permission
+        wrong_path = wrong_path or path.is_dir()
+    kind = FestpunktError if wrong_path else TransientError
+    return kind(Message("at_place", place=file, reason=reason))
+
+
+def place(file: Text, line: int | None) -> Text:
     return Message("file_and_line", file=file, line=line) if line else file
 
 
@@ -40,6 +68,14 @@ def closest(word: str, known: Iterable[str]) -> Text:
     """Return a hint at the nearest known word, to be added to a message, or nothing."""
     matches = get_close_matches(word, list(known), n=1)
     return Message("did_you_mean", word=matches[0]) if matches else ""
+
+
+def joined_by_and(texts: Iterable[Text]) -> Text:
+    return reduce(lambda first, last: Message("joined_by_and", first=first, last=last), texts)
+
+
+def joined_by_or(texts: Iterable[Text]) -> Text:
+    return reduce(lambda first, last: Message("joined_by_or", first=first, last=last), texts)
 
 
 def setting(name: str) -> str:

@@ -83,11 +83,7 @@ def read_file(name: str, request: Request) -> Result:
 
     result = Result()
     reading, points = _load(request.source(name), result)
-    if (
-        reading.system.kind == "geographic"
-        if reading.system
-        else any("= latitude" in d for d in reading.detected)
-    ):
+    if reading.is_geographic:
         points = POINTS.with_columns(
             points, **{n: numbers(points, n) / DEGREE for n in ("easting", "northing")}
         )

@@ -3,6 +3,8 @@
 import re
 
 from geodcore.angles import DEGREE, GON, MIL
+from pipelines.errors import BadValueError
+from schemas.message import Message
 
 FACTORS = {"gon": GON, "deg": DEGREE, "mil": MIL}
 
@@ -20,25 +22,25 @@ def is_sexagesimal(text: str) -> bool:
 
 
 def parse_angle(text: str, unit: str) -> float:
-    """Return radians. The `ValueError` says what is wrong, in words that follow the value."""
+    """Return radians. A `BadValueError` says what is wrong, in words that follow the value."""
     text = text.translate(_PLAIN).strip()
     if parts := _SEXAGESIMAL.fullmatch(text):
         if unit == "gon":
-            raise ValueError("is in degrees, minutes and seconds, but the unit is gon")
+            raise BadValueError(Message("angle_sexagesimal_in_gon"))
         sign, degrees, minutes, seconds = (part.replace(",", ".") for part in parts.groups(""))
         if seconds and "." in minutes:
-            raise ValueError("has decimal minutes as well as seconds")
+            raise BadValueError(Message("angle_decimal_minutes_and_seconds"))
         return _sexagesimal(sign, degrees, minutes, seconds)
     number = _DECIMAL.fullmatch(text)
     if not number or not (number[2] or number[3]):
-        raise ValueError("is not an angle")
+        raise BadValueError(Message("not_an_angle"))
     sign, whole, fraction, mark = number.groups("")
     if mark and (mark == "°") == (unit == "gon"):
-        raise ValueError(f"is marked {mark}, but the unit is {unit}")
+        raise BadValueError(Message("angle_mark_contradicts_unit", mark=mark, unit=unit))
     if unit in FACTORS:
         return float(f"{sign}{whole or 0}.{fraction or 0}") * FACTORS[unit]
     if unit == "dms" and fraction.strip("0"):
-        raise ValueError("is not in degrees, minutes and seconds; is the unit packed or deg?")
+        raise BadValueError(Message("angle_not_sexagesimal"))
     digits = fraction.ljust(4, "0")
     return _sexagesimal(sign, whole, digits[:2], f"{digits[2:4]}.{digits[4:]}")
 
@@ -46,6 +48,6 @@ def parse_angle(text: str, unit: str) -> float:
 def _sexagesimal(sign: str, degrees: str, minutes: str, seconds: str) -> float:
     # Rounding leaves exactly 60 seconds in old books.
     if float(minutes) >= 60 or float(seconds or 0) > 60:
-        raise ValueError("has 60 or more minutes or seconds")
+        raise BadValueError(Message("angle_over_60"))
     size = float(degrees or 0) + float(minutes) / 60 + float(seconds or 0) / 3600
     return (-size if sign == "-" else size) * DEGREE

@@ -8,8 +8,9 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from pipelines.errors import FestpunktError, closest
+from pipelines.errors import FestpunktError, closest, place
 from schemas.base import Strict
+from schemas.message import Message, Text
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -21,7 +22,7 @@ def read_toml(path: Path, name: str | None = None) -> tuple[dict[str, Any], str]
         raw = path.read_bytes()
     except OSError as error:
         raise FestpunktError(
-            f"{name}: cannot be read ({error.strerror}); check the path."
+            Message("toml_unreadable", file=name, cause=error.strerror or str(error))
         ) from None
     try:
         text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
@@ -30,12 +31,10 @@ def read_toml(path: Path, name: str | None = None) -> tuple[dict[str, Any], str]
     try:
         return tomllib.loads(text), text
     except tomllib.TOMLDecodeError as error:
-        raise FestpunktError(
-            f"{name}: is not valid TOML: {error}; put text in quotes and write paths with /."
-        ) from None
+        raise FestpunktError(Message("toml_invalid", file=name, cause=str(error))) from None
 
 
-def validate(model: type[Model], values: Any, where: str, text: str = "") -> Model:
+def validate(model: type[Model], values: Any, where: Text, text: str = "") -> Model:
     """Check `values` against a model. `text`, the file's content, lets the error name a line."""
     try:
         return model.model_validate(values)
@@ -44,17 +43,22 @@ def validate(model: type[Model], values: Any, where: str, text: str = "") -> Mod
         error = min(errors.errors(), key=lambda e: (e["type"] != "extra_forbidden", -len(e["loc"])))
     keys = [key for key in error["loc"] if isinstance(key, str) and key in _known_keys()]
     key = keys[-1] if keys else ""
+    # Our own validators raise a ValueError that holds a message.
+    raised = error.get("ctx", {}).get("error")
+    own = next((arg for arg in getattr(raised, "args", ()) if isinstance(arg, Message)), None)
+    problem: Text
     if error["type"] == "extra_forbidden":
         key = str(error["loc"][-1])
-        problem = f"there is no setting {key!r} here{closest(key, _known_keys() - {key})}"
+        problem = Message("setting_unknown", key=key, hint=closest(key, _known_keys() - {key}))
     elif error["type"] == "missing":
-        key, problem = "", f"the setting {error['loc'][-1]!r} is missing; add it"
+        key, problem = "", Message("setting_missing", key=error["loc"][-1])
     elif isinstance(error["input"], Mapping):
-        key, problem = "", error["msg"].removeprefix("Value error, ")
+        key, problem = "", own or error["msg"].removeprefix("Value error, ")
     else:
-        advice = error["msg"].replace("Input should", "it should")
-        problem = f"{key} = {error['input']!r} is not allowed: {advice}"
-    raise FestpunktError(f"{where}{_place(text, error['loc'], key)}: {problem}.")
+        advice = own or error["msg"].replace("Input should", "it should")
+        problem = Message("setting_not_allowed", key=key, value=repr(error["input"]), advice=advice)
+    line = _line(text, error["loc"], key)
+    raise FestpunktError(Message("at_place", place=place(where, line), reason=problem))
 
 
 def _known_keys() -> set[str]:
@@ -66,7 +70,7 @@ def _known_keys() -> set[str]:
     return keys
 
 
-def _place(text: str, location: tuple[int | str, ...], key: str) -> str:
+def _line(text: str, location: tuple[int | str, ...], key: str) -> int | None:
     """Return the line of a key, within the right entry of a list of tables."""
     start = 0
     if len(location) > 1 and isinstance(location[1], int):
@@ -76,7 +80,7 @@ def _place(text: str, location: tuple[int | str, ...], key: str) -> str:
         re.compile(rf"^[ \t\[]*{re.escape(key)}\s*[=\]]", re.M).search(text, start) if key else None
     )
     position = match.start() if match else start
-    return f", line {text.count(chr(10), 0, position) + 1}" if match or start else ""
+    return text.count("\n", 0, position) + 1 if match or start else None
 
 
 def load(model: type[Model], path: Path, name: str | None = None) -> Model:

@@ -1,19 +1,42 @@
 """Entries of the catalogue: systems, tolerance rules and units."""
 
 import math
-from typing import Literal, Self, TypeAlias
+from contextlib import suppress
+from functools import cache
+from typing import Annotated, Any, Literal, Self, TypeAlias
 
-from pydantic import NonNegativeFloat, PositiveFloat, model_validator
+from pydantic import BeforeValidator, NonNegativeFloat, PositiveFloat, TypeAdapter, model_validator
 
 from schemas.base import Strict
+from schemas.message import Message, Text, to_json
 
 Compass: TypeAlias = Literal["north", "east", "south", "west"]
+
+
+def _known_message(value: Any) -> Any:
+    """Turn `{ code = … }` into its message. A code that cannot be worded or stored is an error."""
+    if not isinstance(value, dict):
+        return value
+    with suppress(ValueError, LookupError, TypeError, AttributeError):
+        message = _message_adapter().validate_python(value)
+        if message.is_known and to_json({"text": message}):
+            return message
+    raise ValueError(Message("wording_not_text"))
+
+
+@cache
+def _message_adapter() -> TypeAdapter[Message]:
+    return TypeAdapter(Message)
+
+
+Wording: TypeAlias = Annotated[Text, BeforeValidator(_known_message)]
+"""Plain text, or, in the shipped catalogues, the code of a message."""
 
 
 class SystemEntry(Strict):
     """A projection on a datum. `axes` names where the abscissa and the ordinate point."""
 
-    name: str = ""
+    name: Wording = ""
     projection: Literal[
         "gauss-krueger",
         "soldner",
@@ -40,24 +63,24 @@ class SystemEntry(Strict):
     accuracy_m: NonNegativeFloat = 2.0
     epsg: int | None = None
     confirmed: bool = False
-    source: str = "the user's systems file"
+    source: Wording = Message("users_systems_file")
 
     @model_validator(mode="after")
     def _fits_its_projection(self) -> Self:
         if self.exponent is not None and self.projection != "lagrange":
-            raise ValueError("an exponent belongs only to the projection lagrange")
+            raise ValueError(Message("exponent_misplaced"))
         if self.sphere_radius is not None and self.projection != "soldner":
-            raise ValueError("a sphere_radius belongs only to the projection soldner")
+            raise ValueError(Message("sphere_radius_misplaced"))
         equatorial = self.projection in ("gauss-krueger", "mercator")
         if not equatorial and "origin_latitude" not in self.model_fields_set:
-            raise ValueError(f"the projection {self.projection} needs an origin_latitude")
+            raise ValueError(Message("origin_latitude_missing", projection=self.projection))
         return self
 
 
 class ZonedEntry(Strict):
     """Gauss-Krüger zones, as EPSG codes, of which each easting's first digit picks one."""
 
-    name: str = ""
+    name: Wording = ""
     zones: tuple[int, ...]
 
 
@@ -66,11 +89,11 @@ class UnitEntry(Strict):
     area: str | None = None
     square: int = 1
     confirmed: bool = False
-    source: str
+    source: Wording
 
 
 class Terms(Strict):
-    """The coefficients of the declared forms.
+    """The coefficients of a limit's formula. `total` shows the term that each one multiplies.
 
     s is a length (or an area), n the number of angles, sides is n − 1, and span the distance
     between a traverse's ends.
@@ -116,12 +139,12 @@ class Limit(Strict):
     factor: PositiveFloat = 1.0
     unit: str = "m"
     confirmed: bool = False
-    source: str = "the user's rules file"
+    source: Wording = Message("users_rules_file")
 
     @model_validator(mode="after")
     def _has_one_form(self) -> Self:
         if (self.sum_of is None) == (self.root_of is None):
-            raise ValueError("give either sum_of or root_of")
+            raise ValueError(Message("limit_form_ambiguous"))
         return self
 
     def evaluate(self, s: float = 0.0, n: int = 1, span: float = 0.0) -> float:
@@ -159,7 +182,7 @@ CHECK_UNITS: dict[str, str] = {
 class Rule(Strict):
     """A tolerance rule. A quantity with no limit stays unchecked."""
 
-    name: str = ""
+    name: Wording = ""
     earlier_survey_factor: PositiveFloat = 1.0
     angular_closure: Limit | None = None
     linear_closure: Limit | None = None
@@ -179,7 +202,7 @@ class Rule(Strict):
         for quantity, limit in self:
             units = {"gon": _ANGLES, "m2": _AREAS, "m": _LENGTHS}[CHECK_UNITS.get(quantity, "m")]
             if isinstance(limit, Limit) and limit.unit not in units:
-                raise ValueError(f"{quantity} needs a unit out of {', '.join(units)}")
+                raise ValueError(Message("limit_unit_wrong", quantity=quantity, units=list(units)))
         return self
 
     def limit(self, quantity: Quantity) -> Limit | None:

@@ -7,6 +7,7 @@ from typing import Literal, Self
 from pydantic import Field, PositiveInt, model_validator
 
 from schemas.base import Strict
+from schemas.message import Message, Text
 
 _NEEDS = {
     "correct": {"file", "line", "was", "now"},
@@ -34,7 +35,10 @@ class Decision(Strict):
     def _is_complete(self) -> Self:
         missing = sorted(key for key in _NEEDS[self.action] if getattr(self, key) is None)
         if missing:
-            raise ValueError(f"to {self.action}, also give {' and '.join(missing)}")
+            keys: Text = missing[0]
+            for key in missing[1:]:
+                keys = Message("joined_by_and", first=keys, last=key)
+            raise ValueError(Message("decision_incomplete", action=self.action, keys=keys))
         return self
 
     @property

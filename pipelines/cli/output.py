@@ -179,7 +179,7 @@ def systems(catalogue: Catalogue, text: str) -> Iterator[str]:
                 f"{system.crs.to_wkt() if system.crs else 'PROJ has no one definition of it'}"
             )
         return
-    rows = [[s.id, s.name, "confirmed" if s.confirmed else "unconfirmed"] for s in found]
+    rows = [[s.id, str(s.name), "confirmed" if s.confirmed else "unconfirmed"] for s in found]
     if text and not rows:
         rows = [
             [f"EPSG:{i.code}", i.name, "confirmed"]

@@ -1,18 +1,21 @@
 """Readers: each turns one kind of file into records, and accounts for every line of it."""
 
+import gzip
 import zlib
 from collections.abc import Callable, Iterator
 from typing import TypeAlias
 
 import pyarrow as pa
 
+from pipelines.errors import unreadable
 from pipelines.readers import gama, nas, text, xml
 from pipelines.readers.instruments import geodimeter, gsi, sdr, unsupported, zeiss
-from pipelines.readers.reading import Reading, SourceFile
+from pipelines.readers.reading import Content, Reading, SourceFile
 from pipelines.readers.rounds import split_rounds
 from pipelines.readers.typed import read_table, workbook
+from schemas.message import Message
 
-__all__ = ["Reading", "SourceFile", "read_all", "read_points"]
+__all__ = ["Content", "Reading", "SourceFile", "read_all", "read_points"]
 
 _Reader: TypeAlias = Callable[[Reading, Iterator[text.Block]], Iterator[pa.Table]]
 _INSTRUMENTS: tuple[tuple[Callable[[list[str]], bool], _Reader], ...] = (
@@ -21,28 +24,44 @@ _INSTRUMENTS: tuple[tuple[Callable[[list[str]], bool], _Reader], ...] = (
     (sdr.recognise, sdr.read),
     (geodimeter.recognise, geodimeter.read),
 )
+_SETTING_FOR = {
+    "cell_decimal_mark_doubtful": "decimal",
+    "axes_seem_swapped": "columns",
+    "complement_seems_unmarked": "complements",
+}
 
 
 def read_points(reading: Reading) -> Iterator[pa.Table]:
     """Read a file, yielding its points in batches and leaving all else in `reading`.
 
-    A file that cannot be read raises `FestpunktError`. So does one that holds no record at all.
+    Content that cannot be used, or holds no record at all, raises `RefusedFileError`. A failure
+    of the system raises `TransientError`, and a wrong path a plain `FestpunktError`.
     """
     try:
         for batch in _dispatch(reading):
             if len(batch):
                 yield batch
-    except FileNotFoundError:
-        raise reading.refusal("the file does not exist; check the path") from None
-    except (OSError, EOFError, zlib.error) as error:
-        cause = getattr(error, "strerror", None) or error
-        raise reading.refusal(f"the file cannot be read ({cause}); check it and its path") from None
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise reading.refusal(Message("file_unreadable", cause=str(error))) from None
+    except OSError as error:
+        reason = Message("file_unreadable", cause=error.strerror or str(error))
+        if isinstance(error, FileNotFoundError):
+            reason = Message("file_missing")
+        raise unreadable(reading.source.name, reading.source.path, error, reason) from None
     split_rounds(reading)
     if not reading.record_lines:
         if reading.first_rejection:
             line, reason = reading.first_rejection
-            raise reading.refusal(f"no row can be used, and in this first one {reason}", line)
-        raise reading.refusal("the file holds no records; check that it is complete")
+            raise reading.refusal(
+                Message("no_usable_row", reason=reason), line, _setting_for(reason)
+            )
+        raise reading.refusal(Message("file_without_records"))
+
+
+def _setting_for(reason: Message) -> str | None:
+    """Return the setting that a rejected row asks for, in its reason or in the cause within it."""
+    cause = reason.parameters.get("cause")
+    return _SETTING_FOR.get(cause.code if isinstance(cause, Message) else reason.code)
 
 
 def read_all(source: SourceFile) -> tuple[Reading, list[pa.Table]]:
@@ -62,16 +81,14 @@ def _dispatch(reading: Reading) -> Iterator[pa.Table]:
             return gama.read(reading)
         if root.startswith("AX_"):
             return nas.read(reading)
-        raise reading.refusal(
-            f"XML with the root <{root}> is not supported; give gama-local or NAS"
-        )
+        raise reading.refusal(Message("xml_root_unsupported", root=root))
     first, blocks = text.peek(reading, text.blocks(reading))
     lines = [line for line in text.framed_lines(first, 400) if line.strip()]
     if not lines:
-        raise reading.refusal("the file is empty; check that it is the right one")
+        raise reading.refusal(Message("file_empty"))
     for recognise, read in _INSTRUMENTS:
         if recognise(lines):
             return read(reading, blocks)
     if name := unsupported.name_of(lines):
-        raise reading.refusal(f"the format {name} is not supported; export the job as GSI or CSV")
+        raise reading.refusal(Message("format_unsupported", name=name))
     return read_table(reading, blocks)

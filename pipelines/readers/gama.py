@@ -13,10 +13,12 @@ import pyarrow as pa
 
 from geodcore.angles import ARC_SECOND, DEGREE, GON
 from geodcore.arrays import Floats
+from pipelines.errors import BadValueError, joined_by_and, problem_of
 from pipelines.readers import xml
 from pipelines.readers.points import ListedPoint, listed_batch
 from pipelines.readers.reading import Reading
 from pipelines.readers.records import Measurement, NetworkInput, NetworkPoint
+from schemas.message import Message, Text
 
 ROOTS = ("gama-local", "gama-xml")
 _NAMESPACES = ("", "{http://www.gnu.org/software/gama/gama-local")
@@ -66,7 +68,10 @@ def read(reading: Reading) -> Iterator[pa.Table]:
                 reader.close(xml.name_of(element), element)
         except ValueError as error:
             raise reading.refusal(
-                f"in <{xml.name_of(element)}>, {error}", xml.line_of(element)
+                Message(
+                    "gama_element_faulty", element=xml.name_of(element), problem=problem_of(error)
+                ),
+                xml.line_of(element),
             ) from None
         if event == "end" and depth == 3:
             xml.forget(element)
@@ -80,13 +85,13 @@ def read(reading: Reading) -> Iterator[pa.Table]:
     yield listed_batch(reading, given)
 
 
-def _number(text: str | None, what: str) -> float:
+def _number(text: str | None, what: Text) -> float:
     try:
         value = float(text or "")
     except ValueError:
         value = math.nan
     if not abs(value) < 1e15:
-        raise ValueError(f"{what}={(text or '')[:30]!r} is not a number; correct it")
+        raise BadValueError(Message("gama_not_a_number", what=what, text=(text or "")[:30]))
     return value
 
 
@@ -100,13 +105,13 @@ class _Reader:
         self.group, self.circle, self.line = "", "", 0
         self.group_values: dict[str, str] = {}
         self.units: list[float] = []
-        """For each observation of the group: its unit in the covariance matrix, with its sign."""
+        """The signed factor that turns each observation's covariance entries into our units."""
 
     def open(self, name: str, element: xml.Element) -> None:
         values = {str(k): " ".join(str(v).split()) for k, v in element.items() if v.strip()}
         self.line = xml.line_of(element)
         if name in _ATTRIBUTES and (unknown := values.keys() - _ATTRIBUTES[name]):
-            raise ValueError(f"the attribute {min(unknown)!r} is unknown; correct or remove it")
+            raise BadValueError(Message("gama_attribute_unknown", name=min(unknown)))
         if name in _SIGHTS or name in ("dh", "vec"):
             self.objects += 1
             (self._sight if name in _SIGHTS else self._difference)(name, values)
@@ -126,7 +131,7 @@ class _Reader:
             name not in (*ROOTS, "description", "cov-mat")
             or str(element.tag).rpartition("}")[0] not in _NAMESPACES
         ):
-            raise ValueError("the element is not one of gama-local; correct or remove it")
+            raise BadValueError(Message("gama_element_unknown"))
 
     def close(self, name: str, element: xml.Element) -> None:
         measurements = self.network.measurements
@@ -136,7 +141,7 @@ class _Reader:
             own = measurements[len(measurements) - len(self.units) :]
             if bad := [m for m in own if not m.sigma > 0]:
                 raise self.reading.refusal(
-                    "the observation has no positive standard deviation; give it a stdev",
+                    Message("gama_stdev_missing"),
                     bad[0].line,
                 )
             self.group, self.group_values, self.units = "", {}, []
@@ -149,12 +154,14 @@ class _Reader:
         }
         for key, allowed in choices.items():
             if values.get(key, allowed[0]) not in allowed:
-                raise ValueError(
-                    f"{key}={values[key]!r} is unknown; give one of {', '.join(allowed)}"
+                raise BadValueError(
+                    Message(
+                        "gama_choice_unknown", key=key, value=values[key], allowed=list(allowed)
+                    )
                 )
         if "axes-xy" in values:
             self.axes[:2] = [_AXES[letter] for letter in values["axes-xy"]]
-            self.reading.note(f"axes-xy {values['axes-xy']}, turned into easting and northing")
+            self.reading.note(Message("gama_axes_turned", axes=values["axes-xy"]))
         if values.get("angles") == "right-handed":
             self.sense = -1
         if "sigma-act" in values:
@@ -164,30 +171,30 @@ class _Reader:
         if "conf-pr" in values:
             self.network.confidence = _number(values["conf-pr"], "conf-pr")
             if not 0 < self.network.confidence < 1:
-                raise ValueError("conf-pr is no probability; give one such as 0.95")
+                raise BadValueError(Message("gama_confidence_invalid"))
         if values.keys() & {"latitude", "ellipsoid"}:
-            self.reading.note("latitude and ellipsoid are ignored: the model is Cartesian")
+            self.reading.note(Message("gama_ellipsoid_ignored"))
 
     def _add(self, measurement: Measurement, unit: float) -> None:
         if not self.group:
-            raise ValueError("the observation stands outside a group such as <obs>; move it")
+            raise BadValueError(Message("gama_observation_outside_group"))
         self.network.measurements.append(measurement)
         self.units.append(unit)
 
     def _ends(self, values: dict[str, str], *keys: str) -> list[str]:
         names = [values.get(key, "") for key in keys]
         if not all(names) or len(set(names)) < len(names):
-            raise ValueError(f"{' and '.join(keys)} must name different points; correct them")
+            raise BadValueError(Message("gama_points_not_distinct", keys=joined_by_and(keys)))
         return names
 
     def _point(self, values: dict[str, str]) -> None:
         (name,) = self._ends(values, "id")
         if ("x" in values) != ("y" in values):
-            raise ValueError("x and y must come together; add the other")
+            raise BadValueError(Message("gama_coordinate_missing"))
         point = self.network.points.setdefault(name, NetworkPoint(self.file, self.line))
         for key in ("adj", "fix"):
             if not re.fullmatch(r"(xy|XY)?[zZ]?", values.get(key, "")):
-                raise ValueError(f"{key}={values[key]!r} is unknown; give xy, z or xyz")
+                raise BadValueError(Message("gama_role_unknown", key=key, value=values[key]))
         for letter, (axis, sign) in zip("xyz", self.axes, strict=True):
             if letter in values.get("fix", "").lower():
                 point.roles[axis] = "fixed"
@@ -215,7 +222,7 @@ class _Reader:
         if kind.endswith("distance"):
             value, unit = _number(text, "val"), 1e-3
             if value <= 0:
-                raise ValueError(f"the distance {text} is not positive; correct it")
+                raise BadValueError(Message("gama_distance_not_positive", text=text))
             terms = [_number(term, "stdev") for term in stated.split()]
             a, b, c = (*terms, *(0.0, 0.0, 1.0)[len(terms) :])[:3]
             sigma = a + b * (value / 1000) ** max(-9.0, min(c, 9.0))
@@ -249,7 +256,7 @@ class _Reader:
 
     @staticmethod
     def _angle(text: str) -> tuple[float, float]:
-        """The spelling decides the unit, of the value and of its deviation."""
+        """Return radians, and the unit of the deviation: seconds for D-M-S, or else 0.1 mgon."""
         if parts := _DMS.fullmatch(text):
             degrees = int(parts[2]) + int(parts[3]) / 60 + float(parts[4]) / 3600
             return (-degrees if parts[1] == "-" else degrees) * DEGREE, ARC_SECOND
@@ -274,15 +281,22 @@ class _Reader:
 
     def _covariance(self, element: xml.Element) -> None:
         size, band = (int(_number(element.get(key), key)) for key in ("dim", "band"))
-        terms = [_number(term, "an entry") for term in (element.text or "").split()]
+        terms = [
+            _number(term, Message("gama_matrix_entry")) for term in (element.text or "").split()
+        ]
         if (
             size != len(self.units)
             or not 0 <= band < size
             or len(terms) != size * (band + 1) - band * (band + 1) // 2
         ):
-            raise ValueError(
-                f"dim={size} and band={band} do not fit the {len(self.units)} observations and "
-                f"{len(terms)} entries; correct them"
+            raise BadValueError(
+                Message(
+                    "gama_matrix_size_wrong",
+                    dim=size,
+                    band=band,
+                    observations=len(self.units),
+                    entries=len(terms),
+                )
             )
         measurements = self.network.measurements
         members = list(range(len(measurements) - size, len(measurements)))
@@ -302,7 +316,7 @@ class _Reader:
         matrix = np.zeros((size, size))
         matrix[rows, columns] = matrix[columns, rows] = terms
         if np.linalg.eigvalsh(matrix)[0] <= 0:
-            raise ValueError("the matrix is not positive definite; check its entries")
+            raise BadValueError(Message("gama_matrix_not_positive_definite"))
         matrix *= np.outer(self.units, self.units)
         self.network.covariances.append((members, matrix))
         return matrix.diagonal()

@@ -11,13 +11,14 @@ import numpy as np
 import pyarrow as pa
 
 from geodcore.arrays import Floats
-from pipelines.errors import setting
+from pipelines.errors import BadValueError, problem_of, setting
 from pipelines.readers import xml
 from pipelines.readers.points import ListedPoint, complete, listed_batch
 from pipelines.readers.reading import Reading
 from pipelines.readers.records import Ring, SoilClass, Tract
 from pipelines.readers.soil import soil_class
 from pipelines.reference.epsg import epsg_system
+from schemas.message import Message
 from schemas.shipped import shipped
 
 _NAMED = (
@@ -40,16 +41,14 @@ _GML_ID, _HREF = "{http://www.opengis.net/gml/3.2}id", "{http://www.w3.org/1999/
 
 def read(reading: Reading) -> Iterator[pa.Table]:
     reading.format, reading.content = "ALKIS NAS", "cadastre"
+    reading.states_system = True
     reader, member_depth = _Reader(reading), -9
     for event, depth, element in xml.events(reading):
         if depth > member_depth + 1 > 0:
             continue
         name = xml.name_of(element)
         if name == "Transaction" or (depth == 0 and re.search("NBA|Fortfuehrung", name)):
-            raise reading.refusal(
-                "this is a NAS difference file, which holds changes and not a whole stock; order a "
-                "Bestandsdatenauszug"
-            )
+            raise reading.refusal(Message("nas_difference_file"))
         if name in ("featureMember", "member"):
             member_depth = depth if event == "start" else -9
             if event == "end":
@@ -86,9 +85,7 @@ class _Reader:
 
     def envelope(self, name: str, element: xml.Element) -> None:
         if name == "erfolgreich" and (element.text or "").strip() == "false":
-            raise self.reading.refusal(
-                "the extract is marked as failed; order it again", xml.line_of(element)
-            )
+            raise self.reading.refusal(Message("nas_extract_failed"), xml.line_of(element))
         if name == "AA_Koordinatenreferenzsystemangaben" and _text(element, "standard") == "true":
             crs = element.find("{*}crs")
             self.default = "" if crs is None else crs.get(_HREF, "")
@@ -106,14 +103,16 @@ class _Reader:
             else:
                 self._located(kind, key, line, element)
         except ValueError as error:
-            reading.reject(line, f"{kind} {key}", f"{error}; have the object exported again")
+            reading.reject(
+                line, f"{kind} {key}", Message("nas_object_unusable", problem=problem_of(error))
+            )
         else:
             reading.record_lines += 1
 
     def _located(self, kind: str, key: str, line: int, element: xml.Element) -> None:
         geometry = element.find("{*}position")
         if geometry is None:
-            raise ValueError("the object has no position")
+            raise BadValueError(Message("nas_position_missing"))
         srs = next((str(e.get("srsName")) for e in geometry.iter() if e.get("srsName")), "")
         if kind in _PLACES:
             link = element.find("{*}istTeilVon")
@@ -125,7 +124,7 @@ class _Reader:
             [_ring(ring) for ring in p.iterchildren("{*}exterior", "{*}interior")] for p in patches
         ]
         if not polygons or not all(polygons):
-            raise ValueError("the object has no surface")
+            raise BadValueError(Message("nas_surface_missing"))
         tract = Tract(self.reading.source.name, line, key, polygons=polygons)
         if kind == "AX_Bodenschaetzung":
             tract.soil = _soil(element)
@@ -150,16 +149,19 @@ class _Reader:
         )
         code, given = _epsg(srs), reading.system
         if code is None:
-            raise reading.refusal(
-                f"the reference system {srs!r} is not supported; order UTM or Gauss-Krüger"
-            )
+            raise reading.refusal(Message("nas_system_unsupported", srs=srs))
         stated = epsg_system(code)
         if given is not None and stated not in (given, *given.zones.values()):
             raise reading.refusal(
-                f"the file is in {stated.id}, not {given.id}; correct or remove {setting('system')}"
+                Message(
+                    "nas_system_contradicts_setting",
+                    stated=stated.id,
+                    given=given.id,
+                    setting=setting("system"),
+                )
             )
         reading.system = given or stated
-        reading.note(f"{srs} is {stated.id}")
+        reading.note(Message("nas_system_stated", srs=srs, system=stated.id))
         return code
 
     def finish(self) -> pa.Table:
@@ -174,7 +176,7 @@ class _Reader:
                 reading.reject(
                     tract.line,
                     tract.name,
-                    f"the object is in {srs}, unlike the rest; export one system",
+                    Message("nas_object_in_other_system", srs=srs),
                 )
                 continue
             for ring in (ring for polygon in tract.polygons for ring in polygon):
@@ -193,7 +195,7 @@ class _Reader:
                     reading.record_lines - 1,
                     reading.other_lines + 1,
                 )
-                reading.note("positions of points in further systems are not read")
+                reading.note(Message("nas_further_systems_unread"))
         return listed_batch(reading, points)
 
 
@@ -203,7 +205,7 @@ def _numbers(text: str | None) -> Floats:
     except ValueError:
         values = np.empty(0)
     if not len(values) or not (np.abs(values) < 1e12).all():
-        raise ValueError(f"{(text or '')[:40]!r} is not a list of numbers")
+        raise BadValueError(Message("nas_not_numbers", text=(text or "")[:40]))
     return values
 
 
@@ -216,16 +218,16 @@ def _ring(boundary: xml.Element) -> Ring:
         values = _numbers(" ".join(e.text or "" for e in segment.iter("{*}posList", "{*}pos")))
         curved = kind in ("Arc", "ArcString")
         if not curved and kind not in ("LineStringSegment", "LinearRing", "LineString"):
-            raise ValueError(f"the curve type {kind} is not supported")
+            raise BadValueError(Message("nas_curve_unsupported", kind=kind))
         if len(values) % 2 or len(values) < 4 or (curved and len(values) % 4 != 2):
-            raise ValueError(f"a {kind} has {len(values)} numbers")
+            raise BadValueError(Message("nas_curve_count_wrong", kind=kind, count=len(values)))
         pairs, skip = values.reshape(-1, 2).tolist(), int(bool(vertices))
         if vertices and pairs[0] != vertices[-1]:
-            raise ValueError("a curve does not start where the one before ends")
+            raise BadValueError(Message("nas_curves_disjoint"))
         vertices += pairs[skip:]
         on_arc += [curved and k % 2 == 1 for k in range(skip, len(pairs))]
     if len(vertices) < 4 or vertices[0] != vertices[-1]:
-        raise ValueError("a ring is not closed")
+        raise BadValueError(Message("nas_ring_open"))
     return Ring(np.array(vertices), np.array(on_arc))
 
 

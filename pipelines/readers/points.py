@@ -11,6 +11,7 @@ from geodcore.arrays import Bools, Floats, Pair
 from pipelines.errors import setting
 from pipelines.readers.reading import Reading
 from pipelines.reference.system import System
+from schemas.message import Message
 from schemas.table import NUMBER, TEXT, as_array
 
 BATCH_COLUMNS = {
@@ -69,13 +70,13 @@ def listed_batch(reading: Reading, points: Sequence[ListedPoint]) -> pa.Table:
         line=[p.line for p in points],
     )
 
-    def reject(index: int, reason: str) -> None:
+    def reject(index: int, reason: Message) -> None:
         point = points[index]
         if point.method == "listed":
             reading.record_lines -= 1
             reading.reject(point.line, point.text, reason)
         else:
-            reading.note("the instrument's own coordinates lie outside the system and are not kept")
+            reading.note(Message("stored_coordinates_outside_system"))
 
     return table.filter(keep_inside(reading.system, easting, northing, reject))
 
@@ -85,12 +86,12 @@ def complete(reading: Reading, easting: Floats, northing: Floats) -> Pair:
     settings, system = reading.settings, reading.system
     if settings.add_easting or settings.add_northing:
         reading.note(
-            f"added {settings.add_easting:.10g} east and {settings.add_northing:.10g} north"
+            Message("leading_digits_added", east=settings.add_easting, north=settings.add_northing)
         )
         easting, northing = easting + settings.add_easting, northing + settings.add_northing
     plain = without_zone(system, easting)
     if plain is not easting:
-        reading.note("the zone number before UTM eastings was taken off")
+        reading.note(Message("utm_zone_removed"))
     return plain, northing
 
 
@@ -103,7 +104,7 @@ def without_zone(system: System | None, easting: Floats) -> Floats:
 
 
 def keep_inside(
-    system: System | None, easting: Floats, northing: Floats, reject: Callable[[int, str], None]
+    system: System | None, easting: Floats, northing: Floats, reject: Callable[[int, Message], None]
 ) -> Bools:
     """Reject the points that are far from the system's area, each with its likely cause."""
     if system is None:
@@ -111,27 +112,26 @@ def keep_inside(
     keep = system.contains(easting, northing) | np.isnan(easting)
     outside = np.flatnonzero(~keep)
     if len(outside):
-        causes = _causes(system, easting[outside], northing[outside])
-        for index, cause in zip(outside, causes, strict=True):
-            reject(int(index), f"the point lies far outside the area of {system.id}: {cause}")
+        reasons = _reasons(system, easting[outside], northing[outside])
+        for index, reason in zip(outside.tolist(), reasons, strict=True):
+            reject(index, reason)
     return keep
 
 
-def _causes(system: System, easting: Floats, northing: Floats) -> list[str]:
+def _reasons(system: System, easting: Floats, northing: Floats) -> list[Message]:
     with np.errstate(all="ignore"):
         zones = [system.contains(easting % 1e6 + k * 1e6, northing) for k in (*range(6), 32, 33)]
         wrapped = [np.where(v >= 5e5, v - 1e6, v) for v in (easting, northing)]
     zoned = system.kind == "projected" and not system.contains(np.zeros(1), np.zeros(1))[0]
+    swapped = system.contains(without_zone(system, northing), easting)
     tests = {
-        "the axes seem swapped; correct the headings, or set "
-        + setting("columns"): system.contains(without_zone(system, northing), easting),
-        "the easting seems to belong to another zone; name that zone, or a system such as gk-dhdn "
-        "that takes each point's own": np.any(zones, axis=0) & zoned,
-        "leading digits seem omitted; set add_easting and add_northing": zoned
-        & (np.abs(northing) < 1e6),
-        "it seems to be an unmarked decadic complement; set "
-        + setting("complements"): system.contains(*wrapped),
+        Message("axes_seem_swapped", setting=setting("columns")): swapped,
+        Message("zone_seems_other"): np.any(zones, axis=0) & zoned,
+        Message("leading_digits_seem_omitted"): zoned & (np.abs(northing) < 1e6),
+        Message("complement_seems_unmarked", setting=setting("complements")): system.contains(
+            *wrapped
+        ),
     }
-    fallback = "check the value and the system, or try `festpunkt identify`"
-    names = [*tests, fallback]
-    return [names[k] for k in np.select(list(tests.values()), range(len(tests)), len(tests))]
+    causes = [*tests, Message("check_value_and_system")]
+    reasons = [Message("point_outside_system", system=system.id, cause=cause) for cause in causes]
+    return [reasons[k] for k in np.select(list(tests.values()), range(len(tests)), len(tests))]

@@ -3,22 +3,36 @@
 import gzip
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from operator import itemgetter
 from pathlib import Path
-from typing import IO, Any, cast
+from typing import IO, Any, Literal, TypeAlias, cast
 
 import pyarrow as pa
 
 from pipelines.errors import RefusedFileError
 from pipelines.readers.records import NetworkInput, Sight, Tract
-from pipelines.reference.catalogue import length_unit
+from pipelines.reference.catalogue import length_unit, units, unknown_unit
 from pipelines.reference.system import System
 from schemas.decisions import Decision
 from schemas.job import ReadSettings
+from schemas.message import Message
 from schemas.tables import REJECTED
 
 LARGEST_UNPACKED = 32 * 2**30
 LARGEST_RATIO = 200
 """A packed file may grow this many times. Real lists and NAS files grow 3 to 40 times."""
+
+Content: TypeAlias = Literal[
+    "",
+    "coordinate list",
+    "field book",
+    "chain survey",
+    "levelling book",
+    "parcel register",
+    "cadastre",
+    "network",
+]
+"""What a file holds. It is empty until the reader knows."""
 
 
 @dataclass(frozen=True)
@@ -44,56 +58,77 @@ class SourceFile:
 
 
 class Reading:
-    """Every line ends in exactly one of the three counts."""
+    """What a reader found. Each line counts as a record, as rejected, or as of no content."""
 
     def __init__(self, source: SourceFile) -> None:
         self.source, self.settings, self.system = source, source.settings, source.system
-        self.format = self.content = ""
-        self.detected: list[str] = []
+        self.format = ""
+        self.content: Content = ""
+        self.detected: list[Message] = []
+        self.is_geographic = False
+        """Whether the points' easting and northing are longitude and latitude in radians."""
+        self.states_system = False
+        """Whether the file itself names its reference system."""
+        self.has_stored_fractions = False
+        """Whether a workbook holds fractions as numbers, which come with a decimal point."""
         self.lines = self.record_lines = self.rejected_lines = self.other_lines = 0
         self.sights: list[Sight] = []
         self.tracts: list[Tract] = []
         self.network: NetworkInput | None = None
         self.applied: list[str] = []
         self.excluded: set[int] = set()
-        self.first_rejection: tuple[int, str] | None = None
-        self._rejected: list[tuple[int, str, str]] = []
+        self.first_rejection: tuple[int, Message] | None = None
+        self._rejected: list[tuple[int, str, Message]] = []
 
-    def note(self, finding: str) -> None:
+    def note(self, finding: Message) -> None:
         if finding not in self.detected:
             self.detected.append(finding)
 
-    def reject(self, line: int, text: str, reason: str) -> None:
+    def reject(self, line: int, text: str, reason: Message) -> None:
         if line in self.excluded:
             self.other_lines += 1
             return
         self.rejected_lines += 1
         self._rejected.append((line, text, reason))
-        self.first_rejection = min(self.first_rejection or (line, reason), (line, reason))
+        if self.first_rejection is None or line < self.first_rejection[0]:
+            self.first_rejection = line, reason
 
     def take_rejected(self) -> pa.Table:
         """Hand over the rows rejected since the last call."""
-        rows, self._rejected = sorted(self._rejected), []
+        rows, self._rejected = sorted(self._rejected, key=itemgetter(0)), []
         line, text, reason = ([row[k] for row in rows] for k in range(3))
         return REJECTED.from_columns(
             len(rows), file=self.source.name, line=line, text=text, reason=reason
         )
 
-    def refusal(self, reason: str, line: int | None = None) -> RefusedFileError:
-        return RefusedFileError(self.source.name, line, reason)
+    def refusal(
+        self, reason: Message, line: int | None = None, needs: str | None = None
+    ) -> RefusedFileError:
+        return RefusedFileError(self.source.name, line, reason, needs)
 
     def length_factor(self, default: float = 1.0) -> float:
         """Return the metres in one unit of a length whose unit the file does not state."""
-        if self.settings.length_unit is None:
+        name = self.settings.length_unit
+        if name is None:
             return default
-        unit = length_unit(self.settings.length_unit)
-        doubt = "" if unit.confirmed else f", unconfirmed: {unit.source}"
-        self.note(f"lengths in {self.settings.length_unit} of {unit.metres:.10g} m{doubt}")
+        if isinstance(name, str) and name not in units():
+            raise self.refusal(unknown_unit(name))
+        unit = length_unit(name)
+        if unit.confirmed:
+            self.note(Message("length_unit_used", unit=name, metres=unit.metres))
+        else:
+            self.note(
+                Message(
+                    "length_unit_unconfirmed", unit=name, metres=unit.metres, source=unit.source
+                )
+            )
         return unit.metres
 
     def source_row(self) -> dict[str, Any]:
         counts = ("lines", "record_lines", "rejected_lines", "other_lines")
-        return {key: getattr(self, key) for key in ("format", "content", "detected", *counts)} | {
+        return {key: getattr(self, key) for key in ("format", "content", *counts)} | {
+            "detected": [str(note) for note in self.detected],
+            "detected_codes": [note.code for note in self.detected],
             "file": self.source.name,
             "district": self.settings.district,
             "system": self.system.id if self.system else None,

@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 
 from geodcore.arrays import Bools, Floats
 from geodcore.plane import Position
+from schemas.message import Message
 
 
 class Written(NamedTuple):
@@ -17,7 +18,7 @@ class Written(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class InstrumentFrame:
-    """What the instrument took for its station. `orientation` + direction is its bearing."""
+    """The station as the instrument knew it. A direction plus `orientation` is a bearing."""
 
     position: Position
     height: float | None
@@ -56,15 +57,17 @@ class Sight:
     offset: float | None = None
     temperature: float | None = None
     eccentricity: complex = 0j
-    """From the reflector to the point: further away, and to the right."""
+    """From the reflector to the point. The real part leads away, the imaginary one to the right."""
     reference: bool = False
     """A sight that only orients the circle, so its target need not become a point."""
     frame: InstrumentFrame | None = None
     stored: Position | None = None
     stored_height: float | None = None
     namesake: "Sight | None" = None
-    """An earlier shot that has this one's number and is another point."""
+    """An earlier shot with the same point number, which the instrument stored elsewhere."""
     written: dict[str, Written] = field(default_factory=dict)
+    setup_is_named: bool = False
+    """Whether the book gave `setup`. Otherwise the reader named it after its first line."""
 
 
 class Ring(NamedTuple):
@@ -81,7 +84,7 @@ class SoilClass(NamedTuple):
     symbol: str
     base_number: int | None
     value_number: int | None
-    problem: str | None
+    problem: Message | None
 
 
 @dataclass(slots=True, eq=False)

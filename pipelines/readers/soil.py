@@ -9,6 +9,7 @@ config/soil.toml does not list.
 import re
 
 from pipelines.readers.records import SoilClass
+from schemas.message import Message
 
 _KEY = r"\[\d+\]"
 _ARABLE_SOIL = "(?:Sl|SL|lS|sL|LT|S|L|T|Mo|Me|St|Fe)g?"
@@ -32,9 +33,7 @@ def parse_soil_class(text: str) -> SoilClass:
     text = " ".join(text.split())[:200]
     found = _NUMBERS.fullmatch(text)
     if not found:
-        return SoilClass(
-            "", text, None, None, f"{text!r} lacks its value numbers, as in L 4 Al 65/70"
-        )
+        return SoilClass("", text, None, None, Message("soil_numbers_missing", text=text))
     return soil_class(found[1], int(found[2]) if found[2] else None, int(found[3]))
 
 
@@ -45,15 +44,15 @@ def soil_class(symbol: str, base: int | None, value: int | None, land_use: str =
     arable = matches.get(use) if use == "arable" else None
     problem = None
     if not matches or (arable and not arable["origin"] and "Mo" not in arable["soil"]):
-        problem = f"{symbol!r} is no class of arable land (L 4 Al) or of grassland (L II b 2)"
-    elif land_use and use != land_use:
-        problem = f"{symbol!r} is a class of {use}, but the area is entered as {land_use}"
+        problem = Message("soil_class_unknown", symbol=symbol)
+    elif (use, land_use) == ("arable", "grassland"):
+        problem = Message("soil_arable_class_on_grassland", symbol=symbol)
+    elif (use, land_use) == ("grassland", "arable"):
+        problem = Message("soil_grassland_class_on_arable", symbol=symbol)
     elif value is None:
-        problem = "the field or grassland number is missing"
+        problem = Message("soil_value_number_missing")
     elif base is not None and not 1 <= base <= (100 if use == "arable" else 88):
-        problem = (
-            f"the base number {base} is outside the frame, which ends at 100, or 88 for grassland"
-        )
+        problem = Message("soil_base_number_out_of_range", number=base)
     elif not 1 <= value <= 120:
-        problem = f"the value number {value} is not between 1 and 120"
+        problem = Message("soil_value_number_out_of_range", number=value)
     return SoilClass(use, symbol, base, value, problem)

@@ -11,6 +11,7 @@ import numpy as np
 
 from pipelines.errors import setting
 from pipelines.readers.reading import Reading
+from schemas.message import Message
 
 LONGEST_LINE = 1_000_000
 _BLOCK_BYTES = 2**22
@@ -58,7 +59,7 @@ def peek(reading: Reading, stream: Iterator[Block]) -> tuple[Block, Iterator[Blo
     """Return the first block, and the whole stream."""
     first = next(stream, None)
     if first is None:
-        raise reading.refusal("the file is empty; check that it is the right one")
+        raise reading.refusal(Message("file_empty"))
     return first, chain([first], stream)
 
 
@@ -68,7 +69,7 @@ def framed_lines(block: Block, count: int) -> list[str]:
 
 
 def decide(reading: Reading, block: Block) -> Block:
-    """Apply the decisions on these lines. One applies only if its text stands there as a whole."""
+    """Apply the decisions on these lines. Their `was` must not be part of a longer number."""
     own = [d for d in reading.source.decisions if 0 <= (d.line or 0) - block.first < block.count]
     if not own:
         return block
@@ -93,13 +94,13 @@ def _chunks(reading: Reading) -> Iterator[bytes]:
         while chunk := stream.read(_BLOCK_BYTES):
             left -= len(chunk)
             if left < 0:
-                raise reading.refusal("the file unpacks to an implausible size; unpack it yourself")
+                raise reading.refusal(Message("file_unpacks_too_large"))
             yield chunk
 
 
 def _whole_lines(reading: Reading) -> Iterator[bytes]:
     encoding = _encoding(reading)
-    reading.note(f"encoding {encoding}")
+    reading.note(Message("encoding_used", encoding=encoding))
     decoder = codecs.getincrementaldecoder(encoding)(errors="replace")
     rest = b""
     for chunk in chain(_chunks(reading), [b""]):
@@ -117,11 +118,9 @@ def _whole_lines(reading: Reading) -> Iterator[bytes]:
         if len(rest) > LONGEST_LINE or any(
             data.find(b"\n", k, k + LONGEST_LINE) < 0 for k in windows
         ):
-            raise reading.refusal(
-                f"a line is longer than {LONGEST_LINE:,} bytes, so this is no list"
-            )
+            raise reading.refusal(Message("line_too_long", size=LONGEST_LINE))
         if b"\x00" in data:
-            raise reading.refusal("this binary format is not supported; save it as CSV or XLSX")
+            raise reading.refusal(Message("binary_format_unsupported"))
         if data:
             yield data
 
@@ -141,9 +140,7 @@ def _encoding(reading: Reading) -> str:
         try:
             b"\n\n\n\n".decode(given, errors="replace")
         except (LookupError, ValueError):
-            raise reading.refusal(
-                f"the encoding {given!r} is unknown; try cp1252 or cp850"
-            ) from None
+            raise reading.refusal(Message("encoding_unknown", encoding=given)) from None
         return {"utf-16": "utf-16-le", "utf-32": "utf-32-le"}.get(codecs.lookup(given).name, given)
     for zeros, name in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
         if zeros.count(0) > 0.7 * len(zeros) > 0 and head.count(0) < 0.6 * len(head):
@@ -168,13 +165,11 @@ def _single_byte_or_utf8(reading: Reading) -> str:
                 votes[page] += sum(chunk.count(b) for b in _TELLING.encode(page, errors="ignore"))
         if in_utf8:
             raise reading.refusal(
-                "UTF-8 letters stand beside bytes of a code page; retype the odd letter, or set "
-                f"{setting('encoding')}",
+                Message("encoding_mixed", setting=setting("encoding")),
                 _first_undecodable_line(reading),
+                needs="encoding",
             ) from None
-        reading.note(
-            f"assumed: the code page that gives most German letters; see {setting('encoding')}"
-        )
+        reading.note(Message("assumed_code_page", setting=setting("encoding")))
         return max(votes, key=votes.__getitem__)
     return "ascii" if plain else "utf-8"
 

@@ -7,6 +7,7 @@ from typing import Literal, TypeAlias
 from lxml import etree
 
 from pipelines.readers.reading import Reading
+from schemas.message import Message
 
 Element: TypeAlias = etree._Element
 DEEPEST = 64
@@ -23,7 +24,7 @@ def name_of(element: Element) -> str:
 
 
 def line_of(element: Element) -> int:
-    """Past line 65,535 the library gives the line on which the next text ends."""
+    """Return where an element starts. Past line 65,535, lxml gives where the text after it ends."""
     line: int = element.sourceline or 0
     if line < 65_535:
         return line
@@ -46,34 +47,26 @@ def events(reading: Reading) -> Iterator[tuple[Literal["start", "end"], int, Ele
             while chunk := stream.read(2**16):
                 left -= len(chunk)
                 if left < 0:
-                    raise reading.refusal(
-                        "the file unpacks to an implausible size; unpack it yourself"
-                    )
+                    raise reading.refusal(Message("file_unpacks_too_large"))
                 parser.feed(chunk)
                 for event, element in parser.read_events():
                     if depth == 0 and element.getroottree().docinfo.internalDTD is not None:
                         _refuse_entities(reading, element)
                     if depth > DEEPEST:
-                        raise reading.refusal(
-                            f"the XML is nested more than {DEEPEST} deep, so it is no survey data"
-                        )
+                        raise reading.refusal(Message("xml_too_deep", depth=DEEPEST))
                     depth -= event == "end"
                     yield event, depth, element
                     depth += event == "start"
             parser.close()
     except etree.XMLSyntaxError as error:
         cause = re.sub(r", line \d+.*", "", str(error.msg), flags=re.DOTALL).strip()
-        raise reading.refusal(
-            f"the XML is broken ({cause}); export it again", error.lineno
-        ) from None
+        raise reading.refusal(Message("xml_broken", cause=cause), error.lineno) from None
 
 
 def _refuse_entities(reading: Reading, root: Element) -> None:
     """Old Gama files name a DTD, which is harmless since we never load it. Entities are not."""
     if list(root.getroottree().docinfo.internalDTD.iterentities()):
-        raise reading.refusal(
-            "the XML declares entities in a DTD, which are not read; remove the DTD"
-        )
+        raise reading.refusal(Message("xml_declares_entities"))
 
 
 def root_name(reading: Reading) -> str:

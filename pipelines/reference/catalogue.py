@@ -13,6 +13,7 @@ from pipelines.reference.own import own_system
 from pipelines.reference.system import LOCAL, System
 from pipelines.settings import read_toml, validate
 from schemas.catalogue import Rule, SystemEntry, UnitEntry, ZonedEntry
+from schemas.message import Message
 from schemas.shipped import shipped
 
 
@@ -23,13 +24,16 @@ def units() -> dict[str, UnitEntry]:
 
 def length_unit(unit: float | str) -> UnitEntry:
     if not isinstance(unit, str):
-        return UnitEntry(metres=unit, source="the user's setting")
+        return UnitEntry(metres=unit, source=Message("users_setting"))
     if unit not in units():
-        raise FestpunktError(
-            f"the unit {unit!r} is unknown{closest(unit, units())}; give its length in metres, or "
-            f"one of {', '.join(units())}."
-        )
+        raise FestpunktError(Message("system_unit_unknown", reason=unknown_unit(unit)))
     return units()[unit]
+
+
+def unknown_unit(unit: str) -> Message:
+    return Message(
+        "length_unit_unknown", unit=unit, hint=closest(unit, units()), known=list(units())
+    )
 
 
 def _system_entry(values: Any, where: str) -> SystemEntry | ZonedEntry:
@@ -45,8 +49,8 @@ def _build(name: str, entry: SystemEntry | ZonedEntry) -> System:
     zones = [epsg_system(code) for code in entry.zones]
     digits = {int(z.projection.false_easting // 1e6): z for z in zones if z.projection}
     if not zones or len(digits) < len(zones) or len({zone.datum for zone in zones}) > 1:
-        raise FestpunktError(f"system {name}: give zones of one datum, each with its own digit.")
-    definition = "zones " + ", ".join(zone.id for zone in zones)
+        raise FestpunktError(Message("zones_inconsistent", system=name))
+    definition = Message("zones_definition", zones=[zone.id for zone in zones])
     return System(
         name,
         entry.name or name,
@@ -54,7 +58,7 @@ def _build(name: str, entry: SystemEntry | ZonedEntry) -> System:
         zones[0].datum,
         zones=digits,
         definition=definition,
-        source="EPSG register",
+        source=Message("epsg_register"),
     )
 
 
@@ -92,8 +96,7 @@ class Catalogue:
         if code := re.fullmatch(r"(?:EPSG: ?)?(\d{1,7})", name, re.IGNORECASE | re.ASCII):
             return epsg_system(int(code[1]))
         raise FestpunktError(
-            f"the system {name!r} is unknown{closest(name, self.system_ids())}; give an EPSG code "
-            "or an id that `festpunkt systems` lists."
+            Message("system_unknown", name=name, hint=closest(name, self.system_ids()))
         )
 
     def rule(self, name: str) -> Rule:
@@ -103,5 +106,5 @@ class Catalogue:
             return Rule.model_validate(shipped("rules")[name])
         known = [*self.own_rules, *shipped("rules")]
         raise FestpunktError(
-            f"the rule {name!r} is unknown{closest(name, known)}; give one of {', '.join(known)}."
+            Message("rule_unknown", name=name, hint=closest(name, known), known=list(known))
         )

@@ -4,15 +4,16 @@ import math
 from collections.abc import Callable, Iterator
 from functools import reduce
 from pathlib import Path
-from typing import Any
 
 from geodcore.arrays import Floats, Pair, Step
 from geodcore.fast import FastPath, TiledStep
 from geodcore.shift_grid import ShiftGrid
-from pipelines.errors import FestpunktError, setting
+from pipelines.errors import FestpunktError, joined_by_or, setting
 from pipelines.reference.datums import DatumStep, NoDatumStepError, datum_steps
 from pipelines.reference.system import System
 from schemas.job import ConversionSettings
+from schemas.message import Message
+from schemas.steps import ConversionStep
 
 
 class Conversion:
@@ -33,18 +34,13 @@ class Conversion:
         self.datum_steps: list[DatumStep] = []
         self.is_identity = source is target or source.kind == "local"
         if target.zones and source is not target:
-            zones = ", ".join(zone.id for zone in target.zones.values())
-            raise FestpunktError(
-                f"{target.id} has several zones; as the target, name one: {zones}."
-            )
+            zones = [zone.id for zone in target.zones.values()]
+            raise FestpunktError(Message("target_has_zones", system=target.id, zones=zones))
         if source is not target and "local" in (source.kind, target.kind):
             if target.kind == "local":
-                raise FestpunktError("the system local cannot be a target; name a real system.")
+                raise FestpunktError(Message("target_is_local"))
             if settings.control is None:
-                raise FestpunktError(
-                    "a local system converts only through identical points; give "
-                    f"{setting('control')}."
-                )
+                raise FestpunktError(Message("local_needs_control", setting=setting("control")))
         if not self.is_identity:
             try:
                 self.datum_steps = datum_steps(source.datum, target.datum, settings, locate)
@@ -81,41 +77,48 @@ class Conversion:
         steps = (step.accuracy_m for step in self.datum_steps)
         return math.hypot(self.source.accuracy_m, *steps, self.target.accuracy_m, 1e-5)
 
-    def why_outside(self) -> str:
+    def why_outside(self) -> Message:
         """Return the reason for a point of the source's area that gave NaN."""
         if not self.datum_steps:
-            return f"the point lies beyond the reach of {self.target.id}; choose another target"
-        names = " or ".join(step.name for step in self.datum_steps)
-        return (
-            f"the point lies outside the area of the datum step {names}; "
-            "check its system, zone and "
-            f"axis order, or choose another {setting('datum_step')}"
-        )
+            return Message("point_beyond_target", system=self.target.id)
+        names = joined_by_or(step.name for step in self.datum_steps)
+        return Message("point_outside_datum_step", steps=names, setting=setting("datum_step"))
 
-    def steps(self) -> list[dict[str, Any]]:
-        """Return rows for the table `steps`."""
-
-        def system_row(kind: str, system: System) -> dict[str, Any]:
-            old = system.accuracy_m > 0 and not self.is_identity
-            return {
-                "kind": kind,
-                "name": f"{system.id} ({system.name})",
-                "parameters": system.definition,
-                "accuracy_m": system.accuracy_m,
-                "source": system.source,
-                "confirmed": system.confirmed,
-                "warning": f"the network of {system.id} is assumed to fit its datum to "
-                f"{system.accuracy_m:g} m; cadastral accuracy needs identical points"
-                if old
-                else None,
-            }
-
-        keys = ("name", "parameters", "sha256", "accuracy_m", "source", "warning")
+    def steps(self) -> list[ConversionStep]:
+        """Return the source system, the datum steps and the target system, in that order."""
         datums = [
-            {"kind": "datum", "confirmed": True} | {key: getattr(step, key) for key in keys}
+            ConversionStep(
+                kind="datum",
+                name=step.name,
+                parameters=step.parameters,
+                accuracy_m=step.accuracy_m,
+                source=step.source,
+                sha256=step.sha256,
+                warning=step.warning,
+            )
             for step in self.datum_steps
         ]
-        return [system_row("source", self.source), *datums, system_row("target", self.target)]
+        return [
+            self._system_step("source", self.source),
+            *datums,
+            self._system_step("target", self.target),
+        ]
+
+    def _system_step(self, kind: str, system: System) -> ConversionStep:
+        warning = None
+        if system.accuracy_m > 0 and not self.is_identity:
+            warning = Message(
+                "network_accuracy_assumed", system=system.id, accuracy=system.accuracy_m
+            )
+        return ConversionStep(
+            kind=kind,
+            name=Message("system_with_name", system=system.id, name=system.name),
+            parameters=system.definition,
+            accuracy_m=system.accuracy_m,
+            source=system.source,
+            confirmed=system.confirmed,
+            warning=warning,
+        )
 
 
 def _chain(steps: list[Step]) -> Step:

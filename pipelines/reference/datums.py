@@ -1,6 +1,5 @@
 """Choosing the datum step. We choose it ourselves, because PROJ falls back without a word."""
 
-import hashlib
 import re
 import warnings
 from collections.abc import Callable
@@ -17,10 +16,11 @@ from geodcore.angles import ARC_SECOND, DEGREE
 from geodcore.arrays import Floats, Pair, Step, floats
 from geodcore.helmert import Helmert
 from geodcore.shift_grid import ShiftGrid
-from pipelines.errors import FestpunktError, setting
+from pipelines.errors import FestpunktError, RefusedFileError, setting
 from pipelines.reference.grids import read_grid
 from pipelines.reference.system import ellipsoid_of, prime_meridian_of
 from schemas.job import ConversionSettings, HelmertSet, names_file
+from schemas.message import Message, Text
 from schemas.shipped import CONFIG
 
 DHDN, ETRS89, _WGS84 = "EPSG:4314", "EPSG:4258", "EPSG:4326"
@@ -35,42 +35,48 @@ class NoDatumStepError(FestpunktError):
 
 @dataclass(frozen=True, eq=False)
 class DatumStep:
-    """Takes latitude and longitude from one datum to the next. `peer` is PROJ doing the same."""
+    """Takes latitude and longitude from one datum to the next.
 
-    name: str
-    parameters: str
-    source: str
+    `peer` returns the same step, forward and inverse, as PROJ computes it.
+    """
+
+    name: Text
+    parameters: Text
+    source: Text
     accuracy_m: float
     forward: Step
     inverse: Step
     peer: Callable[[], tuple[Step, Step]]
     grid: ShiftGrid | None = None
     sha256: str | None = None
-    warning: str | None = None
+    warning: Text | None = None
+    is_reversed: bool = False
 
     def reversed(self) -> "DatumStep":
         return replace(
             self,
-            name=f"{self.name}, reversed",
+            name=Message("datum_step_reversed", name=self.name),
             forward=self.inverse,
             inverse=self.forward,
             peer=lambda: self.peer()[::-1],
+            is_reversed=not self.is_reversed,
         )
 
 
 def datum_steps(
     source: str, target: str, settings: ConversionSettings, locate: Callable[[str], Path]
 ) -> list[DatumStep]:
-    """Return the steps from one datum to another. A user's step describes old to today's."""
+    """Return the steps from one datum to another.
+
+    A user's step always leads from the old datum to today's, and is reversed for the way back.
+    """
     if source == target:
         if settings.datum_step is not None:
-            raise FestpunktError(
-                f"datum_step is set, but both systems are on {pyproj.CRS(source).name}; remove it."
-            )
+            raise FestpunktError(Message("datum_step_needless", datum=pyproj.CRS(source).name))
         return []
     if source in _TODAY and target not in _TODAY:
         return [step.reversed() for step in datum_steps(target, source, settings, locate)[::-1]]
-    # Identical points take up whatever a Helmert set misses beyond its area.
+    # With identical points a step may be used beyond its area, since the fit absorbs its error.
     chosen, bounded = settings.datum_step, settings.control is None
     if isinstance(chosen, HelmertSet):
         return [_helmert(chosen, source, target)]
@@ -106,22 +112,24 @@ def _pipeline(steps: str) -> tuple[Step, Step]:
 def _grid(path: Path, name: str, datum: str, accuracy: float) -> DatumStep:
     file = read_grid(path, name)
     if abs(file.source_axis - ellipsoid_of(datum).semimajor_axis) > 1:
-        raise FestpunktError(
-            f"{name}: the grid starts from an ellipsoid with a = "
-            f"{file.source_axis} m, which is not "
-            f"that of {pyproj.CRS(datum).name}; choose another {setting('datum_step')}."
+        reason = Message(
+            "grid_ellipsoid_wrong",
+            axis=file.source_axis,
+            datum=pyproj.CRS(datum).name,
+            setting=setting("datum_step"),
         )
+        raise RefusedFileError(name, None, reason)
     quoted = str(path.resolve()).replace('"', '""')
     return DatumStep(
         name=name,
-        parameters="bilinear look-up in a grid",
-        source="the user's grid",
+        parameters=Message("grid_interpolation"),
+        source=Message("users_grid"),
         accuracy_m=accuracy,
         forward=file.grid.forward,
         inverse=file.grid.inverse,
         peer=lambda: _pipeline(f'+step +proj=hgridshift +grids="{quoted}"'),
         grid=file.grid,
-        sha256=hashlib.sha256(path.read_bytes()).hexdigest(),
+        sha256=file.sha256,
     )
 
 
@@ -144,9 +152,9 @@ def _helmert(given: HelmertSet, source: str, target: str) -> DatumStep:
     old_cart, new_cart = (f"+proj=cart +a={e.semimajor_axis} +f={e.flattening}" for e in (old, new))
     steps = f"+step {old_cart} +step {parameters} +step +inv {new_cart}"
     return DatumStep(
-        "Helmert set",
+        Message("helmert_set"),
         parameters,
-        "the user's setting",
+        Message("users_setting"),
         given.accuracy_m,
         helmert.forward,
         helmert.inverse,
@@ -174,17 +182,23 @@ def _registered(source: str, target: str, bounded: bool) -> DatumStep:
     operations, gridded = _operations(source, target)
     if not operations:
         raise NoDatumStepError(
-            f"no datum step from {pyproj.CRS(source).name} to {pyproj.CRS(target).name} is known "
-            f"that needs no grid; give one as {setting('datum_step')}, or give identical points."
+            Message(
+                "datum_step_unknown",
+                source=pyproj.CRS(source).name,
+                target=pyproj.CRS(target).name,
+                setting=setting("datum_step"),
+            )
         )
     # An operation for Germany goes before PROJ's first choice, which is the one of widest area.
     german = [t for t in operations if t.area_of_use and "Germany" in t.area_of_use.name]
     step = _operation((german or operations)[0], source, target, bounded=bounded)
     better = sorted(name for name, accuracy in gridded if 0 <= accuracy < step.accuracy_m)
     if better:
-        warning = (
-            f"{step.name} is good to {step.accuracy_m:g} m; the better {better[0]} needs a grid, "
-            "which can be given as datum_step"
+        warning = Message(
+            "better_datum_step_needs_grid",
+            name=step.name,
+            accuracy=step.accuracy_m,
+            better=better[0],
         )
         return replace(step, warning=warning)
     return step
@@ -196,17 +210,16 @@ def _named_operation(
     try:
         name = CoordinateOperation.from_epsg(code.removeprefix("EPSG:")).name
     except pyproj.exceptions.CRSError:
-        raise FestpunktError(f"datum_step: {code} is no EPSG operation; check the code.") from None
+        raise FestpunktError(Message("epsg_operation_unknown", code=code)) from None
     for end in (target, ETRS89):
         for operation in _operations(source, end)[0]:
             if operation.description.removeprefix("Inverse of ") == name:
                 step = _operation(operation, source, end, bounded=False)
                 return [step, *datum_steps(end, target, ConversionSettings(), locate)]
-    offered = ", ".join(t.description for t in _operations(source, target)[0]) or "none"
-    raise FestpunktError(
-        f"datum_step: {code} is {name}, which needs a grid file or joins other datums; name the "
-        f"grid file, or one of these: {offered}."
+    offered = [t.description for t in _operations(source, target)[0]] or Message(
+        "no_operation_offered"
     )
+    raise FestpunktError(Message("epsg_operation_unfit", code=code, name=name, offered=offered))
 
 
 def _operation(proj: pyproj.Transformer, source: str, target: str, *, bounded: bool) -> DatumStep:
@@ -243,10 +256,10 @@ def _operation(proj: pyproj.Transformer, source: str, target: str, *, bounded: b
     known = proj.accuracy >= 0
     return DatumStep(
         proj.description,
-        "; ".join(essential) or "no shift",
-        "EPSG register",
+        "; ".join(essential) or Message("no_datum_shift"),
+        Message("epsg_register"),
         proj.accuracy if known else 10.0,
         *steps,
         peer=lambda: steps,
-        warning=None if known else f"{proj.description} states no accuracy; 10 m is assumed",
+        warning=None if known else Message("datum_accuracy_assumed", name=proj.description),
     )

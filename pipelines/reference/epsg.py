@@ -12,12 +12,13 @@ from geodcore.arrays import Floats, Pair, floats
 from geodcore.projections import GaussKrueger, Projection, Soldner
 from pipelines.errors import FestpunktError
 from pipelines.reference.system import EVERYWHERE, System, ellipsoid_of, prime_meridian_of
+from schemas.message import Message
 
 _OWN_METHODS: dict[str, type[Projection]] = {"9807": GaussKrueger, "9806": Soldner}
 _MARGIN_DEG = (4.0, 8.0)
 """How far beyond its official area, in longitude and latitude, a system is still taken as used."""
 _STRIP_M = 600_000.0
-"""One zone may serve a whole country, as Finland's third did."""
+"""The least reach of a Gauss-Krüger zone to either side. Finland used one for the whole country."""
 
 
 @dataclass(frozen=True)
@@ -89,14 +90,16 @@ def epsg_system(code: int) -> System:
     try:
         crs = pyproj.CRS.from_epsg(code)
     except pyproj.exceptions.CRSError:
-        raise FestpunktError(f"{name} is not in the EPSG register; check the code.") from None
+        raise FestpunktError(Message("epsg_code_unknown", name=name)) from None
     crs = crs.sub_crs_list[0] if crs.is_compound else crs
     if not (crs.is_projected or crs.is_geographic) or crs.geodetic_crs is None:
-        raise FestpunktError(f"{name} is a {crs.type_name}; name a projected or geographic system.")
+        raise FestpunktError(Message("epsg_system_unfit", name=name, kind=crs.type_name))
     datum = f"EPSG:{crs.geodetic_crs.to_2d().to_epsg()}"
-    system = System(name, crs.name, "geographic", datum, crs=crs, source="EPSG register")
+    system = System(name, crs.name, "geographic", datum, crs=crs, source=Message("epsg_register"))
     if crs.is_geographic:
-        system = replace(system, prime_meridian=prime_meridian_of(crs), definition="degrees")
+        system = replace(
+            system, prime_meridian=prime_meridian_of(crs), definition=Message("definition_degrees")
+        )
     else:
         operation = crs.coordinate_operation
         assert operation is not None, "every projected CRS has a projection"

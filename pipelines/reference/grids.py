@@ -1,5 +1,6 @@
 """Reading datum grids, as NTv2 or as the GeoTIFF profile of PROJ."""
 
+import hashlib
 import io
 import re
 import struct
@@ -13,8 +14,9 @@ import numpy as np
 from geodcore.angles import ARC_SECOND, DEGREE
 from geodcore.arrays import Floats
 from geodcore.shift_grid import ShiftGrid, Subgrid
-from pipelines.errors import FestpunktError
+from pipelines.errors import BadValueError, RefusedFileError, problem_of, unreadable
 from pipelines.reference.system import ellipsoid_of
+from schemas.message import Message
 
 
 @dataclass(frozen=True)
@@ -23,21 +25,26 @@ class GridFile:
 
     grid: ShiftGrid
     source_axis: float
+    sha256: str
 
 
 def read_grid(path: Path, name: str) -> GridFile:
     try:
-        return _parse(path.read_bytes())
+        data = path.read_bytes()
     except OSError as error:
-        problem = f"cannot be read ({error.strerror})"
+        reason = Message("grid_unreadable", cause=error.strerror or str(error))
+        raise unreadable(name, path, error, reason) from None
+    try:
+        return _parse(data)
     except Exception as error:  # the TIFF codecs each have errors of their own
-        problem = f"is not a grid of horizontal shifts ({error})"
-    raise FestpunktError(f"{name}: {problem}; datum_step takes an NTv2 or GeoTIFF file.")
+        reason = Message("grid_invalid", cause=problem_of(error))
+        raise RefusedFileError(name, None, reason) from None
 
 
 @lru_cache(maxsize=4)
 def _parse(data: bytes) -> GridFile:
-    return _ntv2(data) if data.startswith(b"NUM_OREC") else _geotiff(data)
+    grid, source_axis = _ntv2(data) if data.startswith(b"NUM_OREC") else _geotiff(data)
+    return GridFile(grid, source_axis, hashlib.sha256(data).hexdigest())
 
 
 def _subgrid(south: float, west: float, steps: tuple[float, float], seconds: Floats) -> Subgrid:
@@ -47,14 +54,14 @@ def _subgrid(south: float, west: float, steps: tuple[float, float], seconds: Flo
     return Subgrid(south, west, *steps, shifts)
 
 
-def _ntv2(data: bytes) -> GridFile:
+def _ntv2(data: bytes) -> tuple[ShiftGrid, float]:
     order = "<" if data[8] == 11 else ">"
 
     def value(kind: str, record: int) -> Any:
         return struct.unpack_from(order + kind, data, 16 * record + 8)[0]
 
     if value("8s", 3).strip() != b"SECONDS":
-        raise ValueError("its unit is not seconds")
+        raise BadValueError(Message("grid_unit_wrong"))
     subgrids, record = [], 11
     for _ in range(value("i", 2)):
         # Longitudes count west, and each row runs from east to west.
@@ -67,11 +74,11 @@ def _ntv2(data: bytes) -> GridFile:
         subgrids.append(_subgrid(south * ARC_SECOND, -west * ARC_SECOND, spacing, seconds))
         record += 11 + count
     if not subgrids:
-        raise ValueError("it is empty")
-    return GridFile(ShiftGrid(tuple(subgrids)), value("d", 7))
+        raise BadValueError(Message("grid_empty"))
+    return ShiftGrid(tuple(subgrids)), value("d", 7)
 
 
-def _geotiff(data: bytes) -> GridFile:
+def _geotiff(data: bytes) -> tuple[ShiftGrid, float]:
     import tifffile
 
     with tifffile.TiffFile(io.BytesIO(data)) as tiff:
@@ -83,7 +90,7 @@ def _geotiff(data: bytes) -> GridFile:
         if "HORIZONTAL_OFFSET" not in notes or re.search(
             r'role="(scale|offset)"|>(degree|radian)<', notes
         ):
-            raise ValueError("it does not hold plain offsets in seconds of arc")
+            raise BadValueError(Message("grid_offsets_missing"))
         wanted = [bands.get("latitude_offset", 0), bands.get("longitude_offset", 1)]
         signs = [1, -1 if re.search(r'"positive_value"[^>]*>west<', notes) else 1]
         subgrids = []
@@ -99,4 +106,4 @@ def _geotiff(data: bytes) -> GridFile:
             )
             subgrids.append(_subgrid(*corner, (down * DEGREE, across * DEGREE), samples * signs))
         datum = f"EPSG:{int((pages[0].geotiff_tags or {})['GeographicTypeGeoKey'])}"
-    return GridFile(ShiftGrid(tuple(subgrids)), ellipsoid_of(datum).semimajor_axis)
+    return ShiftGrid(tuple(subgrids)), ellipsoid_of(datum).semimajor_axis

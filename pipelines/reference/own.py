@@ -12,6 +12,7 @@ from pipelines.errors import FestpunktError, closest
 from pipelines.notation import parse_angle
 from pipelines.reference.system import System, ellipsoid_of
 from schemas.catalogue import SystemEntry
+from schemas.message import Message, term
 
 _PROJECTIONS: dict[str, type[Projection]] = {
     "gauss-krueger": projections.GaussKrueger,
@@ -47,9 +48,6 @@ def own_system(name: str, entry: SystemEntry, unit: float) -> System:
     projection = kind(ellipsoid_of(datum), latitude, longitude, entry.scale, east, north, **extra)
     wide = math.inf if entry.projection == "mercator" else entry.reach_km * 1000
     high = math.inf if entry.projection == "gauss-krueger" else wide
-    shown = entry.model_dump(
-        exclude_unset=True, exclude={"name", "source", "confirmed", "reach_km", "accuracy_m"}
-    )
     return System(
         id=name,
         name=entry.name or name,
@@ -63,10 +61,22 @@ def own_system(name: str, entry: SystemEntry, unit: float) -> System:
         prime_meridian=meridian,
         box=(east - wide, north - high, east + wide, north + high),
         accuracy_m=entry.accuracy_m,
-        definition=", ".join(f"{key} {value}" for key, value in shown.items()),
+        definition=_definition(entry),
         source=entry.source,
         confirmed=entry.confirmed,
     )
+
+
+def _definition(entry: SystemEntry) -> Message:
+    """Return the keys that define the system, each with its value as the entry gives it."""
+    shown = entry.model_dump(
+        exclude_unset=True, exclude={"name", "source", "confirmed", "reach_km", "accuracy_m"}
+    )
+    parts = []
+    for key, value in shown.items():
+        worded = term("system_entry", value) if isinstance(value, str) else value
+        parts.append(Message("system_definition_part", key=term("system_entry", key), value=worded))
+    return Message("system_definition", parts=parts)
 
 
 def _datum(system: str, name: str) -> str:
@@ -78,8 +88,13 @@ def _datum(system: str, name: str) -> str:
     except pyproj.exceptions.CRSError:
         pass
     raise FestpunktError(
-        f"system {system}: the datum {name!r} is unknown{closest(name.upper(), _DATUMS)}; give one "
-        f"of {', '.join(_DATUMS)}, or the EPSG code of a geographic system."
+        Message(
+            "datum_unknown",
+            system=system,
+            name=name,
+            hint=closest(name.upper(), _DATUMS),
+            known=list(_DATUMS),
+        )
     )
 
 
@@ -90,8 +105,9 @@ def _degrees(system: str, key: str, value: float | str, largest: float) -> float
         angle = math.inf
     if abs(angle) > largest * DEGREE:
         raise FestpunktError(
-            f"system {system}: {key} = {value!r} is not an angle up to {largest}°; write decimal "
-            'degrees, or text such as "51 48 00".'
+            Message(
+                "origin_angle_invalid", system=system, key=key, value=repr(value), largest=largest
+            )
         )
     return angle
 

@@ -11,9 +11,11 @@ from geodcore.arrays import Bools, Floats, Pair, floats
 from geodcore.ellipsoid import Ellipsoid
 from geodcore.series import hristow, lehmann
 from geodcore.sights import EARTH_RADIUS
+from pipelines.errors import joined_by_and
 from pipelines.reference.conversion import Conversion
 from pipelines.reference.own import proj_string
 from pipelines.reference.system import System
+from schemas.message import Text
 
 _AGREEMENT_M = 0.001
 _SERIES_REACH_M = 125_000.0
@@ -23,7 +25,7 @@ _SERIES_REACH_M = 125_000.0
 class Probe(NamedTuple):
     difference: float
     limit: float
-    route: str
+    route: Text
 
 
 def second_opinion(conversion: Conversion, given: Pair, result: Pair) -> Probe:
@@ -35,11 +37,12 @@ def second_opinion(conversion: Conversion, given: Pair, result: Pair) -> Probe:
     miss, slack, routes = np.zeros(len(latitude)), np.ones(len(latitude)), {"PROJ"}
 
     def compare(system: System, where: Pair, expected: Pair, own: slice | Bools) -> None:
-        (easting, northing), reach, route = _project(system, where[0][own], where[1][own])
+        (easting, northing), reach, series = _project(system, where[0][own], where[1][own])
         scale = EARTH_RADIUS if system.kind == "geographic" else 1.0
         miss[own] += scale * np.hypot(easting - expected[0][own], northing - expected[1][own])
         slack[own] = np.maximum(slack[own], (reach / _SERIES_REACH_M) ** 6)
-        routes.add(route)
+        if series:
+            routes.add(series)
 
     for digit, zone in conversion.source.zones.items():
         if (own := given[0] // 1e6 == digit).any():
@@ -48,24 +51,30 @@ def second_opinion(conversion: Conversion, given: Pair, result: Pair) -> Probe:
         compare(conversion.source, (latitude, longitude), given, slice(None))
     for step in conversion.datum_steps:
         latitude, longitude = step.peer()[0](latitude, longitude)
-        if step.grid is None and step.name.endswith("reversed"):
+        if step.grid is None and step.is_reversed:
             slack *= 5  # PROJ reverses a Helmert set by its signs, and so does not quite undo it
     compare(conversion.target, (latitude, longitude), result, slice(None))
     worst = int(np.argmax(np.nan_to_num(miss / slack, nan=np.inf)))
     return Probe(
-        float(miss[worst]), _AGREEMENT_M * float(slack[worst]), " and ".join(sorted(routes))
+        float(miss[worst]), _AGREEMENT_M * float(slack[worst]), joined_by_and(sorted(routes))
     )
 
 
-def _project(system: System, latitude: Floats, longitude: Floats) -> tuple[Pair, Floats, str]:
-    """Return the other route's coordinates, each point's reach in a series, and the route."""
+def _project(
+    system: System, latitude: Floats, longitude: Floats
+) -> tuple[Pair, Floats, str | None]:
+    """Project by the other route.
+
+    Return the coordinates, the distance on which each one's series error depends, and the name of
+    the printed series that gave them, or None if PROJ did.
+    """
     if system.projection is None:
-        return (longitude, latitude), 0 * latitude, "PROJ"
+        return (longitude, latitude), 0 * latitude, None
     own = system.projection
     bare = replace(own, origin_scale=1.0, false_easting=0.0, false_northing=0.0)
-    (easting, northing), route = _bare(bare, latitude, longitude)
+    (easting, northing), series = _bare(bare, latitude, longitude)
     reach = 0 * latitude
-    if route != "PROJ":
+    if series:
         reach = np.hypot(easting, northing)
     elif isinstance(own, projections.Soldner):  # PROJ's Soldner is a series in the ordinate
         reach = np.abs(easting)
@@ -73,10 +82,13 @@ def _project(system: System, latitude: Floats, longitude: Floats) -> tuple[Pair,
         own.false_easting + own.origin_scale * easting,
         own.false_northing + own.origin_scale * northing,
     )
-    return scaled, reach, route
+    return scaled, reach, series
 
 
-def _bare(bare: projections.Projection, latitude: Floats, longitude: Floats) -> tuple[Pair, str]:
+def _bare(
+    bare: projections.Projection, latitude: Floats, longitude: Floats
+) -> tuple[Pair, str | None]:
+    """Project with no scale and no false origin, and name the printed series if one was used."""
     ellipsoid, origin = bare.ellipsoid, (bare.origin_latitude, bare.origin_longitude)
     if isinstance(bare, projections.Lagrange):
         exponent, east = bare.effective_exponent, longitude - origin[1]
@@ -95,9 +107,9 @@ def _bare(bare: projections.Projection, latitude: Floats, longitude: Floats) -> 
         easting, northing = _bare(
             equatorial, np.append(latitude, origin[0]), np.append(longitude, 0)
         )[0]
-        return (easting[:-1], northing[:-1] - northing[-1]), "PROJ"
+        return (easting[:-1], northing[:-1] - northing[-1]), None
     definition = proj_string(bare)
     if definition is None:  # PROJ is the first route already; this still tests the polynomials
-        return bare.forward(latitude, longitude), "PROJ"
+        return bare.forward(latitude, longitude), None
     easting, northing = pyproj.Proj(definition)(np.degrees(longitude), np.degrees(latitude))
-    return (floats(easting), floats(northing)), "PROJ"
+    return (floats(easting), floats(northing)), None

@@ -12,6 +12,7 @@ import pyproj
 from geodcore.arrays import Bools, Floats, Pair
 from geodcore.ellipsoid import Ellipsoid
 from geodcore.projections import Projection
+from schemas.message import Message, Text
 
 EVERYWHERE = (-math.inf, -math.inf, math.inf, math.inf)
 
@@ -26,7 +27,7 @@ class System:
     """
 
     id: str
-    name: str
+    name: Text
     kind: Literal["projected", "geographic", "local"]
     datum: str = ""
     projection: Projection | None = None
@@ -39,8 +40,8 @@ class System:
     utm_zone: int | None = None
     box: tuple[float, float, float, float] = EVERYWHERE
     accuracy_m: float = 0.0
-    definition: str = ""
-    source: str = ""
+    definition: Text = ""
+    source: Text = ""
     confirmed: bool = True
 
     def contains(self, easting: Floats, northing: Floats) -> Bools:
@@ -74,7 +75,7 @@ class System:
         )
 
 
-LOCAL = System("local", "A local plane with no projection", "local", definition="a plane")
+LOCAL = System("local", Message("local_plane"), "local", definition=Message("a_plane"))
 
 
 @cache

@@ -103,7 +103,7 @@ class Audit:
                 self.rule.earlier_survey_factor if earlier else 1
             )
             check.status = "pass" if abs(value) <= check.limit + 1e-9 else "fail"
-            check.rule_source, check.rule_confirmed = limit.source, limit.confirmed
+            check.rule_source, check.rule_confirmed = str(limit.source), limit.confirmed
         elif value is not None and guard:
             bound = guard.evaluate(1000.0 if s is None else s, n, span)
             if not abs(value) <= bound:
@@ -111,7 +111,7 @@ class Audit:
                     "fail",
                     bound,
                     GUARD,
-                    guard.source,
+                    str(guard.source),
                 )
         return self._record(check, where)
 

@@ -67,7 +67,7 @@ def _systems(catalogue: Catalogue) -> Iterator[System]:
     seen = set()
     for system in [*own, *zones, *map(epsg_system, (25832, 25833, *sorted(german)))]:
         corner = system.projection and np.round(system.projection.forward(0.9, 0.2), 2).tobytes()
-        key = corner, system.datum if "ETRS89" not in system.name else "ETRS89"
+        key = corner, system.datum if "ETRS89" not in str(system.name) else "ETRS89"
         if corner and key not in seen:
             seen.add(key)
             yield system
@@ -100,7 +100,7 @@ def _best_reading(written: Floats, expected: Floats, system: System) -> dict[str
             best = {
                 "system": system.id,
                 "rms_m": rms,
-                "name": system.name,
+                "name": str(system.name),
                 "axis_order": "east-north" if order == 1 else "north-east",
                 "easting_sign": east,
                 "northing_sign": north,

@@ -100,7 +100,7 @@ class Placement:
         return self.conversion.path.measured_error(east, north)
 
     def steps(self, measured_error: float) -> list[dict[str, Any]]:
-        steps = self.conversion.steps()
+        steps = [dict(step) for step in self.conversion.steps()]
         if self.tie:  # the measured accuracy replaces the assumed ones
             steps = [step | {"warning": None} for step in steps] + self.tie.steps
         if not self.conversion.is_identity:

@@ -5,11 +5,13 @@ from collections.abc import Iterator
 
 import pyarrow as pa
 
+from pipelines.errors import BadValueError, problem_of
 from pipelines.notation import parse_angle
 from pipelines.readers.instruments.log import Coordinates, Log, foot, number
 from pipelines.readers.reading import Reading
 from pipelines.readers.text import Block
 from pipelines.readers.typed.angles import unit_from_values
+from schemas.message import Message
 
 _LINE = re.compile(r"\s*(\d{1,3})=(.*)", re.ASCII)
 _STATION, _POINT, _REFERENCE = 2, 5, 62
@@ -53,12 +55,12 @@ class _Reader:
         found = _LINE.match(text)
         if not found:
             self.close_record()  # the line may have opened a record
-            raise ValueError("the line is not of the form label=value")
+            raise BadValueError(Message("geodimeter_line_malformed"))
         label, value = int(found[1]), found[2].strip()
         if label in (_STATION, _POINT, _REFERENCE):
             self.close_record()
             if not value:
-                raise ValueError("the point has no name")
+                raise BadValueError(Message("point_without_name"))
             self.opened, self.code, self.next_code = (
                 (label, value, self.log.line),
                 self.next_code,
@@ -83,11 +85,11 @@ class _Reader:
     def _units(self, value: str) -> None:
         if value[2:3] not in ("1", "2") or value[3:4] not in _UNITS:
             raise self.reading.refusal(
-                f"the units 23={value[:8]} are unknown; correct them", self.log.line
+                Message("geodimeter_units_unknown", value=value[:8]), self.log.line
             )
         self.angle_unit = _UNITS[value[3]]
         self.length_unit = foot(self.reading) if value[2] == "2" else 1.0
-        self.reading.note(f"angles in {self.angle_unit}, as label 23 says")
+        self.reading.note(Message("geodimeter_angle_unit", unit=self.angle_unit))
 
     def _value(self, label: int, text: str) -> None:
         try:
@@ -97,18 +99,20 @@ class _Reader:
                 else number(text) * self.length_unit
             )
         except ValueError as error:
-            raise ValueError(f"{text[:30]!r} {error}" if label in _ANGLES else str(error)) from None
+            if label not in _ANGLES:
+                raise
+            raise BadValueError(
+                Message("geodimeter_bad_angle", text=text[:30], problem=problem_of(error))
+            ) from None
         if label == 3:
             self.log.instrument_height = value
         elif label == 6:
             self.log.target_height = value
         elif self.opened is None:
-            raise ValueError("the value belongs to no point")
+            raise BadValueError(Message("geodimeter_value_without_point"))
         elif label in self.values:
             self.close_record()
-            raise ValueError(
-                f"label {label} comes twice for one point, so a point number is missing"
-            )
+            raise BadValueError(Message("geodimeter_label_twice", label=label))
         else:
             self.values[label] = value
 
@@ -123,7 +127,9 @@ class _Reader:
             self._record(opened[0], opened[1], values)
         except ValueError as error:
             self.reading.record_lines -= 1
-            self.reading.reject(log.line, log.text, f"{error}; correct the record")
+            self.reading.reject(
+                log.line, log.text, Message("instrument_record_unusable", problem=problem_of(error))
+            )
         log.line, log.text = current
 
     def _record(self, label: int, name: str, values: dict[int, float]) -> None:

@@ -8,12 +8,13 @@ from statistics import fmean
 
 import pyarrow as pa
 
-from pipelines.errors import setting
+from pipelines.errors import BadValueError, setting
 from pipelines.notation import FACTORS, parse_angle
 from pipelines.readers.instruments.log import Coordinates, Log, foot, number
 from pipelines.readers.reading import Reading
 from pipelines.readers.records import Sight
 from pipelines.readers.text import Block
+from schemas.message import Message
 
 _WORD = re.compile(r"\*?\d\d[\d.]{4}[+-]", re.ASCII)
 _LENGTH_DIGITS = {"0": 1e3, ".": 1e3, "1": 1e3, "6": 1e4, "7": 1e4, "8": 1e5}
@@ -59,7 +60,7 @@ def _words(line: str) -> dict[int, _Word]:
         )
         # The two numbers of word 51 are not always padded to the full width.
         if index is None or word[width - 1 :].strip() or (len(word) < width - 1 and index != 51):
-            raise ValueError(f"{word.strip()!r} is not a whole GSI word")
+            raise BadValueError(Message("gsi_word_broken", word=word.strip()))
         if not word.rstrip().endswith("-----"):
             words[index] = _Word(word[5], word[6], word[7 : width - 1])
     return words
@@ -73,7 +74,7 @@ class _Reader:
         if word is None:
             return None
         if word.unit not in _LENGTH_DIGITS:
-            raise ValueError(f"{word.unit!r} is no unit of length")
+            raise BadValueError(Message("no_unit_of_length", unit=word.unit))
         size = number(word.sign + (word.data.lstrip("0") or "0"))
         size /= 1 if "." in word.data else _LENGTH_DIGITS[word.unit]
         return size * foot(self.log.reading) if word.unit in "17" else size
@@ -84,7 +85,7 @@ class _Reader:
         if word.unit == "4":
             return parse_angle(f"{word.sign}{word.data[:-5]}.{word.data[-5:]}", "packed")
         if word.unit not in _ANGLE_DIGITS:
-            raise ValueError(f"{word.unit!r} is no unit of angle")
+            raise BadValueError(Message("no_unit_of_angle", unit=word.unit))
         unit, digits = _ANGLE_DIGITS[word.unit]
         return number(word.sign + word.text) / digits * FACTORS[unit]
 
@@ -100,7 +101,7 @@ class _Reader:
             return self._code(words)
         if 11 not in words:
             if words.keys() & {21, 22, 31, 32, 81, 82}:
-                raise ValueError("the measurement has no point number")
+                raise BadValueError(Message("gsi_point_number_missing"))
             return False
         return self._measurement(words[11].text, words)
 
@@ -140,7 +141,7 @@ class _Reader:
                 name, stored[2], running_total=bool(words.keys() & {571, 573, 574})
             )
         elif not any(stored):
-            raise ValueError("the coordinates 0, 0, 0 are a placeholder")
+            raise BadValueError(Message("coordinates_placeholder"))
         else:
             log.add_point(name, stored, code)
         return True
@@ -151,13 +152,15 @@ class _Reader:
             self.level.open_line()
         elif code.isascii() and code.isdigit() and int(code) in log.reading.settings.station_codes:
             if 42 not in words:
-                raise ValueError("the station's code block has no point number")
+                raise BadValueError(Message("gsi_station_number_missing"))
             heights = self.length(words.get(43)), self.length(words.get(44))
             log.open_setup(words[42].text)
             log.instrument_height = heights[0]
             log.target_height = log.target_height if heights[1] is None else heights[1]
         else:
-            log.reading.note(f"code {code} is taken as no set-up; see {setting('station_codes')}")
+            log.reading.note(
+                Message("gsi_code_ignored", code=code, setting=setting("station_codes"))
+            )
             return False
         return True
 
@@ -178,7 +181,7 @@ class _Level:
         self.lines.append([])
 
     def height(self, name: str, height: float | None, *, running_total: bool) -> bool:
-        """Only a line's first height was entered; the later ones are the level's own results."""
+        """Keep the height that starts a level line. Later ones are the level's own results."""
         if height is None or running_total or self.lines[-1] or self.readings:
             return False
         self.starts.append((name, height, self.log.line, self.log.text))
@@ -193,7 +196,7 @@ class _Level:
         back, fore = ([self.readings[k] for k in ks if k in self.readings] for ks in (_BACK, _FORE))
         if index in _SIDE:
             if not back:
-                raise ValueError("the staff reading has no backsight before it")
+                raise BadValueError(Message("staff_reading_without_backsight"))
             self.log.add_levelled(back[0][0], name, fmean(r[1] for r in back) - reading, distance)
         elif len({r[0] for r in back}) > 1 or len({r[0] for r in fore}) > 1:
             self.readings, self.section = {index: (name, reading, distance)}, None
@@ -223,6 +226,4 @@ class _Level:
             name, height, self.log.line, self.log.text = self.starts[0]
             self.log.add_point(name, (None, None, height))
             self.log.points[-1].method = "station"
-            self.log.reading.note(
-                f"heights count from {name} at {height:g} m, unless it is a known point"
-            )
+            self.log.reading.note(Message("level_start_height", point=name, height=height))

@@ -14,12 +14,13 @@ import numpy as np
 import pyarrow as pa
 
 from geodcore.plane import Position, position
-from pipelines.errors import setting
+from pipelines.errors import BadValueError, problem_of, setting
 from pipelines.readers import points
 from pipelines.readers.points import ListedPoint
 from pipelines.readers.reading import Reading
 from pipelines.readers.records import InstrumentFrame, Sight
 from pipelines.readers.text import Block
+from schemas.message import Message
 
 _ANOTHER_POINT_M = 0.25
 _NUMBER = re.compile(r"[+-]?(\d{1,12}\.?\d*|\.\d+)", re.ASCII)
@@ -29,14 +30,14 @@ NOWHERE: Coordinates = (None, None, None)
 
 def number(text: str) -> float:
     if not _NUMBER.fullmatch(text.strip()):
-        raise ValueError(f"{text.strip()[:30]!r} is not a number")
+        raise BadValueError(Message("value_not_a_number", text=text.strip()[:30]))
     return float(text)
 
 
 def foot(reading: Reading) -> float:
     """Return the foot of a file that does not say which."""
     if reading.settings.length_unit is None:
-        reading.note(f"assumed: the international foot; see {setting('length_unit')}")
+        reading.note(Message("assumed_international_foot", setting=setting("length_unit")))
     return reading.length_factor(0.3048)
 
 
@@ -52,7 +53,10 @@ class LoggedSetup:
 
 
 def _part_namesakes(sights: list[Sight]) -> None:
-    """Rename a shot whose number the instrument has stored elsewhere; a mean would be neither."""
+    """Rename a shot whose point number the instrument has already stored at another place.
+
+    They are two points, and their mean would be neither of them.
+    """
     first: dict[str, Sight] = {}
     for sight in sights:
         if sight.stored is not None:
@@ -86,10 +90,14 @@ class Log:
                 text = self.text.lstrip("\x02")
                 try:
                     if self.line in reading.excluded:
-                        raise ValueError("excluded")
+                        raise BadValueError(Message("line_excluded"))
                     content = bool(text.strip()) and handle(text)
                 except ValueError as error:
-                    reading.reject(self.line, self.text, f"{error}; correct the line")
+                    reading.reject(
+                        self.line,
+                        self.text,
+                        Message("instrument_line_unusable", problem=problem_of(error)),
+                    )
                     self.station_lost = self.station_lost or names_station(text)
                     continue
                 reading.record_lines += content
@@ -105,7 +113,7 @@ class Log:
             self.setups.append(LoggedSetup(name, self.line))
             if not self.reading.settings.station:
                 self.reading.note(
-                    f"line {self.line} has no station; name it with {setting('station')}"
+                    Message("station_unnamed", line=self.line, setting=setting("station"))
                 )
         return self.setups[-1]
 
@@ -117,20 +125,20 @@ class Log:
     def add_point(self, name: str, coordinates: Coordinates, code: str | None = None) -> None:
         easting, northing, height = coordinates
         if not name or (easting is None) != (northing is None):
-            raise ValueError("the point lacks its name or one of its two coordinates")
+            raise BadValueError(Message("point_incomplete"))
         self.points.append(ListedPoint(self.line, self.text, name, easting, northing, height, code))
 
     def add_sight(self, target: str, stored: Coordinates = NOWHERE, **values: Any) -> Sight:
         if self.station_lost:
-            raise ValueError("the line that names this sight's station could not be used")
+            raise BadValueError(Message("station_line_lost"))
         if not target:
-            raise ValueError("the sight has no point number")
+            raise BadValueError(Message("sight_without_number"))
         zenith = values.get("zenith")
         if zenith is not None and abs(math.sin(zenith)) < 1e-6:
-            raise ValueError("the zenith angle is that of a plumb line")
+            raise BadValueError(Message("zenith_plumb"))
         for key in ("distance", "slope_distance"):
             if (values.get(key) or 0) < 0:
-                raise ValueError("the distance is negative")
+                raise BadValueError(Message("distance_negative"))
             values[key] = values.get(key) or None  # zero means "not measured"
         setup = self.setup
         sight = Sight(
@@ -176,7 +184,7 @@ class Log:
             elif len(stations[easting, northing]) > 1 and not any(
                 s.stored is not None for s in setup.sights
             ):
-                reading.note("several stations share one position, which is taken as a placeholder")
+                reading.note(Message("station_position_placeholder"))
             else:
                 frame = InstrumentFrame(self._place(easting, northing), height, setup.orientation)
                 self.points.append(
@@ -214,7 +222,11 @@ class Log:
         if median(abs(p - centre) for p in implied) > 0.005:
             return None
         self.reading.note(
-            f"the stored coordinates imply that the station of line {setup.line} stood at "
-            f"{centre.imag:.3f}, {centre.real:.3f}"
+            Message(
+                "station_position_implied",
+                line=setup.line,
+                easting=centre.imag,
+                northing=centre.real,
+            )
         )
         return InstrumentFrame(centre, None, 0.0)

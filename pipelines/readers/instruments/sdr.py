@@ -8,9 +8,11 @@ from collections.abc import Iterator
 import pyarrow as pa
 
 from geodcore.angles import DEGREE, GON, MIL, signed
+from pipelines.errors import BadValueError
 from pipelines.readers.instruments.log import Coordinates, Log, number
 from pipelines.readers.reading import Reading
 from pipelines.readers.text import Block
+from schemas.message import Message
 
 _ANGLES = {"1": DEGREE, "2": GON, "3": MIL}
 _LENGTHS = {"1": 1.0, "2": 0.3048}
@@ -25,7 +27,7 @@ def read(reading: Reading, blocks: Iterator[Block]) -> Iterator[pa.Table]:
     reader = _Reader(Log(reading, "Sokkia SDR"))
     reader.log.run(blocks, reader.line, lambda text: text.startswith("02"))
     for kind, count in sorted(reader.skipped.items()):
-        reading.note(f"{count} records of type {kind} hold nothing that is computed here")
+        reading.note(Message("sdr_records_skipped", count=count, kind=kind))
     return reader.log.finish()
 
 
@@ -69,14 +71,12 @@ class _Reader:
         if text.startswith("\x03") or re.fullmatch(r"0{4,5}\s*", text):
             stated = text.strip("\x03 ")
             if stated.strip("0") and stated != f"{self.checksum % 65536:05}":
-                self.log.reading.note(
-                    f"the checksum {stated[:8]} does not match; the file may have been edited"
-                )
+                self.log.reading.note(Message("sdr_checksum_wrong", checksum=stated[:8]))
             return False
         self.checksum += sum(map(ord, text))
         kind = text[:2]
         if not re.match(r"\d\d[A-Z0-9]{2}", text, re.ASCII):
-            raise ValueError(f"{text[:4]!r} is no SDR record type")
+            raise BadValueError(Message("sdr_record_type_unknown", text=text[:4]))
         handlers = {
             "00": self._header,
             "02": self._station,
@@ -105,22 +105,22 @@ class _Reader:
         reading, flags = self.log.reading, text.rstrip()[-6:]
         if flags[:1] not in _ANGLES or flags[1:2] not in _LENGTHS or flags[4:] not in ("11", "21"):
             raise reading.refusal(
-                f"the header's flags {flags!r} name units or an angle sense "
-                "that are not supported; "
-                "export the job with clockwise angles",
+                Message("sdr_flags_unsupported", flags=flags),
                 self.log.line,
             )
         self.name_width, self.width = (16, 16) if text[4:9] == "SDR33" else (4, 10)
         self.angle_unit, self.length_unit = _ANGLES[flags[0]], _LENGTHS[flags[1]]
         self.north_first = flags[4] == "1"
         reading.format = "Sokkia SDR33" if self.width == 16 else "Sokkia SDR2x"
-        reading.note(f"{'northing' if self.north_first else 'easting'} first, as the header says")
+        reading.note(
+            Message("sdr_northing_first") if self.north_first else Message("sdr_easting_first")
+        )
         return False
 
     def _station(self, text: str) -> bool:
         (name,), values, _ = self.fields(text, 1, 4)
         if not name:
-            raise ValueError("the station has no name")
+            raise BadValueError(Message("station_without_name"))
         self.log.open_setup(name, self.coordinates(values)).orientation = None
         self.log.instrument_height, self.set, self.bad_set = self.metres(values[3]), None, False
         self.known[name] = self.coordinates(values)
@@ -159,8 +159,7 @@ class _Reader:
             )
         ):
             raise self.log.reading.refusal(
-                "the backsight's azimuth fits the coordinates only with their order swapped; "
-                "correct the order flag in the header",
+                Message("sdr_order_contradicted"),
                 self.log.line,
             )
         return True

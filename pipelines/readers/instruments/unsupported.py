@@ -1,9 +1,11 @@
-"""Formats that we know by sight and do not read."""
+"""Formats that we recognise but do not read."""
 
 import re
 
-_SIGNS = {
-    "Carlson or TDS RW5": r"(--)?(JB,NM|MO,AD\d)",
+from schemas.message import Message, Text
+
+_SIGNS: dict[Text, str] = {
+    Message("carlson_or_tds_rw5"): r"(--)?(JB,NM|MO,AD\d)",
     "Nikon RAW": r"CO,.*(Raw data|RAW data|Dist Units|Downloaded)",
     "Topcon GTS": r".*_\+\w+_ ?[?R]\+\d{8}[mf]",
     "DynAdjust": r"!#=DNA ",
@@ -13,7 +15,7 @@ _SIGNS = {
 }
 
 
-def name_of(lines: list[str]) -> str | None:
+def name_of(lines: list[str]) -> Text | None:
     found = (
         n for n, sign in _SIGNS.items() if any(re.match(sign, line[:200]) for line in lines[:20])
     )

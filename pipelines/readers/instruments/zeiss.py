@@ -8,12 +8,13 @@ from itertools import chain
 
 import pyarrow as pa
 
-from pipelines.errors import setting
+from pipelines.errors import BadValueError, problem_of, setting
 from pipelines.notation import parse_angle
 from pipelines.readers.instruments.log import Coordinates, Log, foot, number
 from pipelines.readers.reading import Reading
 from pipelines.readers.records import Sight
 from pipelines.readers.text import Block
+from schemas.message import Message
 
 _BARRED = re.compile(r"(?:For|Pro)[ _](M5|R5|R4)\|")
 _REC500 = re.compile(r"   [\d ]{3}\d .{27} (?:[A-Za-z\d_ ]{2}[-+\d. ]{12}(?: .*)?)?")
@@ -45,15 +46,15 @@ def _split(line: str) -> _Record:
     if not _BARRED.match(line):
         line = line.ljust(79)
         if not _REC500.fullmatch(line) or line[66] != " ":
-            raise ValueError("the line does not have the columns of this format")
+            raise BadValueError(Message("zeiss_columns_wrong"))
         blocks = line[36:50], line[51:66], line[67:79]
         values = {b[:2].strip(): (b[2:].strip(), "") for b in blocks if b[:2].strip()}
         return _Record(line[8] == " " and bool(line[8:35].strip()), line[8:35], values)
     fields = line.split("|")[1 if line[4:6] == "R4" else 2 :]
     if len(fields) != 5:
-        raise ValueError("the line does not have the bars of its format")
+        raise BadValueError(Message("zeiss_bars_wrong"))
     if fields[4].strip():
-        raise ValueError(f"the instrument marked the line as faulty with {fields[4].strip()!r}")
+        raise BadValueError(Message("zeiss_marked_faulty", mark=fields[4].strip()))
     label = fields[0][4:] if line[4:6] == "M5" else fields[0][3:]
     values = {
         b[:2].strip(): (b[3:-5].strip(), b[-4:].strip().lower())
@@ -109,14 +110,19 @@ class _Reader:
             ):
                 columns = 1, columns[1] + 1
         self.reading.note(
-            f"point numbers in places {columns[0]} to {columns[1]}; see {setting('number_columns')}"
+            Message(
+                "zeiss_number_columns",
+                first=columns[0],
+                last=columns[1],
+                setting=setting("number_columns"),
+            )
         )
         return columns
 
     def length(self, record: _Record, *types: str) -> float | None:
         for text, unit in (record.values[t] for t in types if t in record.values):
             if unit not in ("m", "ft", ""):
-                raise ValueError(f"{unit!r} is no unit of length")
+                raise BadValueError(Message("no_unit_of_length", unit=unit))
             factor = (
                 foot(self.reading)
                 if unit == "ft"
@@ -132,16 +138,20 @@ class _Reader:
             return None
         text, unit = record.values[kind]
         if unit and unit not in _ANGLE_UNITS:
-            raise ValueError(f"{unit!r} is no unit of angle")
+            raise BadValueError(Message("no_unit_of_angle", unit=unit))
         chosen = _ANGLE_UNITS.get(unit) or self.reading.settings.angle_unit
         if chosen is None:
             raise self.reading.refusal(
-                f"REC500 states no units; set {setting('angle_unit')}", self.log.line
+                Message("zeiss_units_missing", setting=setting("angle_unit")),
+                self.log.line,
+                needs="angle_unit",
             )
         try:
             return parse_angle(text, "packed" if chosen == "dms" else chosen)
         except ValueError as error:
-            raise ValueError(f"{kind} {text!r} {error}") from None
+            raise BadValueError(
+                Message("zeiss_bad_angle", kind=kind, text=text, problem=problem_of(error))
+            ) from None
 
     def coordinates(self, record: _Record) -> Coordinates:
         x, y = self.length(record, "X", "x"), self.length(record, "Y", "y")
@@ -151,7 +161,11 @@ class _Reader:
         if order := self.reading.settings.axis_order:
             first = next(kind for kind in record.values if kind in ("X", "x", "Y", "y"))
             north_first = (first in "Xx") == (order == "north-east")
-        self.reading.note(f"X is {'north' if north_first else 'east'}; see {setting('axis_order')}")
+        self.reading.note(
+            Message("zeiss_x_north", setting=setting("axis_order"))
+            if north_first
+            else Message("zeiss_x_east", setting=setting("axis_order"))
+        )
         return (y, x, self.length(record, "Z")) if north_first else (x, y, self.length(record, "Z"))
 
     def line(self, text: str) -> bool:
@@ -192,7 +206,7 @@ class _Reader:
 
     def _polar(self, record: _Record) -> dict[str, float | None]:
         if record.values.keys() & {"V2", "V4"}:
-            raise ValueError("only the zenith angle V1 and the elevation angle V3 are supported")
+            raise BadValueError(Message("zeiss_vertical_unsupported"))
         zenith, elevation = self.angle(record, "V1"), self.angle(record, "V3")
         slope = self.length(record, "SD", "D")
         return {
@@ -231,7 +245,10 @@ class _Reader:
         return True
 
     def _place_backsights(self) -> None:
-        """A backsight is read before its station is written, and on the circle before `Om`."""
+        """Add the waiting backsights, once their station and the orientation `Om` are known.
+
+        The instrument writes a backsight before both, as read on the circle not yet oriented.
+        """
         log = self.log
         if (
             self.orientation is None
@@ -254,7 +271,7 @@ class _Reader:
         if back is not None:
             self.staff = name, back, distance
         elif self.staff is None:
-            raise ValueError("the staff reading has no backsight before it")
+            raise BadValueError(Message("staff_reading_without_backsight"))
         else:
             rise = self.staff[1] - (self.length(record, *_FORE, *_SIDE) or 0.0)
             self.log.add_levelled(self.staff[0], name, rise, self.staff[2] + distance)

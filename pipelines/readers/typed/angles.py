@@ -6,11 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from geodcore.arrays import Floats
-from pipelines.errors import setting
+from pipelines.errors import problem_of, setting
 from pipelines.notation import is_sexagesimal, parse_angle
 from pipelines.readers.reading import Reading
 from pipelines.readers.typed.numbers import NO_VALUE, lookalike
 from pipelines.readers.typed.rows import Rows
+from schemas.message import Message
 
 _PLAIN = re.compile(r"\d{1,3}(?:[.,]\d*)?", re.ASCII)
 
@@ -18,20 +19,24 @@ _PLAIN = re.compile(r"\d{1,3}(?:[.,]\d*)?", re.ASCII)
 def unit_from_values(reading: Reading, texts: Sequence[str]) -> str:
     """Return the unit of angles whose file states none: the setting, or else clear evidence."""
     if reading.settings.angle_unit:
-        reading.note(f"angles in {reading.settings.angle_unit}, as set")
+        reading.note(Message("angle_unit_as_set", unit=reading.settings.angle_unit))
         return reading.settings.angle_unit
     filled = [text for text in texts if re.search(r"\d", text)]
     if sum(map(is_sexagesimal, filled)) * 2 >= len(filled):
-        reading.note("angles in dms, by their spelling")
+        reading.note(Message("angle_unit_by_spelling"))
         return "dms"
     sizes = [float(text.replace(",", ".")) for text in filled if _PLAIN.fullmatch(text)]
     # One such value alone could be a slip in a book of degrees.
     if sum(360 < size <= 400 for size in sizes) >= max(2, len(sizes) / 50):
-        reading.note("angles in gon, since several exceed 360")
+        reading.note(Message("angle_unit_by_size"))
         return "gon"
     raise reading.refusal(
-        f"angles such as {max(filled[:20], key=len)[:30]!r} may be gon, deg or packed (DDD.MMSS); "
-        f"set {setting('angle_unit')}"
+        Message(
+            "angle_unit_ambiguous",
+            text=max(filled[:20], key=len)[:30],
+            setting=setting("angle_unit"),
+        ),
+        needs="angle_unit",
     )
 
 
@@ -50,8 +55,17 @@ def parse_column(rows: Rows, role: str, unit: str, texts: Sequence[str]) -> Floa
             try:
                 values[row] = parse_angle(text, unit)
             except ValueError as error:
-                advice = lookalike(text) or f"correct it, or check {setting('angle_unit')}"
+                advice = lookalike(text) or Message(
+                    "correct_or_check_setting", setting=setting("angle_unit")
+                )
                 rows.fail(
-                    row, f"{rows.layout.columns[role].heading} {text[:60]!r} {error}; {advice}"
+                    row,
+                    Message(
+                        "cell_bad_angle",
+                        heading=rows.layout.columns[role].heading,
+                        text=text[:60],
+                        problem=problem_of(error),
+                        advice=advice,
+                    ),
                 )
     return values

@@ -17,6 +17,7 @@ from pipelines.readers.typed import angles, numbers
 from pipelines.readers.typed.headings import AXIS_PAIRS
 from pipelines.readers.typed.rows import Rows
 from pipelines.reference.system import System
+from schemas.message import Message, term
 
 _GERMANY = System("Germany", "", "projected", box=(2e5, 5.2e6, 3.4e7, 6.2e6))
 _HEMISPHERE = re.compile(r"\s*([NEOSW])$")
@@ -24,7 +25,10 @@ _HEMISPHERE = re.compile(r"\s*([NEOSW])$")
 
 @dataclass(frozen=True)
 class _Axes:
-    """The roles of the two coordinates. `native` ones count along the system's own axes."""
+    """Which columns hold the two coordinates.
+
+    `native` coordinates count along the system's own axes, which may point west or south.
+    """
 
     east: str
     north: str
@@ -36,6 +40,7 @@ def read_coordinates(reading: Reading, batches: Iterator[Rows]) -> Iterator[pa.T
     for rows in batches:
         if len(rows):
             axes = axes or _find_axes(rows)
+            reading.is_geographic = axes is not None and _is_geographic(axes, reading.system)
             yield _points(rows, axes)
 
 
@@ -53,12 +58,13 @@ def _points(rows: Rows, axes: _Axes | None) -> pa.Table:
         missing = np.isnan(np.asarray(values))
         if axes and height is not None:  # a bench mark has a height and no position
             missing &= np.isnan(height) | ~np.isnan(easting) | ~np.isnan(northing)
+        empty = Message("cell_empty", heading=columns[role].heading)
         for row in np.flatnonzero(missing):
-            rows.fail(int(row), f"{columns[role].heading} is empty; fill it in")
+            rows.fail(int(row), empty)
     for row in np.flatnonzero(np.asarray(pc.binary_length(names)) == 0):
-        rows.fail(int(row), "the point has no name; give it one")
+        rows.fail(int(row), Message("point_name_empty"))
     if axes:
-        _fail_unmarked_complements(rows, axes, easting, northing)
+        _refuse_unmarked_complements(rows, axes, easting, northing)
         points.keep_inside(rows.reading.system, easting, northing, rows.fail)
         located |= {
             "original_easting": rows.column(axes.east),
@@ -86,9 +92,13 @@ def _points(rows: Rows, axes: _Axes | None) -> pa.Table:
     return table if keep.all() else table.filter(keep)
 
 
+def _is_geographic(axes: _Axes, system: System | None) -> bool:
+    return axes.east == "longitude" or (system is not None and system.kind == "geographic")
+
+
 def _coordinates(rows: Rows, axes: _Axes) -> Pair:
     reading, system = rows.reading, rows.reading.system
-    if axes.east == "longitude" or (system and system.kind == "geographic"):
+    if _is_geographic(axes, system):
         meridian = system.prime_meridian if system else 0.0
         return _angle(rows, axes.east) + meridian, _angle(rows, axes.north)
     signs = system.signs if system and axes.native else (1, 1)
@@ -96,7 +106,7 @@ def _coordinates(rows: Rows, axes: _Axes) -> Pair:
     for role, sign in zip((axes.east, axes.north), signs, strict=True):
         values = rows.numbers(role)
         if modulus := reading.settings.complements:
-            reading.note(f"values from {modulus // 2} to {modulus} are decadic complements")
+            reading.note(Message("complements_used", low=modulus // 2, high=modulus))
             values = np.where(
                 (values >= modulus / 2) & (values < modulus), values - modulus, values
             )
@@ -112,7 +122,7 @@ def _angle(rows: Rows, role: str) -> Floats:
     if unit in FACTORS and not any(
         is_sexagesimal(t) or "°" in t or _HEMISPHERE.search(t) for t in sample
     ):
-        values, problems = numbers.parse(rows.column(role), rows.style)
+        values, problems = numbers.parse(rows.column(role), rows.style, role)
         if not problems:
             return values * FACTORS[unit]
     texts = [_HEMISPHERE.sub("", f"-{t}" if t[-1:] in ("S", "W") else t) for t in rows.texts(role)]
@@ -124,22 +134,30 @@ def _find_axes(rows: Rows) -> _Axes | None:
     system = reading.system
     pairs = [pair for pair in AXIS_PAIRS if set(pair) <= columns.keys()]
     if not pairs:
-        reading.note("heights only")
+        reading.note(Message("heights_only"))
         return None
     if system:
         geographic = system.kind == "geographic"
         fitting = [p for p in pairs if p == ("y", "x") or (p[0] == "longitude") == geographic]
         if not fitting:
             raise reading.refusal(
-                f"the list has {pairs[0][1]} and {pairs[0][0]}, but {system.id} is a {system.kind} "
-                "system; name the system that the list is in"
+                Message(
+                    "columns_contradict_system",
+                    north=term("input_column", pairs[0][1]),
+                    east=term("input_column", pairs[0][0]),
+                    system=system.id,
+                    kind=term("system_kind", system.kind),
+                )
             )
         pairs = fitting[::-1] if geographic else fitting
     east, north = pairs[0]
     axes = _open_axes(rows) if east == "y" else _Axes(east, north, native=east == "ordinate")
     if system and system.signs != (1, 1):
-        how = f"the axes of {system.id}" if axes.native else "east and north, as they are headed"
-        reading.note(f"the coordinates count along {how}")
+        reading.note(
+            Message("axes_of_system", system=system.id)
+            if axes.native
+            else Message("axes_as_headed")
+        )
     return axes
 
 
@@ -148,7 +166,7 @@ def _open_axes(rows: Rows) -> _Axes:
     reading, columns = rows.reading, rows.layout.columns
     first, second = sorted("xy", key=lambda role: columns[role].index)
     choices = {"east-north": _Axes(first, second, True), "north-east": _Axes(second, first, True)}
-    order, why = reading.settings.axis_order, "as set"
+    order, why = reading.settings.axis_order, Message("order_as_set")
     if order is None:
         area, before = reading.system or _GERMANY, (dict(rows.reasons), list(reading.detected))
         with np.errstate(invalid="ignore"):
@@ -158,25 +176,26 @@ def _open_axes(rows: Rows) -> _Axes:
             }
         rows.reasons, reading.detected = before
         if fits["east-north"] > 10 * fits["north-east"]:
-            order, why = "east-north", "since only so do the points lie in the area"
+            order, why = "east-north", Message("order_by_area")
         elif fits["north-east"] > 10 * fits["east-north"]:
-            order, why = "north-east", "since only so do the points lie in the area"
+            order, why = "north-east", Message("order_by_area")
         elif first == "y" and area.kind != "geographic":
-            order, why = "east-north", "since y before x is the surveyor's convention"
+            order, why = "east-north", Message("order_by_convention")
         elif reading.system and not any(fits.values()):
-            order, why = "east-north", "though neither order fits the system"
+            order, why = "east-north", Message("order_fits_neither")
         else:
             raise reading.refusal(
-                "either of the two coordinates may be the northing; head them "
-                "easting and northing, "
-                f"or set {setting('axis_order')} to east-north or north-east"
+                Message("axis_order_ambiguous", setting=setting("axis_order")), needs="axis_order"
             )
-    reading.note(f"axis order {order}, {why}")
+    reading.note(Message("axis_order_used", order=order, why=why))
     return choices[order]
 
 
-def _fail_unmarked_complements(rows: Rows, axes: _Axes, *coordinates: Floats) -> None:
-    """Values just under 100,000 beside values near zero, with none between, have two readings."""
+def _refuse_unmarked_complements(rows: Rows, axes: _Axes, *coordinates: Floats) -> None:
+    """Refuse a column that holds only values near zero and values just under 100,000.
+
+    The high ones may be meant as they stand, or be negative numbers written as complements.
+    """
     system = rows.reading.system
     if rows.reading.settings.complements is not None or (system and system.box[1] > 0):
         return
@@ -185,8 +204,11 @@ def _fail_unmarked_complements(rows: Rows, axes: _Axes, *coordinates: Floats) ->
         if high.any() and low.any() and (high | low | np.isnan(values)).all():
             row = int(high.argmax())
             raise rows.reading.refusal(
-                f"{rows.column(role)[row].as_py()!r} beside values near zero may "
-                "be an unmarked decadic "
-                f"complement; set {setting('complements')} to 100000, or to 0 if it is none",
+                Message(
+                    "complement_ambiguous",
+                    text=rows.column(role)[row].as_py(),
+                    setting=setting("complements"),
+                ),
                 int(rows.lines[row]),
+                needs="complements",
             )

@@ -10,9 +10,10 @@ from pipelines.errors import setting
 from pipelines.readers.reading import Reading
 from pipelines.readers.records import Sight, Written
 from pipelines.readers.typed import angles
-from pipelines.readers.typed.headings import Content
+from pipelines.readers.typed.headings import TableKind
 from pipelines.readers.typed.numbers import NO_VALUE
 from pipelines.readers.typed.rows import Rows
+from schemas.message import Message, term
 
 _ANGLES = ("direction", "angle", "bearing", "compass", "zenith")
 _LENGTHS = ("distance", "slope_distance", "along", "offset", "height_difference")
@@ -58,7 +59,10 @@ def read_field_book(reading: Reading, batches: Iterator[Rows]) -> None:
     for rows in blocks:
         book.read(rows, unit)
     if any(sight.magnetic for sight in reading.sights) and reading.settings.declination_deg is None:
-        raise reading.refusal(f"the bearings are by compass; set {setting('declination_deg')}")
+        raise reading.refusal(
+            Message("declination_missing", setting=setting("declination_deg")),
+            needs="declination_deg",
+        )
     reading.sights = [sight for sight in reading.sights if sight.line not in reading.excluded]
 
 
@@ -88,14 +92,14 @@ def _parse(rows: Rows, unit: str) -> list[_Row]:
     return parsed
 
 
-def _problem(row: _Row) -> str | None:
+def _problem(row: _Row) -> Message | None:
     """Return why a row cannot be a sight."""
     if "target" not in row:
-        return "the target is empty; name it"
+        return Message("target_empty")
     if row["station"] in (row["target"], row.get("backsight")) and "along" not in row:
-        return f"station and target are both {row['station']!r}; correct one"
+        return Message("station_is_target", name=row["station"])
     if not row.keys() & {*_ANGLES, *_LENGTHS, "fore"}:
-        return "the row holds no measurement; fill one in"
+        return Message("measurement_missing")
     for role, needed in (
         ("angle", "backsight"),
         ("along", "line_end"),
@@ -103,22 +107,31 @@ def _problem(row: _Row) -> str | None:
         ("fore", "back"),
     ):
         if role in row and needed not in row:
-            return f"{role} is given without {needed}; fill that in"
+            return Message(
+                "companion_cell_missing",
+                column=term("input_column", role),
+                needed=term("input_column", needed),
+            )
     for role, written in row["written"].items():
         if role in _ANGLES and abs(row[role]) > math.tau + 1e-12:
-            return (
-                f"{role} {written.text!r} is more than a full circle; check {setting('angle_unit')}"
+            return Message(
+                "angle_over_full_circle",
+                column=term("input_column", role),
+                text=written.text,
+                setting=setting("angle_unit"),
             )
         if role in ("distance", "slope_distance") and row[role] < 0:
-            return f"{role} {written.text!r} is negative; correct it"
+            return Message("cell_negative", column=term("input_column", role), text=written.text)
     if "zenith" in row and (row["zenith"] < 0 or abs(math.sin(row["zenith"])) < 1e-3):
-        return (
-            f"zenith {row['written']['zenith'].text!r} is no zenith angle; a "
-            "level sight has 100 gon"
-        )
+        return Message("zenith_implausible", text=row["written"]["zenith"].text)
     for role, known in (("side", _SIDES), ("face", _FACES)):
         if role in row and row[role].lower() not in known:
-            return f"{role} {row[role]!r} is unknown; write one of {', '.join(known)}"
+            return Message(
+                "cell_keyword_unknown",
+                column=term("input_column", role),
+                text=row[role],
+                known=list(known),
+            )
     return None
 
 
@@ -133,11 +146,11 @@ class _Book:
 
     def read(self, rows: Rows, unit: str) -> None:
         gaps = np.searchsorted(sorted(rows.unsplit), rows.lines)
-        levelling = rows.layout.content is Content.LEVEL_BOOK
+        levelling = rows.layout.content is TableKind.LEVEL_BOOK
         for index, row in enumerate(_parse(rows, unit)):
             line = int(rows.lines[index])
             if (index in rows.reasons or not row["written"]) and rows.is_furniture(index):
-                rows.fail(index, "")
+                rows.skip(index)
                 continue
             if gaps[index] > (gaps[index - 1] if index else 0):
                 # An unreadable line may have named a new station, so nothing carries over it.
@@ -177,7 +190,7 @@ class _Book:
         row["own"] = set(row)
         self._carry_down(row, line)
         if row.get("station") is None:
-            rows.fail(index, "no station is named here or in a readable row above; name it")
+            rows.fail(index, Message("station_not_named"))
         elif problem := _problem(row):
             rows.fail(index, problem)
         if index in rows.reasons:
@@ -199,6 +212,7 @@ class _Book:
         if sight.magnetic:
             sight.written["bearing"] = sight.written.pop("compass")
         sight.setup = row.get("setup") or f"line {self.setup_line}"
+        sight.setup_is_named = "setup" in row
         sight.backsight = row["backsight"] if "angle" in row else None
         sight.line_end = sight.line_end if "along" in row else None
         sight.side = _SIDES.get(row.get("side", "").lower())  # type: ignore[assignment]
@@ -218,11 +232,9 @@ class _Book:
         ahead, back, sight = row.get("fore", row.get("intermediate")), self.staff, None
         name = row.get("target") or f"turning point at line {rows.lines[index]}"
         if not row.keys() & set(_STAFF):
-            rows.fail(index, "the row holds no staff reading; fill one in")
+            rows.fail(index, Message("staff_reading_missing"))
         elif ahead is not None and back is None and "back" not in row:
-            rows.fail(
-                index, "no readable backsight comes before this reading; correct the row above"
-            )
+            rows.fail(index, Message("backsight_row_missing"))
         elif ahead is not None and back is not None:
             sight = Sight(self.reading.source.name, int(rows.lines[index]), "", back[0], name)
             sight.height_difference, sight.level_length = back[1] - ahead, row.get("distance", 0.0)

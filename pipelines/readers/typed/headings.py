@@ -8,7 +8,7 @@ from enum import Enum
 from functools import lru_cache
 
 
-class Content(Enum):
+class TableKind(Enum):
     FIELD_BOOK = "field book"
     CHAIN_SURVEY = "chain survey"
     LEVEL_BOOK = "levelling book"
@@ -32,8 +32,8 @@ _STAFF = {
 }
 
 # Within a role the better heading comes first; it wins if a table has several.
-_ALIASES: dict[Content, dict[str, str]] = {
-    Content.FIELD_BOOK: {
+_ALIASES: dict[TableKind, dict[str, str]] = {
+    TableKind.FIELD_BOOK: {
         "station": _STATION,
         "target": f"{_TARGET} punkt point",
         "direction": "direction richtung horizontalrichtung hz hzrichtung horizontalkreis",
@@ -56,7 +56,7 @@ _ALIASES: dict[Content, dict[str, str]] = {
         "code": _CODE,
         "fore": "foresight vorblick",
     },
-    Content.CHAIN_SURVEY: {
+    TableKind.CHAIN_SURVEY: {
         "station": "linestart linienanfang anfangspunkt anfang",
         "line_end": "lineend linienende endpunkt ende",
         "target": f"{_TARGET} kleinpunkt {_POINT}",
@@ -65,14 +65,14 @@ _ALIASES: dict[Content, dict[str, str]] = {
         "temperature": "temperature temperatur temp",
         "code": _CODE,
     },
-    Content.LEVEL_BOOK: {
+    TableKind.LEVEL_BOOK: {
         "target": f"{_POINT} {_TARGET}",
         **_STAFF,
         "intermediate": "intermediate intermediatesight zwischenblick seitenblick seitblick is z",
         "distance": _DISTANCE,
         "traverse": "traverse line zug linie",
     },
-    Content.COORDINATES: {
+    TableKind.COORDINATES: {
         "point": _POINT,
         "easting": "easting rechtswert ostwert east rechts ost rw e r",
         "northing": "northing hochwert nordwert north hoch nord hw n",
@@ -85,7 +85,7 @@ _ALIASES: dict[Content, dict[str, str]] = {
         "height": "height hoehe elevation nnhoehe nhn z h",
         "code": _CODE,
     },
-    Content.PARCELS: {
+    TableKind.PARCELS: {
         "parcel": "parcel flurstueck flurstuecksnummer flurstuecknr parzelle parcelnumber flst",
         "district": "district gemarkung",
         "boundary": (
@@ -158,7 +158,7 @@ def unit_of(cell: str) -> str | None:
     return UNITS.get(unicodedata.normalize("NFKC", cell).casefold().strip("[]() "))
 
 
-def _assign(content: Content, headings: Sequence[str]) -> tuple[dict[str, Column], list[str]]:
+def _assign(content: TableKind, headings: Sequence[str]) -> tuple[dict[str, Column], list[str]]:
     """Return each role's column, and the headings that claim a role as strongly as another."""
     best: dict[str, tuple[int, Column]] = {}
     twins = []
@@ -187,28 +187,28 @@ AXIS_PAIRS = (
 _MEASURED = {"direction", "bearing", "compass", "angle", "zenith", "distance", "slope_distance"}
 
 
-def _is_complete(content: Content, roles: set[str]) -> bool:
-    if content is Content.FIELD_BOOK:
+def _is_complete(content: TableKind, roles: set[str]) -> bool:
+    if content is TableKind.FIELD_BOOK:
         measured = roles & (_MEASURED | {"height_difference", "fore"})
         return {"station", "target"} <= roles and bool(measured)
-    if content is Content.COORDINATES:
+    if content is TableKind.COORDINATES:
         return "point" in roles and (
             any(set(pair) <= roles for pair in AXIS_PAIRS)
             or roles - {"code"} == {"point", "height"}
         )
-    if content is Content.PARCELS:
+    if content is TableKind.PARCELS:
         return "boundary" in roles and bool(roles & {"parcel", "soil"})
-    needed = {"along", "station", "line_end"} if content is Content.CHAIN_SURVEY else set(_STAFF)
+    needed = {"along", "station", "line_end"} if content is TableKind.CHAIN_SURVEY else set(_STAFF)
     return needed | {"target"} <= roles
 
 
-def classify(headings: Sequence[str]) -> tuple[Content, dict[str, Column], list[str]] | None:
+def classify(headings: Sequence[str]) -> tuple[TableKind, dict[str, Column], list[str]] | None:
     """Return what a table with these headings holds, its columns, and any heading found twice."""
-    for content in Content:
+    for content in TableKind:
         columns, twins = _assign(content, headings)
         if _is_complete(content, set(columns)):
-            if content is Content.FIELD_BOOK:  # one book may hold sights and measured lines
-                lines = _assign(Content.CHAIN_SURVEY, headings)[0]
+            if content is TableKind.FIELD_BOOK:  # one book may hold sights and measured lines
+                lines = _assign(TableKind.CHAIN_SURVEY, headings)[0]
                 if {"station", "line_end", "along"} <= lines.keys():
                     columns = lines | columns | {"line_start": lines["station"]}
             return content, columns, twins

@@ -10,7 +10,8 @@ from itertools import pairwise
 from pipelines.errors import setting
 from pipelines.readers.reading import Reading
 from pipelines.readers.text import Block
-from pipelines.readers.typed.headings import Column, Content, classify, unit_of
+from pipelines.readers.typed.headings import Column, TableKind, classify, unit_of
+from schemas.message import Message, term
 
 BLANKS = " "
 _SEPARATORS = ("\t", ";", "|", ",")
@@ -22,12 +23,12 @@ RULED = re.compile(r"[\s\-=_+|*~;,:─═\"]*")
 
 @dataclass(frozen=True)
 class Layout:
-    """The data starts on line `start`. `cuts` are where aligned columns part, if they do.
+    """The data starts on line `start`. In aligned text, `cuts` are the places between columns.
 
-    `furniture` holds the lines above the data, which may come again on each page.
+    `furniture` holds the `shape` of each title and heading line, which may recur on each page.
     """
 
-    content: Content
+    content: TableKind
     separator: str
     headings: tuple[str, ...]
     columns: dict[str, Column]
@@ -103,25 +104,30 @@ def find_layout(reading: Reading, block: Block) -> Layout:
     headings = list(given or headings)
     kind = classify(headings)
     if kind is None:
-        raise reading.refusal(
-            f"the columns {', '.join(headings)} make no table that Festpunkt reads; a list needs "
-            "point, easting and northing, and a field book station, target and a measurement"
-        )
+        raise reading.refusal(Message("columns_unknown", headings=list(headings)))
     content, columns, twins = kind
     if twins:
         raise reading.refusal(
-            f"two columns are headed {twins[0]!r}; rename one, or set {setting('columns')}", start
+            Message("heading_twice", heading=twins[0], setting=setting("columns")),
+            start,
+            needs="columns",
         )
     furniture = frozenset(shape(line) for line in lines[:start] if sum(map(str.isalpha, line)) > 2)
     layout = Layout(content, separator, tuple(headings), columns, start + 1, furniture)
-    names = {"\t": "tabs", BLANKS: "blanks"}
     reading.format = reading.format or "text table"
     if reading.format == "text table":
-        reading.note(
-            "aligned columns" if cuts else f"separated by {names.get(separator, repr(separator))}"
-        )
-    reading.note("columns: " + ", ".join(f"{c.heading} = {role}" for role, c in columns.items()))
+        reading.note(Message("columns_aligned") if cuts else _separator_note(separator))
+    roles = [
+        Message("column_meaning", heading=column.heading, meaning=term("input_column", role))
+        for role, column in columns.items()
+    ]
+    reading.note(Message("columns_used", columns=roles))
     return replace(layout, cuts=cuts) if len(cuts) == len(headings) - 1 else layout
+
+
+def _separator_note(separator: str) -> Message:
+    names = {"\t": Message("separated_by_tabs"), BLANKS: Message("separated_by_blanks")}
+    return names.get(separator, Message("separated_by_mark", mark=separator))
 
 
 def _with_unit_row(
@@ -133,7 +139,7 @@ def _with_unit_row(
     filled = [cell for cell in cells if cell.strip("-[]()")]
     if not filled or not all(unit_of(cell) for cell in filled):
         return index + 1, headings
-    if len(cells) != len(headings):  # they cannot be assigned, so only metres are harmless
+    if len(cells) != len(headings):  # no unit has a sure column: skip the row only if all are m
         return index + 1 + all(unit_of(cell) == "m" for cell in filled), headings
     pairs = zip(headings, map(unit_of, cells), strict=True)
     return index + 2, [f"{heading} [{unit}]" if unit else heading for heading, unit in pairs]
@@ -152,11 +158,7 @@ def _without_headings(reading: Reading, lines: Sequence[str]) -> tuple[int, str,
                 return index, separator, list(given)
             if not given and sum(numeric[1:]) >= 2:
                 return index, separator, _guess_headings(reading, lines, index, separator, cells)
-    raise reading.refusal(
-        "no table that Festpunkt reads was found, so this format is not "
-        "supported; give it headings "
-        f"such as point, easting, northing, or name its columns with {setting('columns')}"
-    )
+    raise reading.refusal(Message("table_not_found", setting=setting("columns")))
 
 
 def _guess_headings(
@@ -169,23 +171,21 @@ def _guess_headings(
     unknown = heading_cells(above[-1], separator)[-1:] if above else []
     if unknown and sum(map(bool, unknown[0][1])) == len(cells):
         raise reading.refusal(
-            f"the headings {above[-1].strip()[:80]!r} make no table that "
-            "Festpunkt reads; use point, "
-            f"easting, northing, or station, target and a measurement, or set {setting('columns')}",
+            Message(
+                "headings_unknown", headings=above[-1].strip()[:80], setting=setting("columns")
+            ),
             lines.index(above[-1]) + 1,
+            needs="columns",
         )
     unnamed = re.fullmatch(r"-?\d+[.,]\d{2,}", cells[0])
     if not (numeric[1] and numeric[2]) or unnamed or any(numeric[4:]):
         raise reading.refusal(
-            (
-                "the table has no headings and its columns are not evident; name them "
-                f"with {setting('columns')}"
-            ),
+            (Message("headings_missing", setting=setting("columns"))),
             index + 1,
         )
     rest = ["height"] if numeric[3:4] == [True] else []
     rest += [f"column {k + 1}" for k in range(3 + len(rest), len(cells))]
-    reading.note("assumed: with no headings, the columns are name, two coordinates and height")
+    reading.note(Message("assumed_columns"))
     return ["point", "x", "y", *rest]
 
 

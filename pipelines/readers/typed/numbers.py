@@ -12,6 +12,7 @@ from geodcore.arrays import Bools, Floats
 from pipelines.errors import setting
 from pipelines.readers.reading import Reading
 from pipelines.readers.typed.layout import Layout
+from schemas.message import Message
 
 NO_VALUE = ("", "-", "–", "—", "--", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null")
 _WORDS = (
@@ -53,7 +54,7 @@ def _matches(cells: pa.Array, pattern: str) -> Bools:
 
 
 def _doubtful(mark: str) -> str:
-    """Such as 1.234, which is a number with three decimals or a thousands mark."""
+    """Return the pattern of a number such as 1.234, whose mark may be decimal or for thousands."""
     return rf"[1-9]\d{{0,2}}[{mark}]\d{{3}}"
 
 
@@ -74,7 +75,7 @@ def detect_style(reading: Reading, layout: Layout, cells: list[pa.Array]) -> Sty
         m: ((_matches(sample, rf"[\d ']*[{m}]\d+") & ~doubtful[m]) | grouped[m]).sum()
         for m in _OTHER
     }
-    if "fractions stored as numbers" in reading.detected:
+    if reading.has_stored_fractions:
         mark = "."
     elif any(votes.values()):
         mark = max(votes, key=votes.__getitem__)
@@ -86,15 +87,18 @@ def detect_style(reading: Reading, layout: Layout, cells: list[pa.Array]) -> Sty
             mixed = foreign and _matches(column, r"[1-9]\d{0,2}").any()
             if unsure.any() and (mixed or doubtful[_OTHER[mark]].any()):
                 raise reading.refusal(
-                    f"in {column[int(unsure.argmax())].as_py()!r} the mark may "
-                    "be the decimal one or "
-                    f"that for thousands; set {setting('decimal')}"
+                    Message(
+                        "decimal_mark_ambiguous",
+                        text=column[int(unsure.argmax())].as_py(),
+                        setting=setting("decimal"),
+                    ),
+                    needs="decimal",
                 )
-    reading.note(f"decimal {'point' if mark == '.' else 'comma'}")
+    reading.note(Message("decimal_point") if mark == "." else Message("decimal_comma"))
     return Style(mark, bool(grouped[mark].any()))
 
 
-def parse(cells: pa.Array, style: Style) -> tuple[Floats, dict[int, str]]:
+def parse(cells: pa.Array, style: Style, heading: str) -> tuple[Floats, dict[int, Message]]:
     """Return the numbers, NaN where there is none, and what is wrong with each bad cell."""
     raw = raw_bytes(cells)
     if raw.max(initial=0) <= ord("9") and not (raw == ord(_OTHER[style.decimal])).any():
@@ -105,10 +109,10 @@ def parse(cells: pa.Array, style: Style) -> tuple[Floats, dict[int, str]]:
                 return values, {}
         except pa.ArrowInvalid:
             pass
-    return _parse_any(cells, style)
+    return _parse_any(cells, style, heading)
 
 
-def _parse_any(cells: pa.Array, style: Style) -> tuple[Floats, dict[int, str]]:
+def _parse_any(cells: pa.Array, style: Style, heading: str) -> tuple[Floats, dict[int, Message]]:
     own, other = style.decimal, _OTHER[style.decimal]
     text = pc.replace_substring_regex(cells, r"^'?[−–—‐‑-]\s*", "-")
     text = pc.replace_substring_regex(text, r"^[xX×]\s*", "x")
@@ -128,30 +132,30 @@ def _parse_any(cells: pa.Array, style: Style) -> tuple[Floats, dict[int, str]]:
     good &= np.abs(values) < _LARGEST
     problems = {}
     for row in map(int, np.flatnonzero(~good & ~np.asarray(pc.is_in(cells, pa.array(NO_VALUE))))):
-        values[row], problem = _last_resort(cells[row].as_py(), bool(doubtful[row]))
+        values[row], problem = _last_resort(cells[row].as_py(), bool(doubtful[row]), heading)
         if problem:
             problems[row] = problem
     return values, problems
 
 
-def _last_resort(cell: str, doubtful: bool) -> tuple[float, str | None]:
+def _last_resort(cell: str, doubtful: bool, heading: str) -> tuple[float, Message | None]:
+    """Read scientific notation that has kept two decimals. Of all else, say what is wrong."""
+    text = cell[:60]
     if doubtful:
-        advice = (
-            "may have a decimal mark or one for thousands; write it as the others, "
-            f"or set {setting('decimal')}"
+        return np.nan, Message(
+            "cell_decimal_mark_doubtful", heading=heading, text=text, setting=setting("decimal")
         )
-    elif scientific := _EXPONENT.fullmatch(cell):
+    if scientific := _EXPONENT.fullmatch(cell):
         if len(scientific[1] or "") - int(scientific[2]) >= 2:
             return float(cell.replace(",", ".")), None
-        advice = "has lost digits to scientific notation; save the file again with all of them"
-    else:
-        advice = f"is not a number; {lookalike(cell) or 'correct it'}"
-    return np.nan, f"{cell[:60]!r} {advice}"
+        return np.nan, Message("cell_digits_lost", heading=heading, text=text)
+    advice = lookalike(cell) or Message("correct_the_value")
+    return np.nan, Message("cell_not_a_number", heading=heading, text=text, advice=advice)
 
 
-def lookalike(cell: str) -> str | None:
+def lookalike(cell: str) -> Message | None:
     """Suggest the digits that a scanner may have read as letters. Nothing is repaired."""
     repaired = cell.translate(_LOOKALIKES)
     if repaired != cell and re.search(r"\d", cell) and re.fullmatch(r"[-+−x×\d.,°'\" ]+", repaired):
-        return f"a letter may stand for a digit, as in {repaired!r}"
+        return Message("letter_for_digit", repaired=repaired)
     return None

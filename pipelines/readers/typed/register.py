@@ -16,6 +16,7 @@ from pipelines.readers.typed import numbers
 from pipelines.readers.typed.numbers import NO_VALUE
 from pipelines.readers.typed.rows import Rows
 from pipelines.reference.catalogue import units
+from schemas.message import Message
 
 _METRIC = {"ha": (1e4, 100.0, 1.0), "a": (100.0, 1.0), "m2": (1.0,)}
 _SPELLED = re.compile(
@@ -53,11 +54,9 @@ def read_register(reading: Reading, batches: Iterator[Rows]) -> None:
             line, name = int(rows.lines[index]), names[index] if names else ""
             rings = _rings(boundary)
             if not rings or not (name or soil or (current and len(rings[0]) == 1)):
-                rows.fail(
-                    index, "the parcel's number or its boundary points are missing; fill them in"
-                )
+                rows.fail(index, Message("parcel_cells_missing"))
             if rows.is_furniture(index):
-                rows.fail(index, "")
+                rows.skip(index)
                 continue
             single = len(rings) == 1 == len(rings[0])
             if (
@@ -95,7 +94,10 @@ def read_register(reading: Reading, batches: Iterator[Rows]) -> None:
 
 
 def _rings(cell: str) -> list[list[str]]:
-    """Bars or brackets part the rings. Hyphens part the points only where nothing else does."""
+    """Split a cell into rings at bars or brackets, and each ring into its points.
+
+    A hyphen may be part of a name, so it separates points only where nothing else does.
+    """
     rings = [re.split(r"[\s,;>]+", r.strip(" ,;")) for r in re.split(r"[|()]", cell) if r.strip()]
     return [
         r[0].split("-") if len(r) == 1 and r[0].count("-") >= 2 else [n for n in r if n != "-"]
@@ -108,21 +110,22 @@ def _unit(rows: Rows, role: str) -> tuple[float, ...]:
     name = column.unit if column.unit in _METRIC else reading.settings.area_unit
     if name is None and (role != "area" or column.unit not in (None, "haam2", "ha/a/m2")):
         raise reading.refusal(
-            f"the unit of {column.heading!r} has had several sizes; set {setting('area_unit')}"
+            Message("area_unit_ambiguous", heading=column.heading, setting=setting("area_unit")),
+            needs="area_unit",
         )
     name = name or "m2"
     if name not in known:
         raise reading.refusal(
-            f"the area unit {name!r} is unknown{closest(name, known)}; give "
-            f"one of {', '.join(known)}"
+            Message("area_unit_unknown", unit=name, hint=closest(name, known), known=list(known))
         )
     doubt = [
         u.source for n, u in units().items() if name in (u.area, f"square-{n}") and not u.confirmed
     ]
-    reading.note(
-        f"areas in {name} of {known[name][0]:.10g} m²"
-        + "".join(f", unconfirmed: {d}" for d in doubt)
-    )
+    size = known[name][0]
+    if doubt:
+        reading.note(Message("area_unit_unconfirmed", unit=name, size=size, source=doubt[0]))
+    else:
+        reading.note(Message("area_unit_used", unit=name, size=size))
     return known[name]
 
 
@@ -141,9 +144,9 @@ def _areas(rows: Rows) -> Floats:
             for row, text in enumerate(rows.texts(role)):
                 if text in NO_VALUE and text[:1].isalpha() and not np.isnan(total[row]):
                     heading = columns[role].heading
-                    rows.fail(row, f"{heading} {text!r} leaves the area unknown; enter a number")
+                    rows.fail(row, Message("area_part_unknown", heading=heading, text=text))
     for row in map(int, np.flatnonzero(total < 0)):
-        rows.fail(row, "the area is negative; correct it")
+        rows.fail(row, Message("area_negative"))
     return total
 
 
@@ -167,9 +170,10 @@ def _one_cell(rows: Rows, factors: tuple[float, ...]) -> Floats:
             float(p.replace(",", ".")) * s for p, s in zip(parts, sizes, strict=True)
         )
         texts[row] = ""
-    values, problems = numbers.parse(pa.array(texts, pa.string()), rows.style)
+    heading = rows.layout.columns["area"].heading
+    values, problems = numbers.parse(pa.array(texts, pa.string()), rows.style, heading)
     for row, problem in problems.items():
-        rows.fail(row, f"{rows.layout.columns['area'].heading} {problem}")
+        rows.fail(row, problem)
     total = values * factors[0]
     total[list(compound)] = list(compound.values())
     return total

@@ -17,6 +17,7 @@ from pipelines.readers.reading import Reading
 from pipelines.readers.text import Block
 from pipelines.readers.typed import numbers
 from pipelines.readers.typed.layout import BLANKS, RULED, Layout, find_headings, shape, split_line
+from schemas.message import Message
 
 _PAGE = re.compile(r"[\W]*(seite|blatt|page)\s*\d+(\s*(von|of|/)\s*\d+)?[\W]*", re.IGNORECASE)
 _METRES = {"m": 1.0, "mm": 1e-3, "cm": 1e-2, "km": 1e3, "ft": 0.3048}
@@ -44,13 +45,18 @@ class Rows:
         self.style = numbers.Style(".", False)
         self.unsplit: list[int] = []
         """The lines of the block that were rejected because they do not have the table's width."""
-        self.reasons: dict[int, str] = {}
+        self.reasons: dict[int, Message | None] = {}
+        """Why each failed row gave no record; None for a title, rule or comment."""
 
     def __len__(self) -> int:
         return len(self.lines)
 
-    def fail(self, row: int, reason: str) -> None:
+    def fail(self, row: int, reason: Message) -> None:
         self.reasons.setdefault(row, reason)
+
+    def skip(self, row: int) -> None:
+        """Count a row as a line of no content."""
+        self.reasons[row] = None
 
     def column(self, role: str) -> pa.Array:
         return self.cells[self.layout.columns[role].index]
@@ -66,9 +72,7 @@ class Rows:
             for row in np.flatnonzero(pc.match_substring_regex(names, _SPOILT)):
                 self.fail(
                     int(row),
-                    f"the name {names[row].as_py()!r} looks like a number or "
-                    "date that a spreadsheet "
-                    "made of it; format the column as text and enter the name again",
+                    Message("name_spoilt_by_spreadsheet", name=names[row].as_py()),
                 )
         return names
 
@@ -76,13 +80,15 @@ class Rows:
         """Return a column as numbers, with NaN where a cell is empty or has failed."""
         if role not in self.layout.columns:
             return np.full(len(self), np.nan)
-        values, problems = numbers.parse(self.column(role), self.style)
+        values, problems = numbers.parse(
+            self.column(role), self.style, self.layout.columns[role].heading
+        )
         for row, problem in problems.items():
-            self.fail(row, f"{self.layout.columns[role].heading} {problem}")
+            self.fail(row, problem)
         return values
 
     def metres_per_unit(self, role: str, default: float = 1.0) -> float:
-        """A unit in the heading goes before the setting."""
+        """Return the factor of a column of lengths. A unit in its heading overrides the setting."""
         column = self.layout.columns.get(role)
         unit = column.unit if column else None
         if unit in _METRES:
@@ -90,8 +96,10 @@ class Rows:
         old = unit and re.search("rut|fus|klafter|kette|chain|link|yard|toise|lachter|zoll", unit)
         if column and old and self.reading.settings.length_unit is None and default == 1:
             raise self.reading.refusal(
-                f"the unit in {column.heading!r} has had several lengths; set "
-                f"{setting('length_unit')}"
+                Message(
+                    "length_unit_ambiguous", heading=column.heading, setting=setting("length_unit")
+                ),
+                needs="length_unit",
             )
         return self.reading.length_factor(default)
 
@@ -124,17 +132,17 @@ def _is_furniture(layout: Layout, line: str) -> bool:
     )
 
 
-def _discard(reading: Reading, layout: Layout, block: Block, number: int, reason: str) -> bool:
+def _discard(
+    reading: Reading, layout: Layout, block: Block, number: int, reason: Message | None
+) -> bool:
     """Account for a line that gave no record. Return whether it was rejected."""
     line = block.line(number)
-    if _is_furniture(layout, line):
+    if reason is None or _is_furniture(layout, line):
         reading.other_lines += 1
         return False
     if not re.search(r"\d{3}", line) and (found := find_headings([line])):
         if [cell.casefold() for cell in found[2]] != [cell.casefold() for cell in layout.headings]:
-            raise reading.refusal(
-                "a second table with other headings starts here; give each its own file", number
-            )
+            raise reading.refusal(Message("second_table"), number)
         reading.other_lines += 1
         return False
     reading.reject(number, line, reason)
@@ -259,12 +267,9 @@ def _irregular(
         while cells and len(cells) > width and not cells[-1]:
             cells.pop()
         if cells is None:
-            problem = "a quotation mark is not closed; close or remove it"
+            problem = Message("quote_not_closed")
         elif len(cells) > width or (len(cells) < width and not _may_end_early(layout, cells)):
-            problem = (
-                f"the row has {len(cells)} cells where the table has {width}; look for a missing "
-                "value or a stray separator"
-            )
+            problem = Message("cell_count_wrong", cells=len(cells), width=width)
         else:
             yield block.first + index, cells + [""] * (width - len(cells))
             continue

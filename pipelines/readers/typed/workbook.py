@@ -14,6 +14,7 @@ from pipelines.errors import FestpunktError, closest, setting
 from pipelines.readers.reading import Reading
 from pipelines.readers.text import Block, decide
 from pipelines.readers.typed.layout import find_headings
+from schemas.message import Message
 
 LARGEST_WORKBOOK = 2**30
 MOST_CELLS = 30_000_000
@@ -31,13 +32,18 @@ def blocks(reading: Reading) -> Iterator[Block]:
         return
     name = reading.settings.worksheet or _only_table(reading, sheets)
     if name not in sheets:
-        raise reading.refusal(f"there is no worksheet {name!r}{closest(name, sheets)} with content")
+        raise reading.refusal(Message("worksheet_missing", name=name, hint=closest(name, sheets)))
     others = [other for other in sheets if other != name]
-    reading.note(f"worksheet {name}" + (f"; not read: {', '.join(others)}" if others else ""))
+    reading.note(
+        Message("worksheet_used_among_others", name=name, others=others)
+        if others
+        else Message("worksheet_used", name=name)
+    )
     if any(isinstance(cell, float) and cell % 1 for row in sheets[name] for cell in row):
-        reading.note("fractions stored as numbers")
+        reading.has_stored_fractions = True
+        reading.note(Message("fractions_stored_as_numbers"))
     if any(row and isinstance(row[0], float | int) for row in sheets[name]):
-        reading.note("assumed: names stored as numbers have lost no leading or trailing zeros")
+        reading.note(Message("assumed_names_kept_zeros"))
     block = decide(reading, Block(1, _as_text(sheets[name]).encode(errors="replace")))
     reading.lines = block.count
     yield block
@@ -47,8 +53,9 @@ def _only_table(reading: Reading, sheets: dict[str, list[list[Any]]]) -> str:
     tables = [n for n, rows in sheets.items() if find_headings(_as_text(rows[:200]).split("\n"))]
     if len(tables or sheets) > 1:
         raise reading.refusal(
-            f"the worksheets {', '.join(tables or sheets)} all hold data; choose one with "
-            f"{setting('worksheet')}"
+            Message(
+                "worksheet_ambiguous", names=list(tables or sheets), setting=setting("worksheet")
+            )
         )
     return next(iter(tables or sheets))
 
@@ -56,28 +63,31 @@ def _only_table(reading: Reading, sheets: dict[str, list[list[Any]]]) -> str:
 def _sheets(reading: Reading) -> dict[str, list[list[Any]]]:
     from python_calamine import CalamineWorkbook
 
+    # The libraries get the bytes, not the file: they would hide a failure of the system among their
+    # errors about content, and they raise `OSError` for some damaged archives.
+    limit = min(LARGEST_WORKBOOK, reading.source.unpacked_limit)
+    if (size := reading.source.path.stat().st_size) > limit:
+        raise reading.refusal(Message("workbook_too_large", size=size))
+    data = reading.source.path.read_bytes()
     try:
-        if zipfile.is_zipfile(reading.source.path):
-            _refuse_if_too_large(reading)
-        with reading.source.path.open("rb") as stream:
-            book = CalamineWorkbook.from_filelike(stream)
+        if zipfile.is_zipfile(io.BytesIO(data)):
+            _refuse_if_too_large(reading, data, limit)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         return {
             n: book.get_sheet_by_name(n).to_python(skip_empty_area=False) for n in book.sheet_names
         }
     except (FestpunktError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a panic in the library's Rust code is no `Exception`
-        raise reading.refusal(
-            f"this is no readable XLSX, XLS or ODS workbook ({str(error)[:80]}); save it again"
-        ) from None
+        raise reading.refusal(Message("workbook_unreadable", cause=str(error)[:80])) from None
 
 
-def _refuse_if_too_large(reading: Reading) -> None:
+def _refuse_if_too_large(reading: Reading, data: bytes, limit: int) -> None:
     """The library lays a sheet out densely, so one far cell would take all memory."""
-    with zipfile.ZipFile(reading.source.path) as archive:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
         unpacked = sum(member.file_size for member in archive.infolist())
-        if unpacked > min(LARGEST_WORKBOOK, reading.source.unpacked_limit):
-            raise reading.refusal(f"the workbook unpacks to {unpacked:,} bytes; save it as CSV")
+        if unpacked > limit:
+            raise reading.refusal(Message("workbook_too_large", size=unpacked))
         for member in (m for m in archive.namelist() if "worksheets/" in m):
             rows = columns = 0
             with archive.open(member) as stream:
@@ -92,9 +102,7 @@ def _refuse_if_too_large(reading: Reading) -> None:
                     )
                     columns = max([columns, *widths])
             if rows * columns > MOST_CELLS:
-                raise reading.refusal(
-                    f"a worksheet spans over {MOST_CELLS:,} cells; save it as CSV"
-                )
+                raise reading.refusal(Message("worksheet_too_large", cells=MOST_CELLS))
 
 
 def _as_text(rows: list[list[Any]]) -> str:

@@ -32,7 +32,7 @@ def check_parcels(outlines: Sequence[Outline], target: System) -> Result:
             _fail_ring(outline)
     for outline in outlines:
         if outline.tract.soil and outline.tract.soil.problem:
-            outline.fail("soil_class", outline.tract.soil.problem)
+            outline.fail("soil_class", str(outline.tract.soil.problem))
     parcels = [outline for outline in outlines if outline.tract.soil is None]
     sound = [outline for outline in parcels if outline.area is not None]
     for parcel in sound:
@@ -122,7 +122,7 @@ def outlines_of(
         district = tract.district or reading.settings.district
         if district not in audits:
             audits[district] = Audit(
-                Settings(**reading.settings.model_dump() | {"district": district}),
+                Settings.model_validate(reading.settings.model_dump() | {"district": district}),
                 catalogue,
                 accepted,
             )

@@ -128,7 +128,7 @@ def place_outlines(outlines: Sequence[Outline], placement: Placement) -> None:
         given = outline.tract.polygons
         polygons = [[Ring(next(converted), ring.on_arc) for ring in polygon] for polygon in given]
         if not all(np.isfinite(ring.vertices).all() for polygon in polygons for ring in polygon):
-            outline.fail("ring", conversion.why_outside())
+            outline.fail("ring", str(conversion.why_outside()))
             continue
         outline.polygons = polygons
         if not conversion.is_identity:
