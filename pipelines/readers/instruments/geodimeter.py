@@ -7,13 +7,16 @@ import pyarrow as pa
 
 from pipelines.errors import BadValueError, problem_of
 from pipelines.notation import parse_angle
-from pipelines.readers.instruments.log import Coordinates, Log, foot, number
+from pipelines.readers.instruments.log import LOST, Coordinates, Log, foot, number
 from pipelines.readers.reading import Reading
 from pipelines.readers.text import Block
 from pipelines.readers.typed.angles import unit_from_values
 from schemas.message import Message
 
 _LINE = re.compile(r"\s*(\d{1,3})=(.*)", re.ASCII)
+_MISTYPED = re.compile(r"\s*(3|5|6|7|8|9|10|11|17|18|23|24|25|37|38|39)[^\w.]", re.ASCII)
+"""A line whose label is still plain, though something else stands for its `=`."""
+_UNIT_DIGITS = re.compile(r"[^.]*\d\d[12][1-4]\s*", re.ASCII)
 _STATION, _POINT, _REFERENCE = 2, 5, 62
 _ANGLES = (7, 8, 17, 18, 21, 24, 25)
 _LENGTHS = (3, 6, 9, 10, 11, 37, 38, 39)
@@ -28,7 +31,7 @@ def read(reading: Reading, blocks: Iterator[Block]) -> Iterator[pa.Table]:
     every = list(blocks)
     found = (_LINE.match(line) for block in every for line in block.lines)
     reader = _Reader(Log(reading, "Geodimeter"), [(int(m[1]), m[2].strip()) for m in found if m])
-    reader.log.run(iter(every), reader.line, lambda text: text.strip().startswith("2="))
+    reader.log.run(iter(every), reader.line, reader.lose)
     reader.close_record()
     return reader.log.finish()
 
@@ -49,12 +52,11 @@ class _Reader:
         self.texts: list[str] = []
         self.code: str | None = None
         self.next_code: str | None = None
-        self.last_line = 0
+        self.has_own_target_height = self.units_lost = False
 
     def line(self, text: str) -> bool:
         found = _LINE.match(text)
         if not found:
-            self.close_record()  # the line may have opened a record
             raise BadValueError(Message("geodimeter_line_malformed"))
         label, value = int(found[1]), found[2].strip()
         if label in (_STATION, _POINT, _REFERENCE):
@@ -82,16 +84,38 @@ class _Reader:
         self.texts.append(text.strip())
         return True
 
+    def lose(self, text: str) -> None:
+        log, found = self.log, _LINE.match(text) or _MISTYPED.match(text)
+        label = int(found[1]) if found else None
+        if label is None:
+            if not self.has_own_target_height:  # the line may belong to the open record
+                log.target_height = LOST
+            self.close_record()
+            log.lose_setup()
+            self.units_lost |= bool(_UNIT_DIGITS.fullmatch(text))
+        elif label in (_STATION, _POINT, _REFERENCE):
+            self.close_record()
+            self.next_code = None
+            log.station_lost |= label == _STATION
+        elif label == 3:
+            log.instrument_height = LOST
+        elif label == 6:
+            log.target_height = LOST
+        elif label == 23:
+            self.units_lost = True
+
     def _units(self, value: str) -> None:
         if value[2:3] not in ("1", "2") or value[3:4] not in _UNITS:
             raise self.reading.refusal(
                 Message("geodimeter_units_unknown", value=value[:8]), self.log.line
             )
-        self.angle_unit = _UNITS[value[3]]
+        self.angle_unit, self.units_lost = _UNITS[value[3]], False
         self.length_unit = foot(self.reading) if value[2] == "2" else 1.0
         self.reading.note(Message("geodimeter_angle_unit", unit=self.angle_unit))
 
     def _value(self, label: int, text: str) -> None:
+        if self.units_lost:
+            raise BadValueError(Message("units_line_lost"))
         try:
             value = (
                 parse_angle(text, self.angle_unit or "")
@@ -107,7 +131,7 @@ class _Reader:
         if label == 3:
             self.log.instrument_height = value
         elif label == 6:
-            self.log.target_height = value
+            self.log.target_height, self.has_own_target_height = value, True
         elif self.opened is None:
             raise BadValueError(Message("geodimeter_value_without_point"))
         elif label in self.values:
@@ -119,6 +143,7 @@ class _Reader:
     def close_record(self) -> None:
         log, opened, values, texts = self.log, self.opened, self.values, self.texts
         self.opened, self.values, self.texts = None, {}, []
+        self.has_own_target_height = False
         if opened is None:
             return
         current = log.line, log.text
@@ -126,10 +151,7 @@ class _Reader:
         try:
             self._record(opened[0], opened[1], values)
         except ValueError as error:
-            self.reading.record_lines -= 1
-            self.reading.reject(
-                log.line, log.text, Message("instrument_record_unusable", problem=problem_of(error))
-            )
+            log.reject_record(log.line, log.text, error)
         log.line, log.text = current
 
     def _record(self, label: int, name: str, values: dict[int, float]) -> None:

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from statistics import fmean
 
@@ -10,7 +11,7 @@ import pyarrow as pa
 
 from pipelines.errors import BadValueError, setting
 from pipelines.notation import FACTORS, parse_angle
-from pipelines.readers.instruments.log import Coordinates, Log, foot, number
+from pipelines.readers.instruments.log import LOST, Coordinates, Log, foot, number
 from pipelines.readers.reading import Reading
 from pipelines.readers.records import Sight
 from pipelines.readers.text import Block
@@ -20,6 +21,10 @@ _WORD = re.compile(r"\*?\d\d[\d.]{4}[+-]", re.ASCII)
 _LENGTH_DIGITS = {"0": 1e3, ".": 1e3, "1": 1e3, "6": 1e4, "7": 1e4, "8": 1e5}
 _ANGLE_DIGITS = {"2": ("gon", 1e5), "3": ("deg", 1e5), "5": ("mil", 1e4)}
 _BACK, _FORE, _SIDE = (331, 335), (332, 336), (330, 333, 334)
+_WORD_GAP = re.compile(r"[\s*]+|(?<=\S{13})(?=\d\d[\d.]{4}[+-])", re.ASCII)
+"""Where two words meet, even if the blank between them is missing."""
+_STAFF = {*_BACK, *_FORE, *_SIDE}
+_POLAR, _STATION, _LEVEL_RESULT = {21, 22, 31, 32}, {84, 85, 88}, {571, 573, 574}
 
 
 def recognise(lines: list[str]) -> bool:
@@ -29,7 +34,7 @@ def recognise(lines: list[str]) -> bool:
 
 def read(reading: Reading, blocks: Iterator[Block]) -> Iterator[pa.Table]:
     reader = _Reader(Log(reading, "Leica GSI"))
-    reader.log.run(blocks, reader.line, lambda text: bool(re.match(r"\*?41|.* 8[45]\.", text)))
+    reader.log.run(blocks, reader.line, reader.lose)
     reader.level.finish()
     return reader.log.finish()
 
@@ -45,6 +50,13 @@ class _Word:
         return self.data.strip().lstrip("0") or "0"
 
 
+def _index(word: str) -> int | None:
+    """Return what kind of word this is. In words 11 and 41 a line number follows the index."""
+    if not _WORD.match(word):
+        return None
+    return int(word[:3] if word[2].isdigit() and word[:2] not in ("11", "41") else word[:2])
+
+
 def _words(line: str) -> dict[int, _Word]:
     """Slice by width, since text may hold blanks. A word of dashes has no value."""
     line = line.rstrip()
@@ -53,11 +65,7 @@ def _words(line: str) -> dict[int, _Word]:
     words = {}
     for start in range(0, len(line), width):
         word = line[start : start + width]
-        index = (
-            int(word[:3] if word[2:3].isdigit() and word[:2] not in ("11", "41") else word[:2])
-            if _WORD.match(word)
-            else None
-        )
+        index = _index(word)
         # The two numbers of word 51 are not always padded to the full width.
         if index is None or word[width - 1 :].strip() or (len(word) < width - 1 and index != 51):
             raise BadValueError(Message("gsi_word_broken", word=word.strip()))
@@ -66,9 +74,31 @@ def _words(line: str) -> dict[int, _Word]:
     return words
 
 
+class _Remains:
+    """What can still be made out in an unusable line.
+
+    `indices` has None for each word of unknown kind. `whole` holds the words of full length.
+    """
+
+    def __init__(self, line: str) -> None:
+        pieces = [piece for piece in _WORD_GAP.split(line) if piece] or [""]
+        width = 23 if line.startswith("*") or len(pieces[0]) > 19 else 15
+        self.indices = [_index(piece) for piece in pieces]
+        self.whole = {
+            index: _Word(piece[5], piece[6], piece[7:])
+            for index, piece in zip(self.indices, pieces, strict=True)
+            if index is not None and len(piece) == width
+        }
+        self.kinds = {index for index in self.indices if index is not None}
+        # Words 11 and 41 start a line, so a later one shows that a line end was lost.
+        self.is_joined = any(index in (11, 41) for index in self.indices[1:])
+        self.may_hide_words = self.is_joined or None in self.indices or len(pieces[-1]) < width
+
+
 class _Reader:
     def __init__(self, log: Log) -> None:
         self.log, self.level = log, _Level(log)
+        self.sights_give_instrument_height = False
 
     def length(self, word: _Word | None) -> float | None:
         if word is None:
@@ -100,7 +130,7 @@ class _Reader:
         if 41 in words:
             return self._code(words)
         if 11 not in words:
-            if words.keys() & {21, 22, 31, 32, 81, 82}:
+            if words.keys() & {*_POLAR, *_STAFF, *_STATION, 42, 81, 82, 87}:
                 raise BadValueError(Message("gsi_point_number_missing"))
             return False
         return self._measurement(words[11].text, words)
@@ -118,17 +148,15 @@ class _Reader:
                 self.length(words.get(32)) or 0.0,
             )
             return True
-        measured = bool(words.keys() & {21, 22, 31, 32})
-        if not measured and words.keys() & {84, 85, 88} and 81 not in words:
+        measured = bool(words.keys() & _POLAR)
+        if not measured and words.keys() & _STATION and 81 not in words:
             log.open_setup(name, self.coordinates(words, 84))
             log.instrument_height = self.length(words.get(88))
         elif measured:
-            if 84 in words and (
-                not log.setups or self.coordinates(words, 84) != log.setup.coordinates
-            ):
-                station = words[16].text if 16 in words else f"station at line {log.line}"
-                log.open_setup(station, self.coordinates(words, 84))
+            if 84 in words:
+                self._stand_at(words)
             if 88 in words:
+                self.sights_give_instrument_height = True
                 log.instrument_height = self.length(words[88])
             polar = {"direction": self.angle(words.get(21)), "zenith": self.angle(words.get(22))}
             lengths = {
@@ -138,7 +166,7 @@ class _Reader:
             log.add_sight(name, stored, code=code, **polar, **lengths)
         elif stored[:2] == (None, None) and (self.level.running or stored[2] is None):
             return self.level.height(
-                name, stored[2], running_total=bool(words.keys() & {571, 573, 574})
+                name, stored[2], running_total=bool(words.keys() & _LEVEL_RESULT)
             )
         elif not any(stored):
             raise BadValueError(Message("coordinates_placeholder"))
@@ -146,11 +174,67 @@ class _Reader:
             log.add_point(name, stored, code)
         return True
 
+    def _stand_at(self, words: dict[int, _Word]) -> None:
+        """Open a set-up where a sight brings its station's coordinates, and they are new."""
+        log, coordinates = self.log, self.coordinates(words, 84)
+        moved = not log.setups or coordinates != log.setup.coordinates
+        if moved or log.station_lost:
+            name = f"station at line {log.line}" if moved else log.setup.station
+            log.open_setup(words[16].text if 16 in words else name, coordinates)
+
+    def lose(self, text: str) -> None:
+        if text.startswith(("!", "\x03")):
+            return
+        log, left = self.log, _Remains(text)
+        code = left.whole[41].text if 41 in left.whole and not left.is_joined else None
+        if code is not None and code.startswith("?"):
+            self.level.open_line()
+        elif code is not None and not self._opens_setup(code) and not left.kinds & {42, 43}:
+            return
+        elif left.kinds & (_STAFF | _LEVEL_RESULT) and not left.is_joined:
+            if left.kinds & {*_BACK, *_FORE}:
+                self.level.interrupt()
+        else:
+            self.level.interrupt()
+            if self._may_be_station(left):
+                log.station_lost, log.instrument_height = True, LOST
+            self._lose_heights(left)
+
+    def _may_be_station(self, left: _Remains) -> bool:
+        if left.is_joined or 41 in left.kinds or not left.kinds & {*_POLAR, 81}:
+            return True
+        # A sight or point opens a set-up only by bringing other station coordinates.
+        here = self.log.setup.coordinates if self.log.setups else (None, None, None)
+        return any(self._may_differ(left, 84 + k, value) for k, value in enumerate(here))
+
+    def _lose_heights(self, left: _Remains) -> None:
+        """A word that is cut off or illegible may be a height, if the file gives such heights."""
+        log = self.log
+        hidden_target = (
+            left.may_hide_words and 87 not in left.kinds and log.target_height is not None
+        )
+        if hidden_target or any(self._may_differ(left, k, log.target_height) for k in (87, 44)):
+            log.target_height = LOST
+        hidden = left.may_hide_words and 88 not in left.kinds and self.sights_give_instrument_height
+        if hidden or self._may_differ(left, 88, log.instrument_height):
+            log.instrument_height = LOST
+
+    def _may_differ(self, left: _Remains, index: int, current: float | None) -> bool:
+        """Tell whether the line has this word, and it does not plainly repeat the current value."""
+        if index in left.whole:
+            with suppress(ValueError):
+                return self.length(left.whole[index]) != current
+        return index in left.kinds
+
+    def _opens_setup(self, code: str) -> bool:
+        codes = self.log.reading.settings.station_codes
+        return code.isascii() and code.isdigit() and int(code) in codes
+
     def _code(self, words: dict[int, _Word]) -> bool:
         code, log = words[41].text, self.log
         if code.startswith("?"):
             self.level.open_line()
-        elif code.isascii() and code.isdigit() and int(code) in log.reading.settings.station_codes:
+        elif self._opens_setup(code):
             if 42 not in words:
                 raise BadValueError(Message("gsi_station_number_missing"))
             heights = self.length(words.get(43)), self.length(words.get(44))
@@ -175,19 +259,32 @@ class _Level:
         self.section: Sight | None = None
         self.start: tuple[str, float] | None = None
         self.starts: list[tuple[str, float, int, str]] = []
+        self.interrupted = False
 
     def open_line(self) -> None:
         self.running, self.readings, self.section = True, {}, None
+        self.interrupted = False
         self.lines.append([])
+
+    def interrupt(self) -> None:
+        """After a lost reading, only a first backsight shows where a set-up begins."""
+        self.readings, self.section, self.interrupted = {}, None, True
 
     def height(self, name: str, height: float | None, *, running_total: bool) -> bool:
         """Keep the height that starts a level line. Later ones are the level's own results."""
-        if height is None or running_total or self.lines[-1] or self.readings:
+        if height is None or running_total:
+            return False
+        if self.interrupted:  # the lost line was the one that opens a level line
+            self.open_line()
+        if self.lines[-1] or self.readings:
             return False
         self.starts.append((name, height, self.log.line, self.log.text))
         return True
 
     def staff(self, name: str, index: int, reading: float, distance: float) -> None:
+        if self.interrupted and index != _BACK[0]:
+            raise BadValueError(Message("staff_line_lost"))
+        self.interrupted = False
         if not self.running:
             self.open_line()
         if index in self.readings and index not in _SIDE:

@@ -26,6 +26,8 @@ _ANOTHER_POINT_M = 0.25
 _NUMBER = re.compile(r"[+-]?(\d{1,12}\.?\d*|\.\d+)", re.ASCII)
 Coordinates = tuple[float | None, float | None, float | None]
 NOWHERE: Coordinates = (None, None, None)
+LOST = math.nan
+"""An instrument or target height that an unusable line may have changed. None is "never given"."""
 
 
 def number(text: str) -> float:
@@ -81,9 +83,13 @@ class Log:
         self,
         blocks: Iterator[Block],
         handle: Callable[[str], bool],
-        names_station: Callable[[str], bool],
+        lose: Callable[[str], None],
     ) -> None:
-        """Give each line to `handle`, which says if it had content, or raises `ValueError`."""
+        """Give each line to `handle`, which says if it had content, or raises `ValueError`.
+
+        A rejected or excluded line goes to `lose`, which must mark as lost all that the line may
+        have changed. Later sights would otherwise be computed with the values from before it.
+        """
         reading = self.reading
         for block in blocks:
             for self.line, self.text in enumerate(block.lines, block.first):
@@ -98,10 +104,26 @@ class Log:
                         self.text,
                         Message("instrument_line_unusable", problem=problem_of(error)),
                     )
-                    self.station_lost = self.station_lost or names_station(text)
+                    lose(text)
                     continue
                 reading.record_lines += content
                 reading.other_lines += not content
+
+    def reject_record(self, line: int, text: str, error: ValueError) -> None:
+        """Reject an earlier line, which was counted as a record when it was read."""
+        self.reading.record_lines -= 1
+        self.reading.reject(
+            line, text, Message("instrument_record_unusable", problem=problem_of(error))
+        )
+
+    def lose_setup(self) -> None:
+        """Take account of a line that is too damaged to tell what it was."""
+        self.station_lost = True
+        self.instrument_height = self.target_height = LOST
+
+    def require_station(self) -> None:
+        if self.station_lost:
+            raise BadValueError(Message("station_line_lost"))
 
     @property
     def setup(self) -> LoggedSetup:
@@ -129,8 +151,7 @@ class Log:
         self.points.append(ListedPoint(self.line, self.text, name, easting, northing, height, code))
 
     def add_sight(self, target: str, stored: Coordinates = NOWHERE, **values: Any) -> Sight:
-        if self.station_lost:
-            raise BadValueError(Message("station_line_lost"))
+        self.require_station()
         if not target:
             raise BadValueError(Message("sight_without_number"))
         zenith = values.get("zenith")
@@ -140,15 +161,27 @@ class Log:
             if (values.get(key) or 0) < 0:
                 raise BadValueError(Message("distance_negative"))
             values[key] = values.get(key) or None  # zero means "not measured"
+        heights = self._heights(
+            needed=zenith is not None or values.get("height_difference") is not None
+        )
         setup = self.setup
         sight = Sight(
             self.reading.source.name, self.line, self.text, setup.station, target, **values
         )
         sight.setup = f"line {setup.line}"
-        sight.instrument_height, sight.target_height = self.instrument_height, self.target_height
+        sight.instrument_height, sight.target_height = heights
         setup.sights.append(sight)
         self.store(sight, stored)
         return sight
+
+    def _heights(self, *, needed: bool) -> tuple[float | None, float | None]:
+        """Return the instrument and target heights. A purely horizontal sight can do without."""
+        instrument, target = self.instrument_height, self.target_height
+        if needed and instrument is LOST:
+            raise BadValueError(Message("instrument_height_line_lost"))
+        if needed and target is LOST:
+            raise BadValueError(Message("target_height_line_lost"))
+        return None if instrument is LOST else instrument, None if target is LOST else target
 
     def store(self, sight: Sight, coordinates: Coordinates) -> None:
         """Record the instrument's own result of a sight."""

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from geodcore.angles import DEGREE, GON, MIL, signed
 from pipelines.errors import BadValueError
-from pipelines.readers.instruments.log import Coordinates, Log, number
+from pipelines.readers.instruments.log import LOST, Coordinates, Log, number
 from pipelines.readers.reading import Reading
 from pipelines.readers.text import Block
 from schemas.message import Message
@@ -17,6 +17,7 @@ from schemas.message import Message
 _ANGLES = {"1": DEGREE, "2": GON, "3": MIL}
 _LENGTHS = {"1": 1.0, "2": 0.3048}
 _US_FOOT = 1200 / 3937
+_RECORD = re.compile(r"\d\d[A-Z0-9]{2}", re.ASCII)
 
 
 def recognise(lines: list[str]) -> bool:
@@ -25,7 +26,7 @@ def recognise(lines: list[str]) -> bool:
 
 def read(reading: Reading, blocks: Iterator[Block]) -> Iterator[pa.Table]:
     reader = _Reader(Log(reading, "Sokkia SDR"))
-    reader.log.run(blocks, reader.line, lambda text: text.startswith("02"))
+    reader.log.run(blocks, reader.line, reader.lose)
     for kind, count in sorted(reader.skipped.items()):
         reading.note(Message("sdr_records_skipped", count=count, kind=kind))
     return reader.log.finish()
@@ -41,11 +42,14 @@ class _Reader:
         self.checksum = 0
         self.skipped: Counter[str] = Counter()
         self.known: dict[str, Coordinates] = {}
+        self.has_header = self.units_lost = self.vertical_mode_lost = False
 
     def fields(
         self, line: str, names: int, numbers: int
     ) -> tuple[list[str], list[float | None], str | None]:
         """Slice the point names, the numbers and the closing text of a record."""
+        if self.units_lost:
+            raise BadValueError(Message("units_line_lost"))
         start = 4 + names * self.name_width
         ids = [line[k : k + self.name_width].strip() for k in range(4, start, self.name_width)]
         end = start + numbers * self.width
@@ -75,7 +79,7 @@ class _Reader:
             return False
         self.checksum += sum(map(ord, text))
         kind = text[:2]
-        if not re.match(r"\d\d[A-Z0-9]{2}", text, re.ASCII):
+        if not _RECORD.match(text):
             raise BadValueError(Message("sdr_record_type_unknown", text=text[:4]))
         handlers = {
             "00": self._header,
@@ -90,16 +94,39 @@ class _Reader:
             return handlers[kind](text)
         if kind == "01":  # some instruments write wider names, which moves the vertical mode
             self.from_horizon = text[50:51] == "2" and not text[51:52].isdigit()
+            self.vertical_mode_lost = False
         elif kind == "12":
-            self.set, self.bad_set = (
-                f"line {self.log.line}",
-                self.width == 16 and text[26:27] == "2",
-            )
+            self._open_set(text)
         elif text.startswith("13DU3"):
             self.length_unit = _US_FOOT
         elif int(kind) > 13:
             self.skipped[kind] += 1
         return False
+
+    def lose(self, text: str) -> None:
+        log, kind = self.log, text[:2] if _RECORD.match(text) else None
+        if kind == "00" or (kind is None and "SDR" in text) or "DU3" in text[:6]:
+            self.units_lost = True
+        elif not self.has_header or text.startswith("\x03"):
+            return  # what a serial capture puts around the job
+        elif kind is None:
+            log.lose_setup()
+        elif kind == "01":
+            self.vertical_mode_lost = True
+        elif kind == "02":
+            log.station_lost = True
+        elif kind == "03":
+            log.target_height = LOST
+        elif kind == "07" and log.setups and not log.station_lost:
+            # The circle may have been set anew, so later sights do not share the old orientation.
+            self._stand_on(log.setup.station, afresh=bool(log.setup.sights))
+            log.setup.orientation = None
+        elif kind == "12":
+            self._open_set(text)
+
+    def _open_set(self, text: str) -> None:
+        self.set = f"line {self.log.line}"
+        self.bad_set = self.width == 16 and text[26:27] == "2"
 
     def _header(self, text: str) -> bool:
         reading, flags = self.log.reading, text.rstrip()[-6:]
@@ -111,6 +138,7 @@ class _Reader:
         self.name_width, self.width = (16, 16) if text[4:9] == "SDR33" else (4, 10)
         self.angle_unit, self.length_unit = _ANGLES[flags[0]], _LENGTHS[flags[1]]
         self.north_first = flags[4] == "1"
+        self.has_header, self.units_lost = True, False
         reading.format = "Sokkia SDR33" if self.width == 16 else "Sokkia SDR2x"
         reading.note(
             Message("sdr_northing_first") if self.north_first else Message("sdr_easting_first")
@@ -132,9 +160,8 @@ class _Reader:
 
     def _stand_on(self, station: str, *, afresh: bool = False) -> None:
         log = self.log
-        if log.station_lost:
-            log.open_setup(station).orientation = None
-        elif afresh or not log.setups or log.setup.station != station:
+        log.require_station()
+        if afresh or not log.setups or log.setup.station != station:
             same = bool(log.setups) and log.setup.station == station
             log.open_setup(station, self.known.get(station, (None, None, None))).orientation = None
             log.instrument_height = log.instrument_height if same else None
@@ -181,6 +208,8 @@ class _Reader:
             return False
         self._stand_on(station)
         setup, zenith, direction = self.log.setup, self.radians(vertical), self.radians(horizontal)
+        if zenith is not None and self.vertical_mode_lost:
+            raise BadValueError(Message("units_line_lost"))
         if zenith is not None and self.from_horizon:
             zenith = (math.pi / 2 - zenith) % math.tau
         if text[2:4] != "MC":

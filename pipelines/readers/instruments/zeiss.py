@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import chain
 
@@ -10,7 +11,7 @@ import pyarrow as pa
 
 from pipelines.errors import BadValueError, problem_of, setting
 from pipelines.notation import parse_angle
-from pipelines.readers.instruments.log import Coordinates, Log, foot, number
+from pipelines.readers.instruments.log import LOST, Coordinates, Log, foot, number
 from pipelines.readers.reading import Reading
 from pipelines.readers.records import Sight
 from pipelines.readers.text import Block
@@ -24,6 +25,12 @@ _ECCENTRIC = {"Tv": 1, "Th": -1, "Tl": 1j, "Tr": -1j}
 _POLAR = {"Hz", "V1", "V2", "V3", "V4", "SD", "D", "HD", "E"}
 _BACK, _FORE, _SIDE = {"Lr", "Rb"}, {"Lv", "Rf"}, {"Lz", "Rz"}
 _PROGRAMS = ("KN STAT", "UN STAT", "OR.COOR", "OR.AZ", "S-STAT")
+_LABEL = re.compile(
+    r"(?:For|Pro)[ _](?:M5\|[^|]*\|(?P<m5>[^|]{31})|(?:R5\|[^|]*|R4)\|(?P<r>[^|]{10}))\|"
+    r"|   [\d ]{3}\d (?P<rec500>[^|]{27}) (?=[A-Za-z\d ])"
+)
+"""The start of a line up to the end of its label, if all of that is in its place."""
+_STATION_MARK = re.compile(r"[ \d]S(?: |$)")
 
 
 def recognise(lines: list[str]) -> bool:
@@ -69,14 +76,16 @@ def read(reading: Reading, blocks: Iterator[Block]) -> Iterator[pa.Table]:
     lines = list(chain.from_iterable(block.lines for block in every))
     kind = next((m[1] for line in lines if (m := _BARRED.match(line))), "REC500")
     reader = _Reader(Log(reading, f"Zeiss {kind}"), kind, lines)
-    reader.log.run(iter(every), reader.line, lambda text: bool(re.search(r"[ \d]S[ |]", text[:49])))
+    reader.log.run(iter(every), reader.line, reader.lose)
     return reader.log.finish()
 
 
 class _Reader:
     def __init__(self, log: Log, kind: str, lines: list[str]) -> None:
         self.log, self.reading = log, log.reading
-        self.x_is_north = True
+        self.x_is_north: bool | None = True
+        """None after a lost line that stated the axes."""
+        self.offset_lost = False
         self.columns = (4, 7) if kind in ("R4", "R5") else self._number_columns(lines)
         self.backsights: list[tuple[int, str, str, dict[str, float | None]]] = []
         self.orientation: float | None = None
@@ -161,6 +170,8 @@ class _Reader:
         if order := self.reading.settings.axis_order:
             first = next(kind for kind in record.values if kind in ("X", "x", "Y", "y"))
             north_first = (first in "Xx") == (order == "north-east")
+        if north_first is None:
+            raise BadValueError(Message("units_line_lost"))
         self.reading.note(
             Message("zeiss_x_north", setting=setting("axis_order"))
             if north_first
@@ -184,6 +195,52 @@ class _Reader:
             self._levelled(name, record)
             return True
         return self._point(name, code, record) or content
+
+    def lose(self, text: str) -> None:
+        if text.strip() == "END":
+            return
+        log, start = self.log, _LABEL.match(text.ljust(37))
+        self.last = None
+        if start is None or len(_BARRED.findall(text)) > 1 or len(text.rstrip()) > 125:
+            log.lose_setup()
+            self.staff, self.eccentricity, self.extra_slope = None, 0j, 0.0
+            self._lose_orientation()
+            return
+        label, rest = start["m5"] or start["r"] or start["rec500"], text[start.end() :]
+        types = set(re.findall(r"[A-Za-z][A-Za-z\d_]?|(?<![^|])05(?= )", rest))
+        is_text = label[0] != " " if start["rec500"] else label[0] == "T"
+        is_cut = len(rest.rstrip()) < 14 if start["rec500"] else rest.count("|") < 3
+        may_hide_values = is_text and is_cut
+        if not is_text and _STATION_MARK.search(label) and not types & _POLAR:
+            log.station_lost = True
+            self._lose_orientation()
+        if "Om" in types or any(program in label for program in _PROGRAMS):
+            self._lose_orientation()
+        if types & _BACK or (is_cut and not is_text and not types & (_FORE | _SIDE)):
+            self.staff = None
+        if "05" in types:
+            self.x_is_north = None
+        if may_hide_values or (
+            "ih" in types and self._may_differ(text, "ih", log.instrument_height)
+        ):
+            log.instrument_height = LOST
+        if may_hide_values or ("th" in types and self._may_differ(text, "th", log.target_height)):
+            log.target_height = LOST
+        if may_hide_values or types & {"Ts", *_ECCENTRIC}:
+            self.offset_lost = True
+        elif not is_text and (is_cut or types & _POLAR):  # an offset belongs to one sight only
+            self.eccentricity, self.extra_slope, self.offset_lost = 0j, 0.0, False
+
+    def _may_differ(self, text: str, kind: str, current: float | None) -> bool:
+        with suppress(ValueError):
+            return self.length(_split(text), kind) != current
+        return True
+
+    def _lose_orientation(self) -> None:
+        error = BadValueError(Message("orientation_line_lost"))
+        for line, text, _, _ in self.backsights:
+            self.log.reject_record(line, text, error)
+        self.backsights, self.orientation = [], None
 
     def _state(self, record: _Record) -> bool:
         """Take in what stays valid for later lines."""
@@ -225,12 +282,15 @@ class _Reader:
             log.open_setup(name, coordinates)
             self._place_backsights()
         elif code == "S" and coordinates[2] is not None:
+            log.require_station()
             log.setup.coordinates = (*log.setup.coordinates[:2], coordinates[2])
         elif code == "A" and polar:
             self.backsights.append((log.line, log.text, f"{name}A", polar))
         elif code == "A" and located:  # the number is the station's, or the next free one
             log.add_point(f"{name}A", coordinates, code)
             log.points[-1].method = "station"
+        elif polar and self.offset_lost:
+            raise BadValueError(Message("eccentricity_line_lost"))
         elif polar:
             self.last = log.add_sight(
                 name, coordinates, code=code, eccentricity=self.eccentricity, **polar
@@ -261,8 +321,12 @@ class _Reader:
             turned = polar | {
                 "direction": ((polar["direction"] or 0.0) + self.orientation) % math.tau
             }
-            sight = log.add_sight(name, (None, None, None), reference=True, **turned)
-            sight.line, sight.original = line, text
+            try:
+                sight = log.add_sight(name, (None, None, None), reference=True, **turned)
+            except ValueError as error:
+                log.reject_record(line, text, error)
+            else:
+                sight.line, sight.original = line, text
         self.backsights = []
 
     def _levelled(self, name: str, record: _Record) -> None:

@@ -1,16 +1,16 @@
 """Transcribed field books: sights, chain surveys (Messungslinien) and levelling books."""
 
 import math
+from collections import deque
 from collections.abc import Iterator
 from typing import Any
-
-import numpy as np
 
 from pipelines.errors import setting
 from pipelines.readers.reading import Reading
 from pipelines.readers.records import Sight, Written
 from pipelines.readers.typed import angles
 from pipelines.readers.typed.headings import TableKind
+from pipelines.readers.typed.layout import BLANKS, Layout
 from pipelines.readers.typed.numbers import NO_VALUE
 from pipelines.readers.typed.rows import Rows
 from schemas.message import Message, term
@@ -41,6 +41,9 @@ _SIDES = {
 }
 _FACES = {"1": 1, "i": 1, "2": 2, "ii": 2}
 
+_LOST = math.nan
+"""An instrument height that an unusable row may have given."""
+
 _Row = dict[str, Any]
 
 
@@ -63,7 +66,6 @@ def read_field_book(reading: Reading, batches: Iterator[Rows]) -> None:
             Message("declination_missing", setting=setting("declination_deg")),
             needs="declination_deg",
         )
-    reading.sights = [sight for sight in reading.sights if sight.line not in reading.excluded]
 
 
 def _parse(rows: Rows, unit: str) -> list[_Row]:
@@ -89,6 +91,8 @@ def _parse(rows: Rows, unit: str) -> list[_Row]:
                 row[role] = value
                 if scale is not None:
                     row["written"][role] = Written(text, scale)
+            elif role == "instrument_height" and text not in NO_VALUE + _DITTO:
+                row[role] = _LOST
     return parsed
 
 
@@ -135,6 +139,21 @@ def _problem(row: _Row) -> Message | None:
     return None
 
 
+def _is_plain_sight(layout: Layout, line: str, station: str | None) -> bool:
+    """Tell whether a line of the wrong width still shows that the station stays the same.
+
+    Only its first cell is sure to be in its column. So that must be the station's, and the book
+    must have no other column that could start a set-up.
+    """
+    carried = layout.columns.keys() & set(_CARRIED) - {"instrument_height"}
+    if layout.separator == BLANKS or carried != {"station"} or layout.columns["station"].index:
+        return False
+    first, *rest = (cell.strip() for cell in line.split(layout.separator))
+    # In a row with too many cells, a stray separator may have pushed a station out of the first.
+    is_blank = first in ("", *_DITTO) and len(rest) < len(layout.headings)
+    return bool(rest) and (is_blank or first == station)
+
+
 class _Book:
     """Reads rows in order, since an empty cell repeats the one above."""
 
@@ -143,25 +162,35 @@ class _Book:
         self.above: _Row = {"station": reading.settings.station} if reading.settings.station else {}
         self.setup_line = 0
         self.staff: tuple[str, float] | None = None
+        self.height_lost = False
 
     def read(self, rows: Rows, unit: str) -> None:
-        gaps = np.searchsorted(sorted(rows.unsplit), rows.lines)
+        unsplit = deque(sorted(rows.unsplit))
         levelling = rows.layout.content is TableKind.LEVEL_BOOK
         for index, row in enumerate(_parse(rows, unit)):
             line = int(rows.lines[index])
+            while unsplit and unsplit[0] < line:
+                self._lose(rows, unsplit.popleft())
             if (index in rows.reasons or not row["written"]) and rows.is_furniture(index):
                 rows.skip(index)
                 continue
-            if gaps[index] > (gaps[index - 1] if index else 0):
-                # An unreadable line may have named a new station, so nothing carries over it.
-                self.above, self.staff = {"lost": self.above.get("station")}, None
+            if line in self.reading.excluded:
+                rows.fail(index, Message("line_excluded"))
             sight = (
                 self._level(rows, index, row) if levelling else self._sight(rows, index, row, line)
             )
             if sight and index not in rows.reasons:
                 sight.original = rows.block.line(line)
                 self.reading.sights.append(sight)
+        for line in unsplit:
+            self._lose(rows, line)
         rows.settle()
+
+    def _lose(self, rows: Rows, line: int) -> None:
+        """Carry nothing over a line of the wrong width that this line may have changed."""
+        self.staff, self.height_lost = None, "instrument_height" in rows.layout.columns
+        if not _is_plain_sight(rows.layout, rows.block.line(line), self.above.get("station")):
+            self.above = {"lost": self.above.get("station")}
 
     def _carry_down(self, row: _Row, line: int) -> None:
         above = self.above
@@ -186,12 +215,27 @@ class _Book:
                 row[role] = above[role]
         self.above = {role: row[role] for role in _CARRIED if row.get(role) is not None} or above
 
-    def _sight(self, rows: Rows, index: int, row: _Row, line: int) -> Sight | None:
+    def _complete(self, rows: Rows, index: int, row: _Row, line: int) -> Message | None:
+        """Fill a row in from those above. Return any further reason why it cannot be a sight."""
         row["own"] = set(row)
+        if self.height_lost:
+            row.setdefault("instrument_height", _LOST)
         self._carry_down(row, line)
         if row.get("station") is None:
-            rows.fail(index, Message("station_not_named"))
-        elif problem := _problem(row):
+            return Message("station_not_named")
+        # A row that fails for a reading, or is excluded, still names the station of the rows below.
+        if rows.reasons.get(index) == Message("name_spoilt_by_spreadsheet", name=row["station"]):
+            self.above, self.height_lost = {}, "instrument_height" in row
+            return None
+        self.height_lost = False  # a lost height now carries down with this set-up
+        if row.get("instrument_height") is _LOST:
+            del row["instrument_height"]
+            if row.keys() & {"zenith", "height_difference"}:
+                return Message("instrument_height_row_lost")
+        return _problem(row)
+
+    def _sight(self, rows: Rows, index: int, row: _Row, line: int) -> Sight | None:
+        if problem := self._complete(rows, index, row, line):
             rows.fail(index, problem)
         if index in rows.reasons:
             return None
@@ -241,6 +285,13 @@ class _Book:
             sight.traverse, sight.setup = row.get("traverse"), f"line {sight.line}"
         if "back" in row and index not in rows.reasons:
             self.staff = name, row["back"]
-        elif "intermediate" not in row:
+        elif not _is_intermediate(rows, index):
             self.staff = None
         return sight
+
+
+def _is_intermediate(rows: Rows, index: int) -> bool:
+    """Tell whether a row leaves the level where it stands, even if its reading is illegible."""
+    roles = rows.layout.columns.keys() & set(_STAFF)
+    filled = {role for role in roles if rows.column(role)[index].as_py() not in NO_VALUE}
+    return filled == {"intermediate"}
