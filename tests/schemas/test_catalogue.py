@@ -6,6 +6,7 @@ import pytest
 
 from pipelines.errors import FestpunktError
 from pipelines.reference.catalogue import Catalogue
+from schemas.message import render
 from schemas.shipped import shipped
 from schemas.tables import POINTS
 from tests.helpers import close
@@ -51,7 +52,7 @@ def test_every_entry_loads_and_names_its_source():
         for _, limit in catalogue.rule(name)
         if hasattr(limit, "source")
     ]
-    assert all("user" not in limit.source for limit in limits)
+    assert all("user" not in str(limit.source) for limit in limits)
 
 
 def test_an_angle_limit_needs_an_angle_unit(write):
@@ -59,6 +60,30 @@ def test_an_angle_limit_needs_an_angle_unit(write):
         Catalogue.load(
             rules=write("rules.toml", "[mine]\nangular_closure = { sum_of = { constant = 1 } }")
         )
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        '{ code = "no_such_code" }',
+        '{ code = "prussian_soldner" }',
+        '{ code = "rule_nrw", parameters = 5 }',
+        '{ code = "rule_nrw", parameters = { day = 1891-05-01 } }',
+        "{ code = [1] }",
+    ],
+)
+def test_a_users_file_cannot_bring_in_a_message_that_has_no_words(write, source):
+    rules = write("rules.toml", f"[mine]\nlength = {{ sum_of = {{ s = 1 }}, source = {source} }}")
+    with pytest.raises(FestpunktError, match="as text in quotes"):
+        Catalogue.load(rules=rules)
+
+
+def test_a_system_is_described_in_both_languages():
+    system = Catalogue().system("prussia-33")
+    assert str(system.name) == "Prussian Soldner of 1879, Bochum, Peter-Paul-Kirche"
+    assert render(system.name, "de").startswith("Preußisches Soldner-System von 1879, Bochum")
+    assert str(system.definition).startswith("projection soldner, datum DHDN")
+    assert render(system.definition, "de").startswith("Abbildung Soldner, Datum DHDN")
 
 
 def test_an_undeclared_column_is_an_error():
