@@ -2,7 +2,7 @@
 
 import json
 import sqlite3
-from contextlib import closing
+from contextlib import closing, contextmanager
 
 import duckdb
 import openpyxl
@@ -14,6 +14,7 @@ import pytest
 import shapely
 
 from pipelines import api
+from pipelines.store import sql
 from tests.helpers import close, job
 
 NAMES = ["007", "=SUM(A1)", "+49", "-x", "@a", 'Mühle "3", alt', "<b>"]
@@ -125,6 +126,42 @@ def test_flagged_rows_stay_out_unless_asked_for(festpunkt, demo, flags, points, 
     assert [
         pyogrio.read_info(demo / "out.gpkg", layer)["features"] for layer in ("points", "parcels")
     ] == [points, parcels]
+
+
+@pytest.mark.parametrize("table", ["valuations", "yields"])
+def test_a_flagged_parcel_does_not_take_its_namesake_out(festpunkt, demo, monkeypatch, table):
+    open_run = sql.open_run
+
+    @contextmanager
+    def with_namesakes(*arguments):
+        with open_run(*arguments) as connection:
+            connection.execute(
+                """create or replace view parcels as select 'A' as district, '1' as parcel, *
+                    from (values ('a', 'ok'), ('b', 'flagged')) as v(parcel_id, status);
+                create or replace view valuations as select district, parcel, parcel_id,
+                    'arable' as land_use, if(status = 'ok', 100, 7) as area_m2, 1 as yield_index
+                    from parcels"""
+            )
+            yield connection
+
+    monkeypatch.setattr(sql, "open_run", with_namesakes)
+    for flags, area in (((), 100), (("--include-flagged",), 107)):
+        festpunkt("export", demo / "out.csv", "--dir", demo, "--table", table, *flags)
+        assert pd.read_csv(demo / "out.csv").area_m2.sum() == area
+
+
+@pytest.mark.parametrize(
+    ("name", "flags", "words"),
+    [
+        ("out.shp", (), "the ending '.shp' is no known format; use one of .csv, .parquet"),
+        ("none/out.csv", (), "none does not exist; create it first"),
+        ("out.csv", ("--table", "point"), "no table 'point' (did you mean 'points'?); give one"),
+    ],
+)
+def test_a_refusal_names_the_cause_and_the_remedy(festpunkt, demo, name, flags, words):
+    done = festpunkt("export", demo / name, "--dir", demo, *flags)
+    assert done.status == 2
+    assert words in done.err
 
 
 def test_a_source_is_never_overwritten(festpunkt, demo):

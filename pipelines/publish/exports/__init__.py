@@ -8,6 +8,7 @@ from pathlib import Path
 
 from pipelines.errors import FestpunktError
 from pipelines.publish.exports.layers import Layer, Options
+from schemas.message import Message
 
 __all__ = ["Layer", "Options", "replacing", "write_layers"]
 
@@ -25,17 +26,16 @@ SINGLE_TABLE = (".csv", ".parquet", ".geoparquet")
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """Give a path beside `path` to write to, and rename it in at the end."""
+    """Yield a temporary path to write to, which replaces `path` once the writing succeeds."""
     if not path.parent.is_dir():
-        raise FestpunktError(f"{path}: the folder {path.parent} does not exist; create it first.")
+        raise FestpunktError(Message("export_no_folder", path=str(path), folder=str(path.parent)))
     aside = path.with_name(f".{os.getpid()}-{path.name}")
     try:
         yield aside
         aside.replace(path)
     except OSError as error:
-        raise FestpunktError(
-            f"{path}: cannot be written ({error.strerror or error}); is it open in another program?"
-        ) from error
+        cause = error.strerror or str(error)
+        raise FestpunktError(Message("export_cannot_write", path=str(path), cause=cause)) from error
     finally:
         aside.unlink(missing_ok=True)
 
@@ -45,8 +45,7 @@ def write_layers(path: Path, layers: Sequence[Layer], options: Options) -> None:
     module = _MODULES.get(path.suffix.lower())
     if module is None:
         raise FestpunktError(
-            f"{path}: the ending {path.suffix!r} is no known format; use one of "
-            f"{', '.join(_MODULES)}."
+            Message("export_unknown_ending", path=str(path), ending=path.suffix, known=[*_MODULES])
         )
     with replacing(path) as aside:
         import_module(f"pipelines.publish.exports.{module}").write(aside, layers, options)

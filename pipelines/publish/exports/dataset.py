@@ -6,20 +6,21 @@ from pipelines.errors import FestpunktError, closest
 from pipelines.publish.exports import SINGLE_TABLE, Layer, Options, write_layers
 from pipelines.store import Store, sql
 from schemas.manifest import Manifest
+from schemas.message import Message
 from schemas.tables import TABLES
 
 _VIEWS = (*TABLES, "yields", "runs")
 _POINT_COLUMNS = """point, easting, northing, height, accuracy_m, district, code, status, method,
-    sheet,
-    outside_control, source_system, file, line"""
-_SOUND_PARCEL = (
-    "(district, parcel) not in (select (district, parcel) from parcels where status = 'flagged')"
-)
+    sheet, outside_control, source_system, file, line"""
+_PARCEL = "(district, parcel, coalesce(parcel_id, ''))"
+_UNFLAGGED_VALUATIONS = f"""from valuations
+    where {_PARCEL} not in (select {_PARCEL} from parcels where status = 'flagged')"""
 _UNFLAGGED = {
-    "points": "status != 'flagged'",
-    "parcels": "status != 'flagged'",
-    "valuations": _SOUND_PARCEL,
-    "yields": _SOUND_PARCEL,
+    "points": "from points where status != 'flagged'",
+    "parcels": "from parcels where status != 'flagged'",
+    "valuations": _UNFLAGGED_VALUATIONS,
+    # The view `yields` has no parcel ids, so its sums are formed again without the flagged parts.
+    "yields": f"with valuations as ({_UNFLAGGED_VALUATIONS}) {sql.YIELDS}",
 }
 
 
@@ -27,28 +28,28 @@ def export_run(
     store: Store, manifest: Manifest, path: Path, *, table: str | None, flagged: bool, german: bool
 ) -> None:
     if table is not None and table not in _VIEWS:
-        raise FestpunktError(
-            f"there is no table {table!r}{closest(table, _VIEWS)}; give one of {', '.join(_VIEWS)}."
-        )
+        hint = closest(table, _VIEWS)
+        raise FestpunktError(Message("export_unknown_table", table=table, hint=hint, known=_VIEWS))
     ending = path.suffix.lower()
-    names = [name for name in ("points", "parcels", "valuations") if manifest.tables[name]] or [
-        "points"
-    ]
-    names = [table] if table else list(_VIEWS) if ending == ".duckdb" else names
+    names = [table] if table else _default_tables(manifest, ending)
     with sql.open_run(store, manifest) as connection:
-        layers = []
-        for name in names[: 1 if ending in SINGLE_TABLE else None]:
-            # Formats for a desk get the columns that people use; the data formats get all.
-            columns = (
-                _POINT_COLUMNS
-                if name == "points" and ending not in (".duckdb", ".parquet")
-                else "*"
-            )
-            condition = "true" if flagged else _UNFLAGGED.get(name, "true")
-            layers.append(
-                Layer(
-                    name,
-                    sql.batches_of(connection, f"select {columns} from {name} where {condition}"),
-                )
-            )
+        layers = [
+            Layer(name, sql.batches_of(connection, _query(name, ending, flagged=flagged)))
+            for name in names
+        ]
         write_layers(path, layers, Options(manifest.target_crs, german))
+
+
+def _default_tables(manifest: Manifest, ending: str) -> list[str]:
+    if ending == ".duckdb":
+        return list(_VIEWS)
+    filled = [name for name in ("points", "parcels", "valuations") if manifest.tables[name]]
+    names = filled or ["points"]
+    return names[:1] if ending in SINGLE_TABLE else names
+
+
+def _query(table: str, ending: str, *, flagged: bool) -> str:
+    # DuckDB and Parquet get every column of the points, other formats those in everyday use.
+    is_abridged = table == "points" and ending not in (".duckdb", ".parquet")
+    rows = f"from {table}" if flagged else _UNFLAGGED.get(table, f"from {table}")
+    return f"select {_POINT_COLUMNS if is_abridged else '*'} from ({rows})"

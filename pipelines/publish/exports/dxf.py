@@ -13,6 +13,7 @@ from ezdxf.layouts.layout import Modelspace
 from pipelines.console import printable
 from pipelines.errors import FestpunktError
 from pipelines.publish.exports.layers import Layer, Options, positions, short_name
+from schemas.message import Message
 
 _TEXT_HEIGHT_M = 1.0
 _LAYERS = {"POINTS": 7, "POINT_NUMBERS": 3, "PARCELS": 5, "PARCEL_NUMBERS": 4, "FLAGGED": 1}
@@ -21,9 +22,7 @@ _LAYERS = {"POINTS": 7, "POINT_NUMBERS": 3, "PARCELS": 5, "PARCEL_NUMBERS": 4, "
 def write(path: Path, layers: Sequence[Layer], options: Options) -> None:
     crs = pyproj.CRS.from_json(options.crs) if options.crs else None
     if crs and crs.is_geographic:
-        raise FestpunktError(
-            "a drawing needs a plane, and the target is geographic; choose a projected one."
-        )
+        raise FestpunktError(Message("export_needs_plane"))
     drawing = new("R2004", units=6)  # GDAL misreads the UTF-8 of later versions
     drawing.header["$PDMODE"], drawing.header["$PDSIZE"] = 32, _TEXT_HEIGHT_M / 2
     if crs:  # DXF has no place for a CRS that CAD programs agree on

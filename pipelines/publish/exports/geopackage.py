@@ -34,7 +34,7 @@ def write(path: Path, layers: Sequence[Layer], options: Options) -> None:
 
 
 def _all_multi(table: pa.Table) -> pa.Table:
-    """A layer has one geometry type."""
+    """Turn polygons into multipolygons, since a layer can hold only one type of geometry."""
     shapes = shapely.from_wkb(table["geometry"].to_pylist())
     multi = [shapely.MultiPolygon([s]) if isinstance(s, shapely.Polygon) else s for s in shapes]
     wkb = pa.array([None if shape is None else shape.wkb for shape in multi], pa.binary())

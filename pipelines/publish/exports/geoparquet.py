@@ -24,12 +24,11 @@ def write(path: Path, layers: Sequence[Layer], options: Options) -> None:
         }
         geo = {"version": "1.1.0", "primary_column": "geometry", "columns": {"geometry": column}}
         schema = schema.with_metadata({"geo": json.dumps(geo)})
-    # Names and coordinates neither repeat nor compress, and trying costs more than writing them.
+    # Names and coordinates seldom repeat, so dictionaries and compression would only cost time.
     repeating = [name for name in schema.names if name not in _DISTINCT]
     codecs = {name: "none" if name in _DISTINCT else "snappy" for name in schema.names}
-    ranged = [name for name in schema.names if name not in _DISTINCT]
     with pq.ParquetWriter(
-        path, schema, use_dictionary=repeating, compression=codecs, write_statistics=ranged
+        path, schema, use_dictionary=repeating, compression=codecs, write_statistics=repeating
     ) as writer:
         for table in chain([first], batches):
             if len(table):

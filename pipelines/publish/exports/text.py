@@ -1,5 +1,6 @@
 """CSV and JSON, formatted a column at a time."""
 
+import codecs
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -20,16 +21,15 @@ _JSON_ROWS = 50_000
 
 def write(path: Path, layers: Sequence[Layer], options: Options) -> None:
     with path.open("wb") as stream:
-        stream.write(
-            b"\xef\xbb\xbf" * options.german
-        )  # without it, Excel takes the local code page
+        if options.german:  # without a byte order mark, Excel assumes the local code page
+            stream.write(codecs.BOM_UTF8)
         write_csv(stream, layers[0].batches, options)
 
 
 def write_csv(
     stream: IO[bytes], batches: Iterable[pa.Table], options: Options, *, rounded: bool = True
 ) -> None:
-    """Write the batches. If `rounded`, coordinates stand to 0.01 mm."""
+    """Write the batches. If `rounded`, coordinates are rounded to 0.01 mm."""
     separator = ";" if options.german else ","
     for number, table in enumerate(flat(batches)):
         if number == 0:

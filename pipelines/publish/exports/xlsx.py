@@ -8,6 +8,7 @@ import xlsxwriter
 
 from pipelines.errors import FestpunktError
 from pipelines.publish.exports.layers import Layer, Options, flat, short_name
+from schemas.message import Message
 
 _MOST_ROWS = 1_048_576
 
@@ -35,10 +36,7 @@ def _write_sheet(book: xlsxwriter.Workbook, layer: Layer, options: Options) -> N
                 sheet.write_string(0, column, heading, bold)
             row = 1
         if row + len(table) > _MOST_ROWS:
-            raise FestpunktError(
-                f"{layer.name} has more rows than a worksheet can hold; export "
-                "to .gpkg or .parquet."
-            )
+            raise FestpunktError(Message("export_too_many_rows", table=layer.name))
         styles = [
             metres if name in ("easting", "northing", "height") else None
             for name in table.column_names
