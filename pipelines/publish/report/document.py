@@ -1,78 +1,96 @@
 """The report's order: the verdict, the findings, and then the evidence."""
 
-from typing import Any
+from pipelines.publish.report import evidence, findings, maps, provenance, unconfirmed
+from pipelines.publish.report.elements import Chapter, Document, KeyCount, Tone, VerdictBox
+from pipelines.publish.report.page import MARKS, Page
+from schemas.message import Message, Text
 
-from pipelines.publish.report import evidence, findings, maps, provenance
-from pipelines.publish.report.blocks import Page
-
-_VERDICTS = {
-    "findings": ("fail", "✗", "Not ready to accept"),
-    "incomplete": ("unchecked", "?", "No check failed, but not everything could be checked"),
-    "passed": ("pass", "✓", "Ready to accept: every check passed"),
-}
-_SECTIONS = (
-    ("Findings", findings.failed_checks),
-    ("Rejected rows and files", findings.rejected),
-    ("Decisions", findings.decisions),
-    ("Map", maps.district_maps),
-    ("All checks", evidence.overview),
-    ("Traverses", evidence.traverses),
-    ("Identical points", evidence.identical_points),
-    ("Adjustment", evidence.adjustment),
-    ("Parcels", evidence.parcels),
-    ("Transformation steps", provenance.steps),
-    ("Sources", provenance.sources),
-    ("Unconfirmed or assumed", provenance.assumptions),
-    ("Run and signature", provenance.signature),
+_CHAPTERS = (
+    (Message("report_findings"), findings.failed_checks),
+    (Message("report_rejected_rows"), findings.rejected),
+    (Message("report_not_yet_confirmed"), unconfirmed.missing),
+    (Message("report_decisions"), findings.decisions),
+    (Message("report_map"), maps.district_maps),
+    (Message("report_all_checks"), evidence.overview),
+    (Message("report_traverses"), evidence.traverses),
+    (Message("report_identical_points"), evidence.identical_points),
+    (Message("report_adjustment"), evidence.adjustment),
+    (Message("report_parcels"), evidence.parcels),
+    (Message("report_steps"), provenance.steps),
+    (Message("report_sources"), provenance.sources),
+    (Message("report_assumptions"), provenance.assumptions),
+    (Message("report_run_and_signature"), provenance.signature),
 )
-_FIGURES = {
-    "points": "points",
-    "flagged_points": "flagged points",
-    "checks_passed": "checks passed",
-    "checks_failed": "checks failed",
-    "checks_unchecked": "unchecked",
-    "rejected": "rejected",
-}
 
 
-def compose(page: Page) -> dict[str, Any]:
-    summary, manifest = page.summary, page.manifest
-    style, mark, words = _VERDICTS[summary["verdict"]]
-    if summary["verdict"] == "passed" and summary["checks_accepted"]:
-        words = "Ready to accept: every check passed or was accepted"
-    advice = {
-        "findings": (
-            "Start with the first finding below. What rests on a failed check is flagged, "
-            "and exports leave it out."
+def compose(page: Page) -> Document:
+    manifest = page.manifest
+    subtitle = Message(
+        "report_subtitle",
+        number=manifest.number,
+        run_id=manifest.run_id,
+        date=manifest.finished[:10],
+        target=page.target.id,
+        name=page.target.name,
+    )
+    is_mixed = manifest.format_version == 1 and page.language != "en"
+    return Document(
+        language=page.language,
+        kicker=page.say(Message("report_audit_report")),
+        title=str(manifest.job.get("title") or page.say(Message("report_survey_archive"))),
+        subtitle=page.say(subtitle),
+        notice=page.say(Message("report_stored_in_english")) if is_mixed else "",
+        verdict=_verdict(page),
+        key_counts=_key_counts(page),
+        chapters=tuple(
+            Chapter(page.say(title), elements)
+            for title, write in _CHAPTERS
+            if (elements := tuple(write(page)))
         ),
-        "incomplete": (
-            "The table of all checks shows which had no limit in the rule, or nothing to close on."
-        ),
-        "passed": "Read what is unconfirmed or assumed before you sign.",
-    }
-    sections = [
-        {"title": page.say(title), "blocks": blocks}
-        for title, build in _SECTIONS
-        if (blocks := list(build(page)))
-    ]
-    return {
-        "language": page.language,
-        "title": str(manifest.job.get("title") or page.say("Survey archive")),
-        "kicker": page.say("Audit report"),
-        "subtitle": (
-            f"{page.say(f'Run {manifest.number}')} ({manifest.run_id}) · {manifest.finished[:10]} "
-            f"· {page.target.id}, {page.target.name}"
-        ),
-        "verdict": {
-            "style": style,
-            "mark": mark,
-            "text": page.say(words),
-            "advice": page.say(advice[summary["verdict"]]),
-        },
-        "figures": [
-            {"value": str(summary[key]), "label": page.say(label)}
-            for key, label in _FIGURES.items()
-        ],
-        "sections": sections,
-        "page_word": page.say("Page"),
-    }
+        page_word=page.say(Message("report_page")),
+    )
+
+
+def _verdict(page: Page) -> VerdictBox:
+    summary = page.summary
+
+    def box(tone: Tone, text: Text, *advice: Text, missing: tuple[Text, ...] = ()) -> VerdictBox:
+        return VerdictBox(
+            tone,
+            f"{MARKS[tone]} {page.say(text)}",
+            " ".join(map(page.say, advice)),
+            tuple(map(page.say, missing)),
+        )
+
+    if summary.verdict == "findings":
+        return box("fail", Message("report_verdict_findings"), Message("report_advice_findings"))
+    if summary.verdict == "passed":
+        return box("pass", Message("report_verdict_passed"), *_advice_to_sign(page))
+    # In format 1 it was unchecked checks that made a run incomplete, and it lists nothing missing.
+    advice = (
+        Message("report_advice_missing") if summary.missing else Message("report_advice_unchecked")
+    )
+    return box("unchecked", Message("report_verdict_incomplete"), advice, missing=summary.missing)
+
+
+def _advice_to_sign(page: Page) -> list[Message]:
+    advice = []
+    if page.manifest.format_version > 1:  # format 1 could pass with unchecked points
+        advice.append(Message("report_advice_confirmed"))
+    if count := page.summary.checks_accepted:
+        advice.append(Message("report_advice_accepted", count=count))
+    return [*advice, Message("report_advice_sign")]
+
+
+def _key_counts(page: Page) -> tuple[KeyCount, ...]:
+    summary = page.summary
+    counts = (
+        (summary.points, Message("report_count_points")),
+        (summary.flagged_points, Message("report_count_flagged_points")),
+        (summary.unchecked_points, Message("report_count_unchecked_points")),
+        (summary.checks_passed, Message("report_count_checks_passed")),
+        (summary.checks_failed, Message("report_count_checks_failed")),
+        (summary.checks_unchecked, Message("report_count_checks_unchecked")),
+        (summary.rejected, Message("report_count_rejected")),
+    )
+    return tuple(KeyCount(value, page.say(label)) for value, label in counts)

@@ -29,7 +29,7 @@ def round_size(size: float) -> float:
 
 
 class Drawing:
-    """Takes places as (easting, northing) rows. All text goes through the XML library."""
+    """Places are (easting, northing). The XML library escapes all text, so none is markup."""
 
     def __init__(self, places: Floats, title: str) -> None:
         low, high = places.min(axis=0), places.max(axis=0)
@@ -84,7 +84,7 @@ class Drawing:
         )
 
     def marker(self, x: float, y: float, status: str, size: float = 3.0) -> None:
-        """A dot is ok, a ring unchecked and a cross flagged, so colour only repeats the shape."""
+        """A dot is ok, a ring unchecked and a cross flagged, so a map needs no colour."""
         colour = COLOURS[status]
         if status == "flagged":
             arm = size * 1.3
@@ -108,8 +108,8 @@ class Drawing:
             )
 
     def label(self, place: Sequence[float] | Floats, text: str, *, centred: bool = False) -> None:
-        """Write a name in the first free corner of its point, or not at all."""
-        (x, y), text = self.on_page(place), text[:16]
+        """Write a name beside its point, where it covers no other. If there is no room, skip it."""
+        (x, y), text = self.on_page(place), text[:24]
         width = _LETTER * len(text)
         corners = (
             [(x - width / 2, y + 4)]
@@ -138,7 +138,8 @@ class Drawing:
         self.add("text", text, x=self._legend_at + 13 * bool(status), y=y, fill="#1c2128")
         self._legend_at += _LETTER * len(text) + 26
 
-    def frame(self, projection: Projection | None) -> None:
+    def frame(self, projection: Projection | None, corner: str) -> None:
+        """Draw the frame, sheet edges, ticks and scale bar. `corner` goes at the bottom left."""
         (west, south), (east, north) = self.low, self.high
         grey = COLOURS["line"]
         self.path([[(west, south), (east, south), (east, north), (west, north)]], grey, fill="none")
@@ -181,7 +182,7 @@ class Drawing:
             y=base + 44,
             text_anchor="end",
         )
-        self.add("text", f"E {west:.0f}  N {south:.0f}", x=_MARGIN, y=base + 18, fill=grey)
+        self.add("text", corner, x=_MARGIN, y=base + 18, fill=grey)
 
     def svg(self) -> str:
         return ElementTree.tostring(self.root, encoding="unicode")

@@ -3,20 +3,43 @@
 from collections.abc import Iterator
 
 from pipelines.publish.report import maps
-from pipelines.publish.report.blocks import Cell, Element, Page, Row
+from pipelines.publish.report.elements import Cell, Element, Grid
+from pipelines.publish.report.page import SHARE_OF_LIMIT, Entry, Page, Row
+from schemas.message import Message, Text, term
+from schemas.summary import AdjustmentSummary
 
 _MOST_FORMS = 25
 _MOST_STATIONS = 200
 _MOST_ROWS = 30
-_CLOSURES = "('angular_closure', 'linear_closure', 'along_closure', 'across_closure')"
-_SHARE = 'abs(value) / nullif("limit", 0)'
+_MOST_TIES = 10
+_FORM_HEADINGS: list[Text] = [
+    Message("report_point"),
+    Message("report_angle"),
+    "v",
+    Message("report_bearing"),
+    Message("report_side"),
+    Message("report_delta_easting"),
+    Message("report_v_easting"),
+    Message("report_delta_northing"),
+    Message("report_v_northing"),
+    Message("report_easting"),
+    Message("report_northing"),
+]
 
 
-def _check_rows(page: Page, checks: list[Row]) -> Element:
-    rows = (
+def _check_table(page: Page, checks: list[Row]) -> Grid:
+    headings = [
+        Message("report_check"),
+        Message("report_subject"),
+        Message("report_value"),
+        Message("report_limit"),
+        Message("report_share"),
+        Message("report_status"),
+    ]
+    rows: Iterator[list[Entry]] = (
         [
-            page.kind(c["kind"]),
-            c["subject"],
+            page.check_name(c["kind"]),
+            page.stored(c, "subject"),
             page.measure(c["value"], c["unit"]),
             page.measure(c["limit"], c["unit"]),
             page.share(c),
@@ -24,69 +47,74 @@ def _check_rows(page: Page, checks: list[Row]) -> Element:
         ]
         for c in checks
     )
-    return page.table("Check|Subject|Value|Limit|Share of the limit|Status", rows)
+    return page.table(headings, rows)
 
 
 def overview(page: Page) -> Iterator[Element]:
     kinds = page.rows(
-        f"""select kind, count_if(status = 'pass') as passed, count_if(status = 'fail') as failed,
-        count_if(status = 'unchecked') as unchecked, max({_SHARE}) as value, 1 as "limit"
-        from checks group by kind order by failed desc, kind"""
+        f"""select kind, count_if(status = 'pass') as pass,
+            count_if(status = 'fail' and accepted is null) as fail,
+            count_if(status = 'unchecked' and accepted is null) as unchecked,
+            count(accepted) as accepted, max({SHARE_OF_LIMIT}) as value, 1 as "limit"
+        from checks group by kind order by fail desc, kind"""
     )
     if not kinds:
         return
-    counts = ("passed", "failed", "unchecked")
-    yield page.table(
-        "Check|pass|fail|unchecked|Largest share of the limit",
-        (
-            [page.kind(k["kind"]), *(page.number(k[c], 0) for c in counts), page.share(k)]
-            for k in kinds
-        ),
+    statuses = ["pass", "fail", "unchecked"]
+    if any(k["accepted"] for k in kinds):
+        statuses.append("accepted")
+    counted = (term("status", status) for status in statuses)
+    rows: Iterator[list[Entry]] = (
+        [term("check", k["kind"]), *(page.number(k[s], 0) for s in statuses), page.share(k)]
+        for k in kinds
     )
+    yield page.table([Message("report_check"), *counted, Message("report_largest_share")], rows)
+    if any(k["unchecked"] for k in kinds):
+        yield page.paragraph(Message("report_unchecked_note"))
     closures = "from checks where kind like '%closure' and status != 'unchecked'"
-    if worst := page.rows(f"{closures} order by {_SHARE} desc, subject, kind limit {_MOST_ROWS}"):
-        yield page.heading(page.say("Misclosures against their limits"))
-        yield _check_rows(page, worst)
+    worst_first = f"order by {SHARE_OF_LIMIT} desc, subject, kind, file"
+    if worst := page.rows(f"{closures} {worst_first} limit {_MOST_ROWS}"):
+        yield page.heading(Message("report_misclosures"))
+        yield _check_table(page, worst)
         yield from page.rest(len(worst), closures)
 
 
 def traverses(page: Page) -> Iterator[Element]:
     worst = page.rows(
-        f"""select district, subject, file from checks where kind in {_CLOSURES} group by all
-        order by max({_SHARE}) desc nulls last, subject, file limit {_MOST_FORMS}"""
+        f"""select traverse_id from checks where traverse_id in (select traverse_id from traverses)
+        group by traverse_id
+        order by max({SHARE_OF_LIMIT}) desc nulls last, min(subject), min(file), traverse_id
+        limit {_MOST_FORMS}"""
     )
     if worst:
-        yield page.text(
-            "Angles are in gon, their corrections in mgon, and lengths in metres, in the "
-            "system of the field book."
-        )
-    for t in worst:
-        key = t["district"], t["subject"]
-        checks = page.rows(
-            f"from checks where kind in {_CLOSURES} and (district, subject, file) = ($1, $2, $3)",
-            *key,
-            t["file"],
-        )
-        rows = page.rows(
-            f"from traverses where (district, traverse) = ($1, $2) limit {_MOST_STATIONS}", *key
-        )
-        yield page.heading(
-            f"{t['subject']} ({page.say(rows[0]['kind'])}) · "
-            f"{page.place(t['file'], checks[0]['lines'])}"
-        )
-        yield page.table(
-            "Point|Angle|v|Bearing|Side|ΔE|vE|ΔN|vN|Easting|Northing",
-            [*(_station(page, r) for r in rows), _sums(page, rows)],
-            dense=True,
-        )
-        yield _check_rows(page, [c for c in checks if c["value"] is not None] or checks[1:2])
-    yield from page.rest(len(worst), "select distinct district, traverse from traverses")
+        yield page.paragraph(Message("report_traverse_units"))
+    for row in worst:
+        yield from _form(page, row["traverse_id"])
+    yield from page.rest(
+        len(worst), "select distinct district, traverse, traverse_id from traverses"
+    )
+
+
+def _form(page: Page, traverse_id: str) -> Iterator[Element]:
+    """Lay one traverse out as on the computation form, with its closures under it."""
+    checks = page.rows("from checks where traverse_id = $1", traverse_id)
+    stations = page.rows(
+        f"from traverses where traverse_id = $1 order by sequence limit {_MOST_STATIONS}",
+        traverse_id,
+    )
+    name, kind = page.stored(checks[0], "subject"), page.say(term("traverse", stations[0]["kind"]))
+    yield page.heading(f"{name} ({kind}) · {page.place(checks[0]['file'], checks[0]['lines'])}")
+    rows = [*(_station(page, station) for station in stations), _sums(page, stations)]
+    yield page.table(_FORM_HEADINGS, rows, dense=True)
+    # An open traverse has no misclosure at all. One unchecked closure is enough to show that.
+    measured = [c for c in checks if c["value"] is not None]
+    yield _check_table(page, measured or [c for c in checks if c["kind"] == "linear_closure"])
 
 
 def _station(page: Page, row: Row) -> list[Cell]:
     correction = row["angle_correction_gon"]
     return [
-        Cell(row["point"]),
+        Cell(page.name(row, "point")),
         page.number(row["angle_gon"], 4),
         page.number(None if correction is None else correction * 1000, 1, "+"),
         page.number(row["bearing_gon"], 4),
@@ -106,72 +134,99 @@ def _station(page: Page, row: Row) -> list[Cell]:
 
 
 def _sums(page: Page, rows: list[Row]) -> list[Cell]:
-    """The last row: the sums, and under the coordinates the difference that they must reach."""
+    """Return the form's last row: each column's sum, and for the coordinates end minus start."""
     sums: Row = {
         key: sum(values) if (values := [row[key] for row in rows if row[key] is not None]) else None
         for key in rows[0]
         if key.endswith(("_m", "_gon"))
     }
     ends = {key: rows[-1][key] - rows[0][key] for key in ("source_easting", "source_northing")}
-    return _station(page, sums | ends | {"point": "Σ", "bearing_gon": None})
+    return _station(page, sums | ends | {"point": "Σ", "section": "", "bearing_gon": None})
 
 
 def identical_points(page: Page) -> Iterator[Element]:
-    size = "sqrt(residual_easting_m ** 2 + residual_northing_m ** 2)"
-    for tie in page.rows("select distinct conversion from identical_points order by all limit 10"):
-        name = tie["conversion"]
-        yield page.heading(name)
-        yield maps.residual_map(page, name)
+    ties = f"select distinct conversion from identical_points order by all limit {_MOST_TIES}"
+    for name in (tie["conversion"] for tie in page.rows(ties)):
         rows = page.rows(
-            (
-                f"select *, {size} as size from identical_points where conversion = $1 order by "
-                f"used, size desc, point limit {_MOST_ROWS}"
-            ),
+            f"""select *, sqrt(residual_easting_m ** 2 + residual_northing_m ** 2) as size
+            from identical_points where conversion = $1
+            order by used, size desc, point limit {_MOST_ROWS}""",
             name,
         )
-        cells = (
-            [
-                r["point"],
-                page.number(r["easting"]),
-                page.number(r["northing"]),
-                page.number(r["residual_easting_m"], 3, "+"),
-                page.number(r["residual_northing_m"], 3, "+"),
-                page.number(r["size"]),
-                Cell(f"✓\xa0{page.say('used')}", "pass")
-                if r["used"]
-                else Cell(f"✗\xa0{page.say('left out')}", "fail"),
-            ]
-            for r in rows
-        )
-        yield page.table("Point|Easting|Northing|vE|vN|Residual|Status", cells)
+        yield page.heading(name)
+        yield maps.residual_map(page, name)
+        yield _residual_table(page, rows)
         if len(rows) == _MOST_ROWS:
             yield from page.rest(len(rows), "from identical_points")
 
 
+def _residual_table(page: Page, points: list[Row]) -> Grid:
+    headings = [
+        Message("report_point"),
+        Message("report_easting"),
+        Message("report_northing"),
+        Message("report_v_easting"),
+        Message("report_v_northing"),
+        Message("report_residual"),
+        Message("report_status"),
+    ]
+    rows: Iterator[list[Entry]] = (
+        [
+            page.name(p, "point"),
+            page.number(p["easting"]),
+            page.number(p["northing"]),
+            page.number(p["residual_easting_m"], 3, "+"),
+            page.number(p["residual_northing_m"], 3, "+"),
+            page.number(p["size"]),
+            page.status("used" if p["used"] else "left out"),
+        ]
+        for p in points
+    )
+    return page.table(headings, rows)
+
+
 def adjustment(page: Page) -> Iterator[Element]:
-    runs = page.summary["adjustments"]
-    if not runs:
+    if not page.summary.adjustments:
         return
-    counts = ("observations", "unknowns", "datum_defect", "redundancy")
-    factors = (
-        "; ".join(
-            f"{page.kind(k)} {page.number(f, 2).text}"
-            for k, f in a["variance_factors"].items()
-            if f is not None
-        )
-        for a in runs
-    )
-    rows = (
-        [a["file"], *(page.number(a[c], 0) for c in counts), page.number(a["sigma_ratio"]), f]
-        for a, f in zip(runs, factors, strict=True)
-    )
-    yield page.table(
-        "Source|Observations|Unknowns|Datum defect|Redundancy|Sigma ratio|Variance factors", rows
-    )
+    headings = [
+        Message("report_source"),
+        Message("report_observations"),
+        Message("report_unknowns"),
+        Message("report_datum_defect"),
+        Message("report_redundancy"),
+        Message("report_sigma_ratio"),
+        Message("report_variance_factors"),
+    ]
+    yield page.table(headings, (_adjustment_row(page, a) for a in page.summary.adjustments))
     yield from maps.network_maps(page)
+    yield from _least_certain(page)
+
+
+def _adjustment_row(page: Page, network: AdjustmentSummary) -> list[Cell]:
+    counts = (network.observations, network.unknowns, network.datum_defect, network.redundancy)
+    factors = (
+        f"{_observation_name(page, kind)} {page.number(factor, 2).text}"
+        for kind, factor in network.variance_factors.items()
+        if factor is not None
+    )
+    return [
+        Cell(network.file),
+        *(page.number(count, 0) for count in counts),
+        page.number(network.sigma_ratio),
+        Cell("; ".join(factors)),
+    ]
+
+
+def _observation_name(page: Page, kind: str) -> str:
+    """The English term is the keyword itself, such as `slope_distance`."""
+    return page.say(term("observation", kind)).replace("_", " ").capitalize()
+
+
+def _least_certain(page: Page) -> Iterator[Element]:
+    adjusted = "from points where method = 'adjusted'"
     points = page.rows(
-        "from points where method = 'adjusted' order by mean_point_error_m desc nulls last, "
-        f"sigma_height_m desc, point limit {_MOST_ROWS}"
+        f"{adjusted} order by mean_point_error_m desc nulls last, sigma_height_m desc, point "
+        f"limit {_MOST_ROWS}"
     )
     sizes = (
         "sigma_easting_m",
@@ -181,20 +236,27 @@ def adjustment(page: Page) -> Iterator[Element]:
         "search_major_m",
         "search_minor_m",
     )
-    cells = (
+    headings: list[Text] = [
+        Message("report_point"),
+        Message("report_sigma_easting"),
+        Message("report_sigma_northing"),
+        "σH",
+        Message("report_mean_point_error"),
+        "a",
+        "b",
+        Message("report_bearing"),
+    ]
+    rows: Iterator[list[Entry]] = (
         [
-            p["point"],
+            page.name(p, "point"),
             *(page.number(p[s] and p[s] * 1000, 1) for s in sizes),
             page.number(p["ellipse_bearing_gon"], 1),
         ]
         for p in points
     )
-    yield page.text(
-        "The least certain points, in millimetres. A lost mark is to be sought in the "
-        "ellipse with the semi-axes a and b."
-    )
-    yield page.table("Point|σE|σN|σH|Mean point error|a|b|Bearing", cells)
-    yield from page.rest(len(points), "from points where method = 'adjusted'")
+    yield page.paragraph(Message("report_least_certain"))
+    yield page.table(headings, rows)
+    yield from page.rest(len(points), adjusted)
 
 
 def parcels(page: Page) -> Iterator[Element]:
@@ -205,13 +267,20 @@ def parcels(page: Page) -> Iterator[Element]:
     )
     if not rows:
         return
-    yield page.text(
-        "Areas are in square metres, reduced to the ellipsoid. The largest differences come first."
-    )
-    cells = (
+    yield page.paragraph(Message("report_area_units"))
+    headings = [
+        Message("report_district"),
+        Message("report_parcel"),
+        Message("report_registered"),
+        Message("report_from_coordinates"),
+        Message("report_difference"),
+        Message("report_yield_index"),
+        Message("report_status"),
+    ]
+    cells: Iterator[list[Entry]] = (
         [
             r["district"],
-            r["parcel"],
+            page.name(r, "parcel"),
             page.number(r["official_area_m2"], 0),
             page.number(r["area_m2"], 1),
             page.number(r["difference"], 1, "+"),
@@ -220,19 +289,21 @@ def parcels(page: Page) -> Iterator[Element]:
         ]
         for r in rows
     )
-    yield page.table(
-        "District|Parcel|Registered|From coordinates|Difference|Yield index|Status", cells
-    )
+    yield page.table(headings, cells)
     yield from page.rest(len(rows), "select parcel, official_area_m2, area_m2 from parcels")
     if uses := page.rows(
         "select land_use, sum(area_m2) as area, sum(yield_index) as total from valuations "
         "group by all order by all"
     ):
-        yield page.heading(page.say("Soil valuation"))
+        yield page.heading(Message("report_soil_valuation"))
         yield page.table(
-            "Use|Area|Yield index",
+            [Message("report_use"), Message("report_area"), Message("report_yield_index")],
             (
-                [page.say(u["land_use"]), page.number(u["area"], 0), page.number(u["total"], 0)]
+                [
+                    term("land_use", u["land_use"]),
+                    page.number(u["area"], 0),
+                    page.number(u["total"], 0),
+                ]
                 for u in uses
             ),
         )

@@ -1,15 +1,20 @@
-"""The report's maps. Each draws a bounded sample, with all that is flagged first."""
+"""The report's maps. Of a large run each draws a sample, which takes flagged points first."""
 
 import itertools
 from collections.abc import Iterator
+from typing import TypeAlias
 
 import numpy as np
 
 from geodcore.angles import GON
 from geodcore.arrays import Floats
-from pipelines.publish.report.blocks import Element, Page, Row
 from pipelines.publish.report.drawing import COLOURS, Drawing, round_size
+from pipelines.publish.report.elements import Element, Figure
+from pipelines.publish.report.page import OPEN_FAILURES, Page, Row
+from schemas.message import Message, Text, term
 
+PointKey: TypeAlias = tuple[str, str]
+"""The section and the name, which identify a point within its district."""
 _MOST_MAPS = 4
 _MOST_MARKS = 1200
 _MOST_LABELS = 120
@@ -20,9 +25,11 @@ def _places(rows: list[Row]) -> Floats:
     return np.array([(row["easting"], row["northing"]) for row in rows]).reshape(-1, 2)
 
 
-def _figure(page: Page, drawing: Drawing, caption: str) -> Element:
-    drawing.frame(page.target.projection)
-    return {"type": "figure", "svg": drawing.svg(), "text": caption}
+def _figure(page: Page, drawing: Drawing, *caption: Text) -> Figure:
+    west, south = drawing.low
+    corner = Message("report_map_corner", easting=west, northing=south)
+    drawing.frame(page.target.projection, page.say(corner))
+    return Figure(drawing.svg(), " ".join(map(page.say, caption)))
 
 
 def _mark_points(page: Page, drawing: Drawing, rows: list[Row]) -> None:
@@ -31,92 +38,83 @@ def _mark_points(page: Page, drawing: Drawing, rows: list[Row]) -> None:
         drawing.marker(*drawing.on_page(place), row["status"], 3.0 if few else 1.7)
     for row, place in zip(rows if few else rows[:20], _places(rows), strict=False):
         if few or row["status"] == "flagged":
-            drawing.label(place, row["point"])
+            drawing.label(place, page.name(row, "point"))
     for status in ("ok", "unchecked", "flagged"):
-        drawing.legend(page.say(status), status)
+        drawing.legend(page.say(term("status", status)), status)
 
 
-def _positions(page: Page, district: str, names: set[str]) -> dict[str, tuple[float, float]]:
-    query = (
-        "select point, easting, northing from points where district = $1 and easting is not null "
-        "and point in (select unnest($2::text[])) order by file desc, line desc"
-    )
-    return (
-        {
-            r["point"]: (r["easting"], r["northing"])
-            for r in page.rows(query, district, sorted(names))
-        }
-        if names
-        else {}
-    )
+def _positions(
+    page: Page, district: str, wanted: set[PointKey]
+) -> dict[PointKey, tuple[float, float]]:
+    """Return where points lie. Of several entries for one point, the first file's is taken."""
+    query = """select section, point, easting, northing from points
+        where district = $1 and easting is not null and point in (select unnest($2::text[]))
+        order by file desc, line desc, section, point"""
+    rows = page.rows(query, district, sorted({name for _, name in wanted})) if wanted else []
+    found = {(row["section"], row["point"]): (row["easting"], row["northing"]) for row in rows}
+    return {key: position for key, position in found.items() if key in wanted}
 
 
 def district_maps(page: Page) -> Iterator[Element]:
-    districts = """select district, sum(members) as members from (
-        select district, count(*) as members, count_if(status = 'flagged') as flagged from points
-        where easting is not null group by all
-        union all select district, 0, count_if(status = 'flagged') from parcels where geometry is
-        not null group by all
-    ) group by all order by sum(flagged) desc, members desc, district"""
-    found = page.rows(districts)
-    for district, count in ((row["district"], row["members"]) for row in found[:_MOST_MAPS]):
-        points = page.rows(
-            (
-                "select point, easting, northing, status from points where district = $1 and "
-                f"easting is not null {_WORST_FIRST} limit {_MOST_MARKS}"
-            ),
-            district,
+    districts = page.rows(
+        """select district, sum(members) as members from (
+            select district, count(*) as members, count_if(status = 'flagged') as flagged
+            from points where easting is not null group by all
+            union all select district, 0, count_if(status = 'flagged')
+            from parcels where geometry is not null group by all
+        ) group by all order by sum(flagged) desc, members desc, district"""
+    )
+    for row in districts[:_MOST_MAPS]:
+        yield _district_map(page, row["district"], row["members"])
+    if len(districts) > _MOST_MAPS:
+        yield page.paragraph(
+            Message("report_more_districts", shown=_MOST_MAPS, total=len(districts))
         )
-        parcels = page.rows(
-            (
-                "select parcel, geometry, status from parcels where district = $1 and geometry "
-                f"is not null order by status != 'flagged', line limit {_MOST_MARKS}"
-            ),
-            district,
-        )
-        outlines = _outlines(parcels)
-        drawing = Drawing(
-            np.concatenate([_places(points), *(ring for rings in outlines for ring in rings)]),
-            page.say("Map"),
-        )
-        for parcel, rings in reversed(list(zip(parcels, outlines, strict=True))):
-            bad = parcel["status"] == "flagged"
-            style = {"fill": "#f9dedc", "stroke_dasharray": "4 2"} if bad else {"fill": "#eef1f4"}
-            drawing.path(
-                rings,
-                COLOURS["flagged" if bad else "line"],
-                fill_rule="evenodd",
-                stroke_width=0.7,
-                **style,
-            )
-        for parcel, rings in zip(parcels, outlines, strict=True):
-            if np.ptp(rings[0], axis=0).min() * drawing.per_metre > 22:
-                drawing.label(
-                    parcel["inside"],
-                    parcel["parcel"] + " ✗" * (parcel["status"] == "flagged"),
-                    centred=True,
-                )
-        _draw_traverses(page, drawing, district)
-        _mark_points(page, drawing, points)
-        caption = page.say(
-            "Dashed traverses and parcels failed a check. Dash-dotted lines are the edges of "
-            "the 2 km sheets, and the ticks on the frame whole minutes of "
-            "latitude and longitude."
-        )
-        sample = (
-            " " + page.say(f"The map shows {len(points)} of {count} points.")
-            if count > len(points)
-            else ""
-        )
-        yield _figure(page, drawing, f"{district}: " * bool(district) + caption + sample)
-    if len(found) > _MOST_MAPS:
-        yield page.text(
-            f"The maps show {_MOST_MAPS} of {len(found)} districts. A GeoPackage export holds all."
-        )
+
+
+def _district_map(page: Page, district: str, point_count: int) -> Figure:
+    points = page.rows(
+        f"""select section, point, easting, northing, status from points
+        where district = $1 and easting is not null {_WORST_FIRST} limit {_MOST_MARKS}""",
+        district,
+    )
+    parcels = page.rows(
+        f"""select section, parcel, geometry, status from parcels
+        where district = $1 and geometry is not null
+        order by status != 'flagged', line limit {_MOST_MARKS}""",
+        district,
+    )
+    outlines = _outlines(parcels)
+    places = np.concatenate([_places(points), *(ring for rings in outlines for ring in rings)])
+    drawing = Drawing(places, page.say(Message("report_map")))
+    _draw_parcels(page, drawing, parcels, outlines)
+    _draw_traverses(page, drawing, district)
+    _mark_points(page, drawing, points)
+    caption: list[Text] = [f"{district}:"] if district else []
+    caption.append(Message("report_map_caption"))
+    if point_count > len(points):
+        caption.append(Message("report_map_sample", shown=len(points), total=point_count))
+    return _figure(page, drawing, *caption)
+
+
+def _draw_parcels(
+    page: Page, drawing: Drawing, parcels: list[Row], outlines: list[list[Floats]]
+) -> None:
+    # Flagged parcels are listed first and drawn last, so that no neighbour covers their edges.
+    for parcel, rings in reversed(list(zip(parcels, outlines, strict=True))):
+        flagged = parcel["status"] == "flagged"
+        style = {"fill": "#f9dedc", "stroke_dasharray": "4 2"} if flagged else {"fill": "#eef1f4"}
+        colour = COLOURS["flagged" if flagged else "line"]
+        drawing.path(rings, colour, fill_rule="evenodd", stroke_width=0.7, **style)
+    for parcel, rings in zip(parcels, outlines, strict=True):
+        has_room = np.ptp(rings[0], axis=0).min() * drawing.per_metre > 22
+        if has_room:
+            mark = " ✗" if parcel["status"] == "flagged" else ""
+            drawing.label(parcel["inside"], page.name(parcel, "parcel") + mark, centred=True)
 
 
 def _outlines(parcels: list[Row]) -> list[list[Floats]]:
-    """Return each parcel's rings, thinned to what a page can show, and note a place inside it."""
+    """Return each parcel's rings, thinned for the page. Each row gains `inside`, for its label."""
     if not parcels:
         return []
     import shapely
@@ -135,15 +133,14 @@ def _outlines(parcels: list[Row]) -> list[list[Floats]]:
 
 
 def _draw_traverses(page: Page, drawing: Drawing, district: str) -> None:
-    query = """select list(point order by sequence) as route,
-        traverse in (select subject from checks where district = $1 and kind like '%closure' and
-        status = 'fail' and accepted is null) as failed
-        from traverses where district = $1 group by traverse, file order by failed desc,
-        traverse, file limit 200"""
+    query = f"""select list([section, point] order by sequence) as route,
+        traverse_id in (select traverse_id {OPEN_FAILURES} and traverse_id is not null) as failed
+        from traverses where district = $1 group by traverse_id
+        order by failed desc, traverse_id limit 200"""
     routes = page.rows(query, district)
-    places = _positions(page, district, {name for row in routes for name in row["route"]})
+    places = _positions(page, district, {tuple(key) for row in routes for key in row["route"]})
     for row in routes:
-        line = [places[name] for name in row["route"] if name in places]
+        line = [places[key] for key in map(tuple, row["route"]) if key in places]
         style = {"stroke_dasharray": "7 4"} if row["failed"] else {}
         drawing.path(
             itertools.pairwise(line),
@@ -153,12 +150,11 @@ def _draw_traverses(page: Page, drawing: Drawing, district: str) -> None:
         )
 
 
-def residual_map(page: Page, conversion: str) -> Element:
-    query = f"""select *, case when used then 'ok' else 'flagged' end as status from
-        identical_points
-        where conversion = $1 {_WORST_FIRST} limit {_MOST_MARKS}"""
+def residual_map(page: Page, conversion: str) -> Figure:
+    query = f"""select *, case when used then 'ok' else 'flagged' end as status
+        from identical_points where conversion = $1 {_WORST_FIRST} limit {_MOST_MARKS}"""
     rows = page.rows(query, conversion)
-    drawing = Drawing(_places(rows), page.say("Identical points"))
+    drawing = Drawing(_places(rows), page.say(Message("report_identical_points")))
     residuals = np.array(
         [complex(row["residual_easting_m"], row["residual_northing_m"]) for row in rows]
     )
@@ -178,62 +174,65 @@ def residual_map(page: Page, conversion: str) -> Element:
             stroke_width=1.2,
         )
     _mark_points(page, drawing, rows)
-    return _figure(
-        page,
-        drawing,
-        page.say(
-            f"Residuals after the fit and before their distribution, enlarged {times:.10g} "
-            "times. Those of wrong points are cut short."
-        ),
-    )
+    return _figure(page, drawing, Message("report_residuals_caption", times=times))
 
 
 def network_maps(page: Page) -> Iterator[Element]:
     adjusted = "from points where ellipse_major_m is not null"
-    for district in (
-        row["district"]
-        for row in page.rows(f"select distinct district {adjusted} order by all limit {_MOST_MAPS}")
-    ):
-        rows = page.rows(
+    districts = page.rows(f"select distinct district {adjusted} order by all limit {_MOST_MAPS}")
+    for district in (row["district"] for row in districts):
+        points = page.rows(
             f"{adjusted} and district = $1 order by line, point limit {_MOST_MARKS // 2}", district
         )
-        query = """select distinct least(station, target) as a, greatest(station, target) as b
-            from residuals
-            where district = $1 and status = 'used' and list_has_any($2::text[], [station,
-            target]) order by all limit 3000"""
-        sights = page.rows(query, district, [row["point"] for row in rows])
-        places = _positions(page, district, {s[end] for s in sights for end in "ab"})
-        drawing = Drawing(np.array([*_places(rows), *places.values()]), page.say("Adjustment"))
-        others = [
-            {"point": n, "easting": e, "northing": h, "status": "ok"}
-            for n, (e, h) in places.items()
-            if n not in {r["point"] for r in rows}
-        ]
-        drawing.path(
-            [[places[s["a"]], places[s["b"]]] for s in sights if {s["a"], s["b"]} <= places.keys()],
-            "#aab3be",
-            stroke_width=0.7,
+        yield _network_map(page, district, points)
+
+
+def _network_map(page: Page, district: str, points: list[Row]) -> Figure:
+    adjusted = {(point["section"], point["point"]) for point in points}
+    sights = _sights(page, district, adjusted)
+    places = _positions(page, district, {end for sight in sights for end in sight})
+    title = page.say(Message("report_adjustment"))
+    drawing = Drawing(np.array([*_places(points), *places.values()]), title)
+    lines = [[places[a], places[b]] for a, b in sights if a in places and b in places]
+    drawing.path(lines, "#aab3be", stroke_width=0.7)
+    times = _draw_ellipses(drawing, points)
+    others = [
+        {"section": section, "point": name, "easting": east, "northing": north, "status": "ok"}
+        for (section, name), (east, north) in places.items()
+        if (section, name) not in adjusted
+    ]
+    _mark_points(page, drawing, points + others[:_MOST_MARKS])
+    percent = page.summary.adjustments[0].confidence * 100
+    return _figure(page, drawing, Message("report_ellipses_caption", percent=percent, times=times))
+
+
+def _sights(page: Page, district: str, points: set[PointKey]) -> list[tuple[PointKey, PointKey]]:
+    """Return the two ends of each adjusted line of sight that touches one of the points."""
+    query = """select distinct section, least(station, target) as a, greatest(station, target) as b
+        from residuals where district = $1 and status = 'used'
+        and list_has_any($2::text[], [station, target]) order by all limit 3000"""
+    rows = page.rows(query, district, sorted({name for _, name in points}))
+    sights = (((row["section"], row["a"]), (row["section"], row["b"])) for row in rows)
+    return [sight for sight in sights if not points.isdisjoint(sight)]
+
+
+def _draw_ellipses(drawing: Drawing, points: list[Row]) -> float:
+    """Draw the ellipses to search in, and return how many times they are enlarged."""
+    largest = max(max(point["search_major_m"] for point in points), 1e-6)
+    times = round_size((30 if len(points) <= _MOST_LABELS else 14) / drawing.per_metre / largest)
+    scale = times * drawing.per_metre
+    for point, place in zip(points, _places(points), strict=True):
+        x, y = drawing.on_page(place)
+        degrees = np.degrees(point["ellipse_bearing_gon"] * GON)
+        drawing.add(
+            "ellipse",
+            cx=x,
+            cy=y,
+            rx=point["search_minor_m"] * scale,
+            ry=point["search_major_m"] * scale,
+            transform=f"rotate({degrees:.1f} {x:.1f} {y:.1f})",
+            fill="none",
+            stroke=COLOURS["accent"],
+            stroke_width=1.2,
         )
-        largest = max(max(row["search_major_m"] for row in rows), 1e-6)
-        times = round_size((30 if len(rows) <= _MOST_LABELS else 14) / drawing.per_metre / largest)
-        for row, place in zip(rows, _places(rows), strict=True):
-            (x, y), scale = drawing.on_page(place), times * drawing.per_metre
-            turn = f"rotate({np.degrees(row['ellipse_bearing_gon'] * GON):.1f} {x:.1f} {y:.1f})"
-            drawing.add(
-                "ellipse",
-                cx=x,
-                cy=y,
-                rx=row["search_minor_m"] * scale,
-                ry=row["search_major_m"] * scale,
-                transform=turn,
-                fill="none",
-                stroke=COLOURS["accent"],
-                stroke_width=1.2,
-            )
-        _mark_points(page, drawing, rows + others[:_MOST_MARKS])
-        confidence = page.summary["adjustments"][0]["confidence"] * 100
-        yield _figure(
-            page,
-            drawing,
-            page.say(f"Error ellipses at {confidence:g} %, enlarged {times:.10g} times."),
-        )
+    return times

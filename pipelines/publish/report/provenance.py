@@ -2,7 +2,10 @@
 
 from collections.abc import Iterator
 
-from pipelines.publish.report.blocks import Cell, Element, Page
+from pipelines.publish.report.elements import Cell, Element, Signature
+from pipelines.publish.report.page import Entry, Page, Row
+from schemas.message import Message, Text, term
+from schemas.table import worded
 
 _MOST_CONVERSIONS = 20
 _MOST_SOURCES = 100
@@ -10,88 +13,107 @@ _COUNTS = ("lines", "record_lines", "rejected_lines", "other_lines")
 
 
 def steps(page: Page) -> Iterator[Element]:
-    names = page.rows(
-        f"select distinct conversion from steps order by all limit {_MOST_CONVERSIONS}"
-    )
-    for name in (row["conversion"] for row in names):
-        rows = []
-        for s in page.rows("from steps where conversion = $1 order by sequence", name):
-            definition = page.say(s["parameters"]) + (
-                f"; SHA-256 {s['sha256']}" if s["sha256"] else ""
-            )
-            origin = page.say(s["source"]) + ("" if s["confirmed"] else page.say(" (unconfirmed)"))
-            rows.append([page.say(f"{s['kind']} step"), page.say(s["name"]), definition, origin])
+    conversions = "select distinct conversion from steps"
+    shown = page.rows(f"{conversions} order by all limit {_MOST_CONVERSIONS}")
+    headings = [
+        Message("report_step"),
+        Message("report_name"),
+        Message("report_parameters"),
+        Message("report_source"),
+    ]
+    for name in (row["conversion"] for row in shown):
+        rows = page.rows("from steps where conversion = $1 order by sequence", name)
         yield page.heading(name)
-        yield page.table("Step|Name|Parameters|Source", rows, dense=True)
-    yield from page.rest(len(names), "select distinct conversion from steps")
+        yield page.table(headings, (_step_row(page, row) for row in rows), dense=True)
+    yield from page.rest(len(shown), conversions)
+
+
+def _step_row(page: Page, step: Row) -> list[Entry]:
+    grid_hash = f"; SHA-256 {step['sha256']}" if step["sha256"] else ""
+    source = worded(step, "source")
+    return [
+        term("step", step["kind"]),
+        worded(step, "name"),
+        page.stored(step, "parameters") + grid_hash,
+        source if step["confirmed"] else Message("report_unconfirmed", source=source),
+    ]
 
 
 def sources(page: Page) -> Iterator[Element]:
     rows = page.rows(f"from sources order by rejected_lines = 0, file limit {_MOST_SOURCES}")
     total = page.rows(f"select {', '.join(f'sum({c}) as {c}' for c in _COUNTS)} from sources")[0]
-    cells = []
-    for row in [*rows, total | {"file": "Σ", "content": "", "sha256": ""}]:
-        adds_up = row["lines"] == sum(row[key] for key in _COUNTS[1:])
-        counts = (page.number(row[key], 0) for key in _COUNTS)
-        cells.append(
-            [
-                row["file"],
-                page.say(row["content"]),
-                Cell(row["sha256"][:16], "code"),
-                *counts,
-                page.status("pass" if adds_up else "fail"),
-            ]
-        )
-    yield page.table(
-        "File|Content|SHA-256 begins|Lines|Read|Rejected|No content|Sum", cells, dense=True
-    )
+    total |= {"file": "Σ", "content": "", "sha256": ""}
+    headings = [
+        Message("report_file"),
+        Message("report_content"),
+        Message("report_hash_begins"),
+        Message("report_lines"),
+        Message("report_read"),
+        Message("report_rejected"),
+        Message("report_no_content"),
+        Message("report_sum"),
+    ]
+    yield page.table(headings, (_source_row(page, row) for row in [*rows, total]), dense=True)
     yield from page.rest(len(rows), "from sources")
 
 
+def _source_row(page: Page, source: Row) -> list[Entry]:
+    adds_up = source["lines"] == sum(source[key] for key in _COUNTS[1:])
+    return [
+        source["file"],
+        term("content", source["content"]),
+        Cell(source["sha256"][:16], "code"),
+        *(page.number(source[key], 0) for key in _COUNTS),
+        page.status("pass" if adds_up else "fail"),
+    ]
+
+
 def assumptions(page: Page) -> Iterator[Element]:
-    items = [page.say(note) for note in page.summary["notes"]]
-    for row in page.rows(
-        "select distinct name, source from steps where not confirmed order by all"
-    ):
-        items.append(page.say(f"The system {row['name']} is unconfirmed. Source: {row['source']}"))
-    for row in page.rows(
-        "select distinct rule, kind, rule_source from checks where not rule_confirmed order by all"
-    ):
-        items.append(
-            page.say(
-                f"The limit of {row['rule']} for “{page.kind(row['kind'])}” is unconfirmed. "
-                f"Source: {row['rule_source']}"
-            )
+    summary = page.summary
+    entries: list[Text] = [*summary.notes, *_unconfirmed_definitions(page)]
+    if count := summary.points_outside_control:
+        entries.append(Message("report_outside_control", count=count))
+    if summary.unchecked_points and not summary.missing:  # else they have their own chapter
+        entries.append(Message("report_points_without_check", count=summary.unchecked_points))
+    yield page.bullets([*entries, Message("report_accuracy_note")])
+
+
+def _unconfirmed_definitions(page: Page) -> Iterator[Message]:
+    # Rows with the same English text have the same message for it, so any one of them serves.
+    systems = """select name, source, min(messages) as messages from steps
+        where not confirmed group by all order by all"""
+    for row in page.rows(systems):
+        yield Message(
+            "report_system_unconfirmed", name=worded(row, "name"), source=worded(row, "source")
         )
-    if count := page.summary["points_outside_control"]:
-        items.append(page.say(f"Points outside the hull of their identical points: {count}"))
-    if count := page.summary["unchecked_points"]:
-        items.append(
-            page.say(f"Computed points that no check confirms, such as polar shots: {count}")
+    limits = """select rule, kind, rule_source, min(messages) as messages from checks
+        where not rule_confirmed group by all order by all"""
+    for row in page.rows(limits):
+        yield Message(
+            "report_limit_unconfirmed",
+            rule=row["rule"],
+            kind=term("check", row["kind"]),
+            source=worded(row, "rule_source"),
         )
-    items.append(
-        page.say(
-            "The accuracy of a point covers its computation and conversion, not the "
-            "errors of the old survey."
-        )
-    )
-    yield {"type": "list", "entries": items}
 
 
 def signature(page: Page) -> Iterator[Element]:
     manifest = page.manifest
-    rows = {
-        "Run": f"{manifest.number} ({manifest.run_id}), {manifest.finished}",
-        "SHA-256 of the settings": manifest.settings_sha256,
-        "SHA-256 of all inputs": manifest.fingerprint,
-        "Software": ", ".join(f"{name} {version}" for name, version in manifest.software.items()),
+    software = ", ".join(f"{name} {version}" for name, version in manifest.software.items())
+    items = {
+        Message("report_run"): f"{manifest.number} ({manifest.run_id}), {manifest.finished}",
+        Message("report_hash_of_settings"): manifest.settings_sha256,
+        Message("report_hash_of_inputs"): manifest.fingerprint,
+        Message("report_software"): software,
     }
     yield page.table(
-        "Item|Value",
-        ([page.say(key), Cell(value, "code")] for key, value in rows.items()),
+        [Message("report_item"), Message("report_value")],
+        ([label, Cell(value, "code")] for label, value in items.items()),
         dense=True,
     )
-    yield {
-        "type": "signature",
-        "entries": [page.say(word) for word in ("Place and date", "Name and office", "Signature")],
-    }
+    labels = (
+        Message("report_place_and_date"),
+        Message("report_name_and_office"),
+        Message("report_signature"),
+    )
+    yield Signature(tuple(map(page.say, labels)))

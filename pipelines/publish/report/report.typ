@@ -28,9 +28,11 @@
   set text(size: if part.dense { 8pt } else { 9pt })
   let longest = range(part.headings.len()).map(k => calc.max(0, ..part.rows.map(row => row.at(k).text.len())))
   let wide = longest.any(size => size > 40)
+  // Spare width goes before the numbers, or after the text if there are no numbers.
+  let stretched = if true in part.numeric { 0 } else { longest.len() - 1 }
   table(
     columns: longest.enumerate().map(((k, size)) =>
-      if size > 40 { calc.min(size, 140) * 1fr } else if not wide and k == 0 { 1fr } else { auto }),
+      if size > 40 { calc.min(size, 140) * 1fr } else if not wide and k == stretched { 1fr } else { auto }),
     align: part.numeric.map(numeric => if numeric { right } else { left }),
     stroke: (bottom: .4pt + rule, rest: none), inset: (x: 4pt, y: 3.5pt),
     fill: (_, row) => if row == 0 { wash },
@@ -49,28 +51,30 @@
 #text(fill: soft)[Festpunkt · #report.kicker] \
 #text(19pt, strong(report.title)) \
 #text(fill: soft, report.subtitle)
+#if report.notice != "" { block(text(fill: soft, emph(report.notice))) }
 
-#let tone = colours.at(report.verdict.style)
+#let tone = colours.at(report.verdict.tone)
 #block(width: 100%, stroke: (left: 6pt + tone, rest: 1pt + tone), inset: 10pt)[
-  #text(14pt, fill: tone, strong[#report.verdict.mark #report.verdict.text]) \
+  #text(14pt, fill: tone, strong(report.verdict.text)) \
   #report.verdict.advice
+  #if report.verdict.missing.len() > 0 { list(..report.verdict.missing.map(breakable)) }
 ]
-#grid(columns: (1fr,) * report.figures.len(), gutter: 4pt, fill: wash, inset: 6pt,
-  ..report.figures.map(f => [#text(14pt, strong(f.value)) \ #text(8.5pt, fill: soft, f.label)]))
+#grid(columns: (1fr,) * report.key_counts.len(), gutter: 3pt, fill: wash, inset: (x: 4pt, y: 6pt),
+  ..report.key_counts.map(count => [#text(14pt, strong(str(count.value))) \ #text(8pt, fill: soft, count.label)]))
 
-#for section in report.sections {
-  heading(section.title)
-  for part in section.blocks {
-    if part.type == "text" { block(sticky: true, part.text) }
-    else if part.type == "heading" { heading(level: 2, part.text) }
-    else if part.type == "code" { block(mono(part.text)) }
-    else if part.type == "list" { list(..part.entries) }
-    else if part.type == "finding" { finding(part) }
-    else if part.type == "figure" {
-      block(breakable: false)[#image(bytes(part.svg), format: "svg", width: 100%) #text(8.5pt, fill: soft, part.text)]
-    } else if part.type == "signature" {
+#for chapter in report.chapters {
+  heading(chapter.title)
+  for part in chapter.elements {
+    if part.type == "Paragraph" { block(sticky: true, part.text) }
+    else if part.type == "Heading" { heading(level: 2, part.text) }
+    else if part.type == "Command" { block(mono(part.text)) }
+    else if part.type == "Bullets" { list(..part.entries) }
+    else if part.type == "Finding" { finding(part) }
+    else if part.type == "Figure" {
+      block(breakable: false)[#image(bytes(part.svg), format: "svg", width: 100%) #text(8.5pt, fill: soft, part.caption)]
+    } else if part.type == "Signature" {
       block(breakable: false, inset: (top: 20mm), grid(columns: (1fr,) * 3, gutter: 8mm,
-        ..part.entries.map(entry => block(width: 100%, stroke: (top: .6pt), inset: (top: 4pt), text(fill: soft, entry)))))
+        ..part.labels.map(words => block(width: 100%, stroke: (top: .6pt), inset: (top: 4pt), text(fill: soft, words)))))
     } else { block(breakable: part.rows.len() > 14, data-table(part)) }
   }
 }

@@ -1,0 +1,137 @@
+"""What every chapter is written with: the run, and words and numbers in the report's language."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeAlias
+
+from pipelines import errors
+from pipelines.publish.report.elements import (
+    Bullets,
+    Cell,
+    Command,
+    Element,
+    Grid,
+    Heading,
+    Paragraph,
+    Tone,
+)
+from pipelines.reference.system import System
+from pipelines.store import sql
+from schemas.manifest import Manifest
+from schemas.message import Language, Message, Text, render, term
+from schemas.summary import Summary
+from schemas.table import worded
+
+Row: TypeAlias = dict[str, Any]
+Entry: TypeAlias = Cell | Text | None
+MARKS: dict[Tone, str] = {"pass": "✓", "fail": "✗", "unchecked": "?", "accepted": "!"}
+SHARE_OF_LIMIT = 'abs(value) / nullif("limit", 0)'
+OPEN_FAILURES = "from checks where status = 'fail' and accepted is null"
+_TONES: dict[str, Tone] = {
+    "pass": "pass",
+    "ok": "pass",
+    "applied": "pass",
+    "used": "pass",
+    "fail": "fail",
+    "flagged": "fail",
+    "stale": "fail",
+    "left out": "fail",
+    "unchecked": "unchecked",
+    "accepted": "accepted",
+}
+_DECIMALS = {"m": 3, "gon": 4, "m2": 1, "lines": 0}
+_UNITS: dict[str, Text] = {"m2": "m²", "lines": Message("report_unit_lines")}
+
+
+def _typed_summary(manifest: Manifest) -> Summary:
+    """TEMPORARY: this goes when `Manifest.summary` is itself a `Summary`."""
+    known = {name: v for name, v in manifest.summary.items() if name in Summary.model_fields}
+    return Summary.model_validate(known)
+
+
+class Page:
+    def __init__(
+        self, connection: sql.Connection, manifest: Manifest, target: System, language: str
+    ) -> None:
+        self.connection, self.manifest, self.target = connection, manifest, target
+        self.language: Language = "de" if language == "de" else "en"
+        self.summary = _typed_summary(manifest)
+
+    def rows(self, query: str, *parameters: Any) -> list[Row]:
+        return sql.rows_of(self.connection, query, *parameters)
+
+    def say(self, text: Text | None) -> str:
+        return render(text or "", self.language)
+
+    def stored(self, row: Row, column: str) -> str:
+        """Word a column of stored prose. The row must have its column `messages`."""
+        return self.say(worded(row, column))
+
+    def name(self, row: Row, column: str) -> str:
+        """Name a point or parcel, with its section if it has one."""
+        if not row["section"]:
+            return str(row[column])
+        return self.say(Message("report_in_section", name=row[column], section=row["section"]))
+
+    def number(self, value: float | None, decimals: int = 3, sign: str = "") -> Cell:
+        text = "" if value is None else f"{value:{sign}z.{decimals}f}"
+        return Cell(text.replace(".", ",") if self.language == "de" else text, "number")
+
+    def measure(self, value: float | None, unit: str | None) -> Cell:
+        if value is None:
+            return Cell("")
+        if not unit:
+            return self.number(value, 2)
+        digits = self.number(value, _DECIMALS.get(unit, 2)).text
+        return Cell(f"{digits}\xa0{self.say(_UNITS.get(unit, unit))}", "number")
+
+    def status(self, status: str, accepted: str | None = None) -> Cell:
+        """A status has a sign and a word, so that it can be read without its colour."""
+        status = "accepted" if accepted else status
+        tone = _TONES[status]
+        return Cell(f"{MARKS[tone]}\xa0{self.say(term('status', status))}", tone)
+
+    def share(self, check: Row) -> Cell:
+        if check["value"] is None or not check["limit"]:
+            return Cell("")
+        share = abs(check["value"]) / check["limit"]
+        return Cell(f"{share * 100:.0f}\xa0%", "bar", min(share, 2.0))
+
+    def check_name(self, kind: str) -> str:
+        return self.say(term("check", kind))
+
+    def place(self, file: str | None, lines: Sequence[int | None] | None) -> str:
+        known = [line for line in lines or () if line]
+        if len(known) < 2:
+            return self.say(errors.place(file or "", known[0] if known else None))
+        return self.say(
+            Message("report_file_and_lines", file=file or "", first=min(known), last=max(known))
+        )
+
+    def paragraph(self, text: Text) -> Paragraph:
+        return Paragraph(self.say(text))
+
+    def heading(self, text: Text) -> Heading:
+        return Heading(self.say(text))
+
+    def bullets(self, entries: Iterable[Text]) -> Bullets:
+        return Bullets(tuple(map(self.say, entries)))
+
+    def table(
+        self, headings: Sequence[Text], rows: Iterable[Sequence[Entry]], *, dense: bool = False
+    ) -> Grid:
+        cells = tuple(tuple(map(self._cell, row)) for row in rows)
+        numeric = (any(row[k].style == "number" for row in cells) for k in range(len(headings)))
+        return Grid(tuple(map(self.say, headings)), tuple(numeric), cells, dense)
+
+    def _cell(self, entry: Entry) -> Cell:
+        return entry if isinstance(entry, Cell) else Cell(self.say(entry))
+
+    def rest(self, shown: int, query: str) -> list[Element]:
+        """If `query` has more rows than were shown, say so and give the command that lists all."""
+        total = self.rows(f"select count(*) as total from ({query})")[0]["total"]
+        if total <= shown:
+            return []
+        return [
+            self.paragraph(Message("report_rest", shown=shown, total=total)),
+            Command(f'festpunkt sql "{query}"'),
+        ]
