@@ -16,13 +16,13 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from pipelines import files
 from pipelines.errors import FestpunktError
+from pipelines.graph import single
 from pipelines.graph.archive import Archive
-from pipelines.graph.start import start
-from pipelines.stages.result import Result
+from pipelines.graph.build import Dataset
+from pipelines.graph.stream import converting
+from pipelines.start import start
 from pipelines.store.sql import query_run
-from pipelines.summary import summarise
 from schemas.tables import TABLES
 
 __all__ = [
@@ -59,18 +59,16 @@ class Tables(dict[str, pd.DataFrame]):
         return self["rejected"]
 
 
-def _tables(result: Result, points: pa.Table | None = None) -> Tables:
-    tables = Tables({name: result[table].to_pandas() for name, table in TABLES.items()})
-    tables.summary = summarise(result)
-    if points is not None:
-        tables["points"], tables.summary["points"] = points.to_pandas(), len(points)
+def _tables(dataset: Dataset) -> Tables:
+    tables = Tables({name: dataset[table].to_pandas() for name, table in TABLES.items()})
+    tables.summary = dataset.summary.of_single_command()
     return tables
 
 
 @contextmanager
 def _request(
     data: Sequence[_Data], control: _Data | None, systems: _Path | None, settings: Mapping[str, Any]
-) -> Iterator[tuple[list[str], files.Request]]:
+) -> Iterator[tuple[list[str], single.Request]]:
     """A DataFrame goes through the reader as CSV, so it meets the same checks as a file."""
     with tempfile.TemporaryDirectory(prefix="festpunkt-") as folder:
         paths: dict[str, Path] = {}
@@ -87,7 +85,7 @@ def _request(
             settings, control=None if control is None else name_of(control, "control DataFrame")
         )
         rules = values.pop("rules_file", None)
-        request = files.Request.of(
+        request = single.Request.of(
             values, Path(systems) if systems else None, Path(rules) if rules else None
         )
         yield names, dataclasses.replace(request, paths=paths)
@@ -104,7 +102,7 @@ def _several(books: _Data | Sequence[_Data]) -> Sequence[_Data]:
 def read(file: _Data, *, systems: _Path | None = None, **settings: Any) -> Tables:
     """Return what a file holds."""
     with _request([file], None, systems, settings) as (names, request):
-        return _tables(files.read_file(names[0], request))
+        return _tables(single.read_file(names[0], request))
 
 
 def convert(
@@ -118,10 +116,14 @@ def convert(
     **settings: Any,
 ) -> Tables:
     """Convert a list. `points` has the columns of `festpunkt convert`; see also `rejected`."""
-    with _request([points], control, systems, settings | {"system": source}) as (names, request):
-        converter = files.Converter(names[0], target, request, factors=factors)
-        table = pa.concat_tables(converter.batches())
-        return _tables(converter.result, table)
+    with (
+        _request([points], control, systems, settings | {"system": source}) as (names, request),
+        converting(names[0], target, request, factors=factors) as conversion,
+    ):
+        converted = pa.concat_tables(conversion.batches())
+        tables = _tables(conversion.dataset)
+    tables["points"] = converted.to_pandas()
+    return tables
 
 
 def identify(
@@ -129,9 +131,11 @@ def identify(
 ) -> pd.DataFrame:
     """Rank the systems that a list may be in, best first. `attrs` holds `decided` and `verdict`."""
     with _request([points], control, systems, settings) as (names, request):
-        found = files.identify_file(names[0], target, request)
-    candidates = pd.DataFrame(found.pop("candidates"))
-    candidates.attrs.update(found)
+        found = single.identify_file(names[0], target, request)
+    candidates = pd.DataFrame(found.candidates)
+    candidates.attrs.update(
+        identical_points=found.identical_points, decided=found.decided, verdict=str(found.verdict)
+    )
     return candidates
 
 
@@ -144,7 +148,7 @@ def compute(
 ) -> Tables:
     """Compute field books on the known points in `control`."""
     with _request(_several(books), control, systems, settings) as (names, request):
-        return _tables(files.compute_files(names, request))
+        return _tables(single.compute_files(names, request))
 
 
 def adjust(
@@ -160,9 +164,8 @@ def adjust(
 
 def run(folder: _Path = ".", *, direct: bool = False, workers: int = 1) -> dict[str, Any]:
     """Run an archive, and return the run's summary."""
-    return dict(
-        start(Path(folder), lambda _: None, direct=direct, workers=workers).manifest.summary
-    )
+    outcome = start(Path(folder), lambda _: None, direct=direct, workers=workers)
+    return outcome.manifest.public_summary()
 
 
 def sql(query: str, folder: _Path = ".", *, run: int | str | None = None) -> pd.DataFrame:

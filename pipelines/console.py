@@ -3,7 +3,10 @@
 import re
 import sys
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from schemas.summary import Summary
 
 _CONTROL = re.compile(r"[\x00-\x08\x0a-\x1f\x7f-\x9f\u2028\u2029]")
 
@@ -20,6 +23,20 @@ def say(message: str) -> None:
 def show(lines: Iterable[str]) -> None:
     for line in lines:
         print(printable(line))
+
+
+def headline(summary: "Summary") -> str:
+    accepted = f" ({summary.checks_accepted} more accepted)" if summary.checks_accepted else ""
+    parcels = f", {summary.parcels} parcels" if summary.parcels else ""
+    return (
+        f"{summary.points} points ({summary.flagged_points} flagged){parcels}. Checks: "
+        f"{summary.checks_passed} passed, {summary.checks_failed} failed{accepted}, "
+        f"{summary.checks_unchecked} unchecked. Rejected: {summary.rejected}."
+    )
+
+
+def exit_status(summary: "Summary") -> int:
+    return int(summary.verdict == "findings")
 
 
 def aligned(headings: Sequence[str], rows: Sequence[Sequence[Any]]) -> list[str]:

@@ -8,6 +8,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 from schemas.base import Strict
 from schemas.message import Language
 
+JOB_FILE = "festpunkt.toml"
 AngleUnit: TypeAlias = Literal["gon", "deg", "dms", "packed"]
 
 

@@ -1,26 +1,14 @@
 """The manifest, which makes a run visible and names every file that belongs to it."""
 
+from typing import Any
+
 from pydantic import JsonValue
 
 from schemas.base import Strict
+from schemas.parts import AnyPart, Route, StoredFile
+from schemas.summary import Summary
 
 FORMAT_VERSION = 2
-
-
-class StoredFile(Strict):
-    """A file of the store. The path is relative to the store, with forward slashes."""
-
-    path: str
-    sha256: str
-    size: int
-
-
-class Part(Strict):
-    """The tables that one unit of work wrote. `key` is the hash of all that went into it."""
-
-    key: str
-    tables: dict[str, StoredFile]
-    facts: dict[str, JsonValue]
 
 
 class Manifest(Strict):
@@ -40,12 +28,19 @@ class Manifest(Strict):
     """The stored copy of each file that the run read, by its path in the archive."""
     assigned: tuple[tuple[str, ...], ...]
     """The files that each [[source]] entry matched."""
-    parts: tuple[Part, ...]
+    parts: dict[str, AnyPart]
+    """What each call of a stage gave, by the hash of all that went into the call."""
+    routes: tuple[Route, ...]
     tables: dict[str, tuple[str, ...]]
     """The files of each view. Parts also hold files that only later stages read."""
     reports: tuple[StoredFile, ...]
-    summary: dict[str, JsonValue]
+    summary: Summary
 
     def files(self) -> list[StoredFile]:
-        written = (file for part in self.parts for file in part.tables.values())
+        written = (file for part in self.parts.values() for file in part.files())
         return [*self.inputs.values(), *written, *self.reports]
+
+    def public_summary(self) -> dict[str, Any]:
+        """Return the content of summary.json."""
+        run = {"run_id": self.run_id, "number": self.number, "target": self.job["target"]}
+        return run | self.summary.in_english()

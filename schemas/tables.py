@@ -27,7 +27,7 @@ RUNS = Table(
         "target": (TEXT, "The system of the dataset."),
         "settings_sha256": (TEXT, "The hash of the settings."),
         "software": (PAIRS, "The versions of Festpunkt and its libraries."),
-        "verdict": (TEXT, "`passed`, `incomplete` (something is unchecked) or `findings`."),
+        "verdict": (TEXT, "`passed`, `incomplete` (something is unconfirmed) or `findings`."),
     },
 )
 

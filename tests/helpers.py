@@ -31,3 +31,29 @@ def job(*sources, target="EPSG:25832"):
 
 def value(folder, query):
     return api.sql(query, folder).iloc[0, 0]
+
+
+def decide(folder, *decisions):
+    """Write decisions, each given by its own keys, run again, and return the summary."""
+    signed = 'name = "Test office"\ndate = 2026-01-05\nreason = "a test"\n'
+    text = "".join(f"[[decision]]\n{decision}\n{signed}" for decision in decisions)
+    (folder / "decisions.toml").write_text(text)
+    return api.run(folder, direct=True)
+
+
+def accepting(folder, condition="status = 'fail'"):
+    """Return a decision for each check that meets the condition."""
+    found = api.sql(
+        f"select kind, subject, coalesce(value, 0) from checks where {condition}", folder
+    )
+    return [
+        f'action = "accept"\nkind = "{kind}"\nsubject = "{subject}"\nvalue = {size}'
+        for kind, subject, size in found.values
+    ]
+
+
+def named(folder, status, table="points"):
+    """Return the names of the points or parcels that have a status."""
+    return set(
+        api.sql(f"select {table[:-1]} from {table} where status = '{status}'", folder).iloc[:, 0]
+    )

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
-from pipelines.console import aligned, say, show
+from pipelines.console import aligned, exit_status, headline, say, show
 from pipelines.errors import FestpunktError
-from pipelines.summary import exit_status, headline
+from schemas.message import Message
 
 if TYPE_CHECKING:
     from pipelines.graph.run import Outcome
@@ -43,21 +43,17 @@ def _announce(outcome: "Outcome") -> None:
     opening = (
         f"The archive is unchanged since {name}." if outcome.unchanged else f"Published {name}."
     )
-    findings = manifest.model_dump(include={"summary"})["summary"]["findings"]
-    show(
-        [
-            opening,
-            headline(manifest.summary),
-            *(f"- {f}" for f in findings[:10]),
-            f"Report: {outcome.report}",
-        ]
-    )
+    summary = manifest.summary
+    show([opening, headline(summary), *(f"- {finding}" for finding in summary.findings[:10])])
+    if summary.verdict != "findings":
+        show([f"Verdict: {summary.verdict}.", *(f"- {gap}" for gap in summary.missing)])
+    show([f"Report: {outcome.report}"])
 
 
 def demo(folder: Folder = Path("festpunkt-demo"), direct: Direct = False) -> None:
     """Copy the example archive to DIR, run it, and say where the report is."""
     from pipelines.graph.demo import PLANTED, copy_demo, found_faults
-    from pipelines.graph.start import start
+    from pipelines.start import start
 
     copy_demo(folder)
     outcome = start(folder, say, direct=direct)
@@ -87,7 +83,7 @@ def run(
     ] = None,
 ) -> None:
     """Read, compute, transform, check and publish the archive, as a Prefect flow."""
-    from pipelines.graph.start import start
+    from pipelines.start import start
 
     outcome = start(folder, say, direct=direct, workers=workers, dask=dask)
     _announce(outcome)
@@ -102,12 +98,9 @@ def schedule(
     ] = "UTC",
 ) -> None:
     """Serve a Prefect deployment that runs the archive on a schedule."""
-    from pipelines.graph.archive import Archive
+    from pipelines.start import start_schedule
 
-    Archive(folder)
-    from pipelines.graph.flows import serve
-
-    serve(folder, cron, timezone)
+    start_schedule(folder, cron, timezone)
 
 
 def sql(
@@ -157,17 +150,18 @@ def verify(
 ) -> None:
     """Check the hashes of sources, settings and results, and the chain of manifests."""
     from pipelines.graph.archive import Archive
-    from pipelines.publish.trail import verify as trail
+    from pipelines.graph.verify import verify as find_problems
+    from pipelines.publish.trail.verify import WHAT_HASHES_PROVE
     from pipelines.store import sha256_of
 
     archive = Archive(folder)
-    if problems := trail.verify(archive, replay=replay):
+    if problems := find_problems(archive, replay=replay):
         show(problems)
         raise typer.Exit(1)
     paths = archive.store.manifest_paths()
     show([f"All files of {len(paths)} run(s) match their hashes, and the chain is whole."])
     show(["The replay gives the same results."] * replay)
-    show([f"SHA-256 of the latest manifest: {sha256_of(paths[-1])}", trail.WHAT_HASHES_PROVE])
+    show([f"SHA-256 of the latest manifest: {sha256_of(paths[-1])}", WHAT_HASHES_PROVE])
 
 
 def diff(
@@ -187,9 +181,7 @@ def diff(
     store, runs = Archive(folder).store, runs or []
     later, paths = store.run(runs[1] if len(runs) > 1 else None), store.manifest_paths()
     if len(runs) > 2 or (not runs and len(paths) < 2):
-        raise FestpunktError(
-            f"diff compares two runs; the store has {len(paths)}, and {len(runs)} are named."
-        )
+        raise FestpunktError(Message("diff_needs_two", stored=len(paths), named=len(runs)))
     earlier = store.run(runs[0]) if runs else store.read_manifest(paths[-2])
     points, changes = changed_points(store, earlier, later), causes(earlier, later)
     if as_json:
@@ -249,15 +241,13 @@ def export(
     if out.resolve() in {
         (folder / name).resolve() for name in manifest.inputs
     } or out.resolve().is_relative_to(store.root.resolve()):
-        raise FestpunktError(
-            f"{out}: this is a source or lies in the store, and those are never "
-            "changed; choose another name."
-        )
+        raise FestpunktError(Message("output_is_source_or_store", path=str(out)))
     if out.suffix.lower() in (".pdf", ".html"):
-        export_report(store, manifest, out, language or ("de" if german else None))
+        wanted = language or (LanguageChoice.DE if german else None)
+        export_report(store, manifest, out, wanted.value if wanted else None)
     else:
         export_run(store, manifest, out, table=table, flagged=flagged, german=german)
-        left_out = manifest.summary["flagged_points"], manifest.summary["flagged_parcels"]
+        left_out = manifest.summary.flagged_points, manifest.summary.flagged_parcels
         if any(left_out) and not flagged:
             say(
                 f"Left out as flagged: {left_out[0]} point(s) and {left_out[1]} parcel(s); "

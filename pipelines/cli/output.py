@@ -2,21 +2,22 @@
 
 import sys
 from collections.abc import Callable, Iterator
+from itertools import islice
 from pathlib import Path
-from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyproj.database import query_crs_info
 
-from pipelines.console import aligned, say, show
+from pipelines.console import aligned, exit_status, headline, say, show
 from pipelines.errors import FestpunktError
-from pipelines.files import Converter
+from pipelines.graph.build import Dataset
+from pipelines.graph.stream import ListConversion
 from pipelines.publish.exports import Layer, Options, write_layers
 from pipelines.publish.exports.text import write_csv, write_json_object
 from pipelines.reference.catalogue import Catalogue
-from pipelines.stages.result import Result
-from pipelines.summary import describe_finding, exit_status, headline, summarise
+from pipelines.stages.verdict import describe_failure, describe_rejection
+from schemas.message import Message
 from schemas.table import Table
 from schemas.tables import CHECKS, OBSERVATIONS, PARCELS, POINTS, REJECTED, SOURCES, STEPS, TABLES
 
@@ -25,43 +26,45 @@ _MOST_MESSAGES = 50
 _PREVIEW = 8
 
 
-def _members(result: Result) -> dict[str, pa.Table]:
-    return {
-        name: result[table]
-        for name, table in TABLES.items()
-        if table in _ALWAYS or name in result.pieces
+def _print_json(dataset: Dataset, **replaced: pa.Table) -> None:
+    tables = {
+        n: dataset[table] for n, table in TABLES.items() if table in _ALWAYS or dataset.views[n]
     }
+    summary = dataset.summary.of_single_command()
+    write_json_object(sys.stdout.buffer, tables | replaced | {"summary": summary})
 
 
-def _say_findings(rows: pa.Table) -> None:
-    for row in rows.to_pylist():
-        say(describe_finding(row))
-
-
-def _failed(result: Result) -> pa.Table:
-    return result[CHECKS].filter(pc.equal(result[CHECKS]["status"], "fail"))
-
-
-def finish(result: Result, as_text: Callable[[Result], Iterator[str]], *, as_json: bool) -> int:
-    summary = summarise(result)
-    if as_json:
-        write_json_object(sys.stdout.buffer, _members(result) | {"summary": summary})
-    else:
-        show(as_text(result))
+def _conclude(dataset: Dataset, most: int | None) -> int:
+    """Say the notes, up to `most` findings of each sort, and the counts. Return the exit status."""
     sys.stdout.flush()
-    for note in summary["notes"]:
+    summary, checks = dataset.summary, dataset[CHECKS]
+    for note in summary.notes:
         say(f"Note: {note}")
-    for rows in (_failed(result), result[REJECTED]):
-        _say_findings(rows[:_MOST_MESSAGES])
-        if len(rows) > _MOST_MESSAGES:
-            say(f"... and {len(rows) - _MOST_MESSAGES} more; --json lists all.")
+    failures = map(describe_failure, checks.filter(pc.equal(checks["status"], "fail")).to_pylist())
+    rows = (row for batch in dataset.batches(REJECTED) for row in batch.to_pylist())
+    for lines, count in (
+        (failures, summary.checks_failed),
+        (map(describe_rejection, rows), summary.rejected),
+    ):
+        for line in islice(lines, most):
+            say(line)
+        if most is not None and count > most:
+            say(f"... and {count - most} more; --json lists all.")
     say(headline(summary))
     return exit_status(summary)
 
 
-def _table(result: Result, table: Table, columns: str, most: int | None = None) -> Iterator[str]:
+def finish(dataset: Dataset, as_text: Callable[[Dataset], Iterator[str]], *, as_json: bool) -> int:
+    if as_json:
+        _print_json(dataset)
+    else:
+        show(as_text(dataset))
+    return _conclude(dataset, _MOST_MESSAGES)
+
+
+def _table(dataset: Dataset, table: Table, columns: str, most: int | None = None) -> Iterator[str]:
     """Yield the chosen columns, without those that are empty throughout."""
-    rows = result[table]
+    rows = dataset[table]
     names = [name for name in columns.split() if rows[name].null_count < len(rows)]
     if names:
         yield ""
@@ -73,89 +76,61 @@ def _table(result: Result, table: Table, columns: str, most: int | None = None) 
         )
 
 
-def reading(result: Result) -> Iterator[str]:
-    source = result[SOURCES].to_pylist()[0]
+def reading(dataset: Dataset) -> Iterator[str]:
+    source = dataset[SOURCES].to_pylist()[0]
     yield f"{source['file']}: {source['content']}, {source['format']}"
     yield from (f"- {note}" for note in source["detected"])
     yield (
         f"{source['lines']} lines: {source['record_lines']} in records, {source['rejected_lines']} "
         f"rejected, {source['other_lines']} of no content"
     )
-    yield from _table(result, POINTS, "line point easting northing height code", _PREVIEW)
+    yield from _table(dataset, POINTS, "line point easting northing height code", _PREVIEW)
     measured = (
         "direction_gon angle_gon bearing_gon zenith_gon distance_m "
         "slope_distance_m height_difference_m"
     )
     yield from _table(
-        result, OBSERVATIONS, f"line station target {measured} along_m offset_m", _PREVIEW
+        dataset, OBSERVATIONS, f"line station target {measured} along_m offset_m", _PREVIEW
     )
-    yield from _table(result, PARCELS, "line parcel official_area_m2 area_m2 yield_index", _PREVIEW)
+    yield from _table(
+        dataset, PARCELS, "line parcel official_area_m2 area_m2 yield_index", _PREVIEW
+    )
 
 
-def survey(result: Result) -> Iterator[str]:
-    if figures := result.figures:
-        yield ", ".join(
-            f"{key.replace('_', ' ')} {figures[key]}"
-            for key in ("observations", "unknowns", "datum_defect", "redundancy")
-        )
-        if figures["sigma_ratio"] is not None:
-            factors = ", ".join(
-                f"{kind} {f:.3f}"
-                for kind, f in figures["variance_factors"].items()
-                if f is not None
-            )
-            yield f"sigma ratio {figures['sigma_ratio']:.4f}; variance factors: {factors}"
+def survey(dataset: Dataset) -> Iterator[str]:
+    for a in dataset.summary.adjustments:
         yield (
-            f"standard deviations are {figures['sigmas']}; the search ellipse holds "
-            f"{figures['confidence']:.0%}"
+            f"observations {a.observations}, unknowns {a.unknowns}, "
+            f"datum defect {a.datum_defect}, redundancy {a.redundancy}"
         )
+        if a.sigma_ratio is not None:
+            factors = (f"{kind} {f:.3f}" for kind, f in a.variance_factors.items() if f is not None)
+            yield f"sigma ratio {a.sigma_ratio:.4f}; variance factors: {', '.join(factors)}"
+        yield f"standard deviations are {a.sigmas}; the search ellipse holds {a.confidence:.0%}"
     sigmas = (
         "sigma_easting_m sigma_northing_m sigma_height_m search_major_m "
         "search_minor_m ellipse_bearing_gon"
     )
-    yield from _table(result, POINTS, f"point easting northing height status method {sigmas}")
-    yield from _table(result, CHECKS, "kind subject value limit unit status suspect")
+    yield from _table(dataset, POINTS, f"point easting northing height status method {sigmas}")
+    yield from _table(dataset, CHECKS, "kind subject value limit unit status suspect")
 
 
-def conversion(converter: Converter, out: Path | None, *, german: bool, as_json: bool) -> int:
+def conversion(listed: ListConversion, out: Path | None, *, german: bool, as_json: bool) -> int:
     """Stream the points out. Every rejected row is named, since nothing else records it."""
-    result, counts = converter.result, {"points": 0, "flagged_points": 0, "rejected": 0}
-
-    def on_rejected(rows: pa.Table) -> None:
-        counts["rejected"] += len(rows)
-        _say_findings(rows)
-
-    def counted() -> Iterator[pa.Table]:
-        for table in converter.batches(None if as_json else on_rejected):
-            counts["points"] += len(table)
-            if converter.placement.tie:
-                counts["flagged_points"] += table["status"].to_pylist().count("flagged")
-            yield table
-
-    crs = converter.target.crs
+    crs = listed.target.crs
     options = Options(crs.to_json() if crs else None, german)
     if as_json:
-        points = pa.concat_tables(counted())
+        points = pa.concat_tables(listed.batches())
+        _print_json(listed.dataset, points=points)
     elif out:
-        write_layers(out, [Layer("points", counted())], options)
+        write_layers(out, [Layer("points", listed.batches())], options)
     else:
-        write_csv(sys.stdout.buffer, counted(), options)
-    summary: dict[str, Any] = summarise(result, counts.pop("rejected")) | counts
-    if as_json:
-        write_json_object(
-            sys.stdout.buffer, _members(result) | {"points": points, "summary": summary}
-        )
+        write_csv(sys.stdout.buffer, listed.batches(), options)
     sys.stdout.flush()
-    for step in result[STEPS].to_pylist():
+    for step in listed.dataset[STEPS].to_pylist():
         if step["kind"] in ("datum", "fit", "distribution"):
             say(f"{step['kind'].capitalize()}: {step['name']} ({step['parameters']})")
-        summary["notes"] += [step["warning"]] * bool(step["warning"])
-    for note in summary["notes"]:
-        say(f"Note: {note}")
-    _say_findings(_failed(result))
-    _say_findings(result[REJECTED])
-    say(headline(summary))
-    return exit_status(summary)
+    return _conclude(listed.dataset, None)
 
 
 def systems(catalogue: Catalogue, text: str) -> Iterator[str]:
@@ -187,7 +162,5 @@ def systems(catalogue: Catalogue, text: str) -> Iterator[str]:
             if wanted in i.name.casefold()
         ]
     if not rows:
-        raise FestpunktError(
-            f"no system matches {text!r}; `festpunkt systems` lists the catalogue."
-        )
+        raise FestpunktError(Message("no_system_matches", text=text))
     yield from aligned(["id", "name", "mark"], rows)

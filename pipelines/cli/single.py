@@ -10,9 +10,10 @@ from typer import Argument, Option
 
 from pipelines.console import aligned, say, show
 from pipelines.errors import FestpunktError
+from schemas.message import Message
 
 if TYPE_CHECKING:
-    from pipelines.files import Request
+    from pipelines.graph.single import Request
 
 File = Annotated[str, Argument(metavar="FILE")]
 Control = Annotated[str | None, Option(metavar="FILE", help="A list of known points.")]
@@ -52,14 +53,14 @@ _TEXT_SETTINGS = (
 def _request(
     sets: list[str] | None, systems: Path | None, rules_file: Path | None = None, **flags: Any
 ) -> "Request":
-    from pipelines.files import Request
+    from pipelines.graph.single import Request
 
     values = {key: value for key, value in flags.items() if value is not None}
     for entry in sets or ():
         key, equals, text = entry.partition("=")
         key = key.strip().replace("-", "_")
         if not equals:
-            raise FestpunktError(f"--set {entry} has no value; write --set {key}=VALUE.")
+            raise FestpunktError(Message("set_without_value", entry=entry, key=key))
         values[key] = text if key in _TEXT_SETTINGS else _value(key, text)
     return Request.of(values, systems, rules_file)
 
@@ -85,7 +86,7 @@ def read(
 ) -> None:
     """Show what was understood of a file, and why."""
     from pipelines.cli import output
-    from pipelines.files import read_file
+    from pipelines.graph.single import read_file
 
     result = read_file(
         file, _request(sets, systems, system=system, angle_unit=angle_unit, axis_order=axis_order)
@@ -118,19 +119,17 @@ def convert(
 ) -> None:
     """Convert a coordinate list. Without -o, write CSV to standard output."""
     from pipelines.cli import output
-    from pipelines.files import Converter
+    from pipelines.graph.stream import converting
 
     if out and out.resolve() in {Path(name).resolve() for name in (file, control or file)}:
-        raise FestpunktError(
-            f"{out}: this is an input, and sources are never changed; choose another name."
-        )
+        raise FestpunktError(Message("output_is_input", path=str(out)))
     if out and as_json:
-        raise FestpunktError("--json prints the points and -o writes them; give one of them.")
+        raise FestpunktError(Message("json_and_output"))
     request = _request(
         sets, systems, system=source, control=control, angle_unit=angle_unit, axis_order=axis_order
     )
-    converter = Converter(file, target, request, factors=factors)
-    raise typer.Exit(output.conversion(converter, out, german=german, as_json=as_json))
+    with converting(file, target, request, factors=factors) as conversion:
+        raise typer.Exit(output.conversion(conversion, out, german=german, as_json=as_json))
 
 
 def identify(
@@ -142,24 +141,26 @@ def identify(
     as_json: Json = False,
 ) -> None:
     """Rank the systems that a list may be in, by two or more identical points."""
-    from pipelines.files import identify_file
+    from pipelines.graph.single import identify_file
     from pipelines.publish.exports.text import write_json_object
 
     found = identify_file(file, target, _request(sets, systems, control=control))
     if as_json:
-        write_json_object(sys.stdout.buffer, found)
+        candidates = [candidate._asdict() for candidate in found.candidates]
+        plain = found._asdict() | {"candidates": candidates, "verdict": str(found.verdict)}
+        write_json_object(sys.stdout.buffer, plain)
         return
-    rows = found["candidates"][:5]
-    show([f"From {found['identical_points']} identical points: {found['verdict']}.", ""])
-    show(aligned(list(rows[0]), [list(row.values()) for row in rows]) if rows else [])
+    best = found.candidates[:5]
+    show([f"From {found.identical_points} identical points: {found.verdict}.", ""])
+    show(aligned(best[0]._fields, best) if best else [])
 
 
 def _survey(files: list[str], request: "Request", as_json: bool) -> None:
     from pipelines.cli import output
-    from pipelines.files import compute_files
+    from pipelines.graph.single import compute_files
 
     result = compute_files(files, request)
-    if not request.settings.rules and not result.figures:
+    if not request.settings.rules and not result.summary.adjustments:
         say("No tolerance rule is given, so the closures are unchecked; see --rules.")
     raise typer.Exit(output.finish(result, output.survey, as_json=as_json))
 

@@ -1,1 +1,1 @@
-"""The main job: from an archive folder to a published run."""
+"""The graph: which stage feeds which, for a whole archive and for single files alike."""

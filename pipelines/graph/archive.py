@@ -2,27 +2,25 @@
 
 import glob
 import hashlib
-import json
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from importlib import metadata, resources
 from pathlib import Path
 
 from pipelines import settings
-from pipelines.errors import FestpunktError
+from pipelines.errors import FestpunktError, TransientError
+from pipelines.graph.retries import retried
 from pipelines.store import Store, sha256_of
-from schemas.job import Job, Source, names_file
-from schemas.manifest import Manifest, StoredFile
+from schemas.identity import digest
+from schemas.job import JOB_FILE, Job, Source, names_file
+from schemas.manifest import Manifest
+from schemas.message import Message
+from schemas.parts import StoredFile
 from schemas.shipped import CONFIG
 
-JOB_FILE = "festpunkt.toml"
 _LIBRARIES = ("festpunkt", "duckdb", "numba", "numpy", "pyarrow", "pyproj", "scipy", "shapely")
 _LITTER = ("thumbs.db", "desktop.ini")
-
-
-def digest(value: object) -> str:
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
 
 
 @cache
@@ -39,16 +37,20 @@ def software() -> dict[str, str]:
 
 
 @dataclass(frozen=True)
-class Plan:
-    """All that a run depends on. Files go by their paths in the archive."""
+class Snapshot:
+    """An archive at one moment: all that a run depends on. Files go by their paths in it."""
 
     job: Job
     assigned: tuple[tuple[str, ...], ...]
     inputs: dict[str, StoredFile]
 
     @classmethod
-    def of_run(cls, manifest: Manifest) -> "Plan":
+    def of_run(cls, manifest: Manifest) -> "Snapshot":
         return cls(Job.model_validate(manifest.job), manifest.assigned, manifest.inputs)
+
+    @property
+    def sources(self) -> set[str]:
+        return {name for names in self.assigned for name in names}
 
     @property
     def settings_sha256(self) -> str:
@@ -65,18 +67,13 @@ class Archive:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         if not (folder / JOB_FILE).is_file():
-            raise FestpunktError(
-                f"{folder / JOB_FILE}: the file does not exist; `festpunkt init` writes one."
-            )
+            raise FestpunktError(Message("job_missing", path=str(folder / JOB_FILE)))
         self.job = settings.load(Job, folder / JOB_FILE, JOB_FILE)
         self.store = Store(folder / self.job.store)
         if folder.resolve().is_relative_to(self.store.root.resolve()):
-            raise FestpunktError(
-                f"{JOB_FILE}: the store must not hold the archive itself; give "
-                "it a folder of its own."
-            )
+            raise FestpunktError(Message("job_store_holds_archive"))
 
-    def plan(self) -> Plan:
+    def snapshot(self) -> Snapshot:
         helpers = dict.fromkeys(self._helper_files())
         assigned, owners = [], dict[str, int]()
         for number, source in enumerate(self.job.source, 1):
@@ -84,29 +81,22 @@ class Archive:
             for name in assigned[-1]:
                 if owners.setdefault(name, number) != number:
                     raise FestpunktError(
-                        f"{JOB_FILE}: {name} is matched by [[source]] {owners[name]} and {number}; "
-                        "narrow `files` in one of them."
+                        Message("job_matched_twice", file=name, first=owners[name], second=number)
                     )
-        return Plan(
-            self.job, tuple(assigned), {name: self.describe(name) for name in (*helpers, *owners)}
-        )
+        inputs = {name: retried(partial(self._describe, name)) for name in (*helpers, *owners)}
+        return Snapshot(self.job, tuple(assigned), inputs)
 
-    def describe(self, name: str) -> StoredFile:
+    def _describe(self, name: str) -> StoredFile:
         path = self.folder / name
         try:
             before, sha256, after = path.stat(), sha256_of(path), path.stat()
         except FileNotFoundError:
-            raise FestpunktError(
-                f"{name}: the file does not exist; correct its path in {JOB_FILE}."
-            ) from None
+            raise FestpunktError(Message("job_file_missing", file=name)) from None
         except OSError as error:
-            raise FestpunktError(
-                f"{name}: the file cannot be read ({error.strerror}); check it."
-            ) from None
+            cause = str(error.strerror or error)
+            raise TransientError(Message("job_file_unreadable", file=name, cause=cause)) from None
         if (before.st_size, before.st_mtime_ns) != (after.st_size, after.st_mtime_ns):
-            raise FestpunktError(
-                f"{name}: the file changed while it was read; run again when it is at rest."
-            )
+            raise FestpunktError(Message("job_file_changed", file=name))
         return StoredFile(path=f"sources/{sha256}", sha256=sha256, size=after.st_size)
 
     def _helper_files(self) -> Iterator[str]:
@@ -122,7 +112,7 @@ class Archive:
                 yield str(source.datum_step)
 
     def _matches(self, source: Source, helpers: set[str]) -> Iterator[str]:
-        """A pattern passes over the store, the job's own files, and Windows' litter."""
+        """A pattern leaves out the store, the job's own files, and those that Windows drops."""
         store = self.store.root.resolve()
         for pattern in (pattern.replace("\\", "/") for pattern in source.patterns):
             if (self.folder / pattern).is_file():
@@ -144,10 +134,7 @@ class Archive:
                 and path not in map(Path, helpers)
             ]
             if not found:
-                raise FestpunktError(
-                    f"{JOB_FILE}: no file matches files = {pattern!r}; correct it "
-                    "or remove the entry."
-                )
+                raise FestpunktError(Message("job_no_match", pattern=pattern))
             yield from found
 
 

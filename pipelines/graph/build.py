@@ -1,282 +1,259 @@
-"""The order of the stages: read, compute, tie, transform, check."""
+"""The graph: read → compute → tie → transform → check → status.
+
+`run`, the single-file commands and the Python functions all come through here. They differ in
+their plan, and in the shelf on which the tables are kept.
+"""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+
+import pyarrow as pa
 
 from pipelines.errors import FestpunktError
-from pipelines.graph import units
-from pipelines.graph.archive import JOB_FILE, Plan
-from pipelines.graph.closing import close
-from pipelines.graph.context import Context, Input, Route, route_for
-from pipelines.graph.work import Unit, Work
-from pipelines.reference.catalogue import length_unit
-from pipelines.store.parts import SOURCE_POINTS
-from schemas.decisions import Decision
-from schemas.job import Settings, Source
-from schemas.manifest import Part
-from schemas.tables import POINTS, TABLES
-
-_TIE_KEYS = ("control", "fit", "distribution")
-_DATUM_KEYS = ("datum_step", "datum_accuracy_m")
+from pipelines.graph.calls import checking, concluding, reading, transforming
+from pipelines.graph.calls.checking import RegisterPart
+from pipelines.graph.calls.computing import Offer
+from pipelines.graph.calls.reading import Input
+from pipelines.graph.plan import Goal, Plan, Stage
+from pipelines.graph.routes import Routes
+from pipelines.graph.surveys import ReadSource, Surveys, compute_and_tie
+from pipelines.graph.work import Call, Work
+from pipelines.readers.tables import TRACTS
+from pipelines.store.shelves import Shelf
+from schemas.identity import Locality
+from schemas.job import ReadSettings, RuleSettings
+from schemas.message import Message, term
+from schemas.parts import (
+    AnyPart,
+    ParcelPart,
+    PlacedPart,
+    PlainPart,
+    ReadPart,
+    Route,
+    StoredTable,
+    SurveyPart,
+)
+from schemas.summary import Summary
+from schemas.table import Table
+from schemas.tables import CHECKS, POINTS, TABLES
+from schemas.working import SOURCE_POINTS
 
 
 @dataclass(frozen=True)
-class _Item:
-    """A part that holds something of one [[source]] entry, with the file that it began as."""
+class Dataset:
+    """What the graph gives: the files of each table of the data dictionary, and the verdict."""
 
-    entry: int
-    given: Input
-    part: Part
-    system: str
+    shelf: Shelf
+    views: Mapping[str, Sequence[StoredTable]]
+    routes: Sequence[Route]
+    summary: Summary
 
+    def batches(self, table: Table) -> Iterator[pa.Table]:
+        for file in self.views[table.name]:
+            yield from self.shelf.open(file)
 
-def settings_of(source: Source) -> Settings:
-    return Settings(**source.model_dump(exclude={"files"}, exclude_unset=True))
-
-
-def check_settings(plan: Plan, context: Context) -> None:
-    """Find every wrong name in the job file before any work starts."""
-    catalogue, where = context.catalogue, JOB_FILE
-    context.decisions(plan)
-    try:
-        target = context.target
-        if target.projection is None or target.unit != 1:
-            raise FestpunktError(
-                f"the target {target.id} is not one projected zone in metres; give "
-                "one such as EPSG:25832."
-            )
-        for number, source in enumerate(plan.job.source, 1):
-            where = f"{JOB_FILE}, [[source]] {number}"
-            if source.rules:
-                catalogue.rule(source.rules)
-            if source.length_unit:
-                length_unit(source.length_unit)
-            if source.system:
-                context.placement(
-                    route_for("", _route_settings(plan, context, number - 1, source.system), plan)
-                )
-    except FestpunktError as error:
-        raise FestpunktError(f"{where}: {error}") from None
+    def __getitem__(self, table: Table) -> pa.Table:
+        return table.concat(self.batches(table))
 
 
-def _route_settings(plan: Plan, context: Context, entry: int, system: str) -> Settings:
-    """Sources of one district and system are one network, so they share a tie and a datum step.
-
-    Otherwise a list that is tied in would part from its own field books by a metre.
-    """
-    own, catalogue = plan.job.source[entry], context.catalogue
-    mine = catalogue.system(system)
-    siblings = []
-    for other in plan.job.source:
-        theirs = catalogue.system(other.system) if other.system else None
-        if theirs and other.district == own.district:
-            if mine in theirs.zones.values():
-                mine = theirs
-            if theirs is mine or theirs in mine.zones.values():
-                siblings.append(other)
-    values: dict[str, Any] = {"system": mine.id, "district": own.district}
-    for keys in (_TIE_KEYS, _DATUM_KEYS):
-        donors = [own] if getattr(own, keys[0]) else [s for s in siblings if getattr(s, keys[0])]
-        choices = {tuple(getattr(donor, key) for key in keys) for donor in donors}
-        if len(choices) > 1:
-            raise FestpunktError(
-                f"other sources of this district and system differ in {keys[0]}; "
-                "say which one holds here."
-            )
-        values |= dict(zip(keys, choices.pop(), strict=True)) if choices else {}
-    return Settings(**values)
-
-
-def build(plan: Plan, work: Work) -> dict[str, tuple[str, ...]]:
-    """Do all the work of a run. Return the files of each view."""
-    decisions = work.context.decisions(plan)
-    accepted = tuple(d for d in decisions if d.action == "accept")
-    read, controls = _read(plan, work, decisions)
-    computed = _compute(plan, work, read, controls, accepted)
-    located = [item for item in read + computed if SOURCE_POINTS in item.part.tables]
-    figures = [item for item in read if item.part.facts.get("figures")]
-    routes = _routes(
-        plan, work, located, [item for item in figures if item.system], controls, accepted
-    )
-    transforms = [
-        Unit(
-            units.transform_points,
-            (i.part, routes[i.entry, i.system], i.given.name),
-            i.part.tables[SOURCE_POINTS].size,
-        )
-        for i in located
-    ]
-    placed = {
-        part.key: item
-        for part, item in zip(work.do("transform", transforms), located, strict=True)
-        if POINTS.name in part.tables
-    }
-    final = _flag_duplicates(plan, work, placed, accepted)
-    registers = [
-        (i.given, routes[i.entry, i.system] if i.part.facts["figures"] == "drawn" else None)
-        for i in figures
-    ]
-    work.do(
-        "parcels", [Unit(units.check_parcels, (registers, final, accepted))] if registers else []
-    )
-    close(
+def build(plan: Plan, work: Work) -> Dataset:
+    sources, controls = read(plan, work)
+    files = in_order(plan, [source.part for source in sources], controls)
+    if plan.goal is Goal.READ:
+        return _show_as_read(plan, work, files)
+    surveys = compute_and_tie(plan, work, sources, controls)
+    computed = [survey for survey, _ in surveys.computed]
+    if plan.goal is Goal.COMPUTE:
+        return _leave_in_place(plan, work, sources, controls, computed)
+    placed = _transform(work, sources, surveys)
+    parcels = _measure_parcels(plan, work, sources, surveys.routes, [p for _, p in placed])
+    routes = list(surveys.routes.values())
+    checks = check(
         work,
-        list({route.name: route for route in routes.values()}.values()),
-        decisions,
-        plan.job.decisions,
+        files,
+        routes,
+        [part for _, part in placed],
+        parcels,
+        [*_latecomer_checks(placed, surveys, controls), *_duplicate_checks(placed, computed)],
     )
-    tables = {
-        name: [part for part in work.parts.values() if name in part.tables] for name in TABLES
-    }
-    return {
-        name: tuple(part.tables[name].path for part in found)
-        for name, found in (tables | {POINTS.name: final}).items()
-    }
+    ties = [route.tie for route in routes if route.tie]
+    parts: list[AnyPart] = [*files, *computed, *ties, *(p for _, p in placed), *checks, *parcels]
+    return conclude(plan, work, parts, routes)
 
 
-def _read(
-    plan: Plan, work: Work, decisions: Sequence[Decision]
-) -> tuple[list[_Item], dict[str, Part]]:
-    def given(name: str, settings: Settings) -> Input:
-        own = tuple(
-            d
-            for d in decisions
-            if d.action != "accept" and (d.file or "").replace("\\", "/") == name
-        )
-        return Input(name=name, file=plan.inputs[name], settings=settings, decisions=own)
-
-    entries = [
-        (k, given(name, settings_of(source)))
-        for k, source in enumerate(plan.job.source)
-        for name in plan.assigned[k]
-    ]
-    controls = [
-        given(name, Settings(system=plan.job.target))
-        for name in dict.fromkeys(s.control for s in plan.job.source)
-        if name
-    ]
-    inputs = [*(source for _, source in entries), *controls]
-    done = work.do(
-        "read", [Unit(units.read_file, (source,), source.file.size) for source in inputs]
+def source_input(plan: Plan, group: int, name: str) -> Input:
+    settings = plan.groups[group].settings.only(ReadSettings)
+    return Input(
+        name=name, file=plan.inputs[name], settings=settings, decisions=plan.decisions_on(name)
     )
-    errors = [part.facts.get("error") for part in done]
-    if fatal := next(filter(None, errors[len(entries) :]), None) or (
-        all(errors[: len(entries)]) and errors[0]
-    ):
-        raise FestpunktError(str(fatal))
-    items = [
-        _Item(k, source, part, str(part.facts.get("system") or ""))
-        for (k, source), part in zip(entries, done, strict=False)
+
+
+def read(plan: Plan, work: Work) -> tuple[list[ReadSource], dict[str, ReadPart]]:
+    """Parse each file once. Return the sources, and the control files by name."""
+    named = [(k, name) for k, group in enumerate(plan.groups) for name in group.files]
+    controls = _control_inputs(plan)
+    inputs = [*(source_input(plan, k, name) for k, name in named), *controls]
+    parts = work.do(Stage.READ, [Call(reading.read_file, given) for given in inputs])
+    own, control_parts = parts[: len(named)], parts[len(named) :]
+    may_go_on = plan.goal is Goal.PUBLISH and not all(part.refusal for part in own)
+    for part in control_parts if may_go_on else (*control_parts, *own):
+        if part.refusal:
+            raise FestpunktError(part.refusal)
+    routes, sources = Routes(plan, work.context), []
+    for (group, _), part in zip(named, own, strict=True):
+        source = ReadSource(part, group, None)
+        has_coordinates = source.is_book or part.has_outlines or source.has_points
+        if plan.goal is Goal.PUBLISH and has_coordinates and not part.refusal:
+            if part.system is None:
+                raise FestpunktError(Message("job_no_system", file=part.file))
+            source = source._replace(route=routes.of(group, part.system))
+        sources.append(source)
+    return sources, {part.file: part for part in control_parts}
+
+
+def _control_inputs(plan: Plan) -> list[Input]:
+    """A control file is not one of those that a group's reading settings describe."""
+    inputs = {}
+    for settings in (group.settings for group in plan.groups):
+        if name := settings.control:
+            district = "" if plan.goal is Goal.PUBLISH else settings.district
+            own = ReadSettings(system=plan.target or settings.system, district=district)
+            inputs[name] = Input(name=name, file=plan.inputs[name], settings=own)
+    return list(inputs.values())
+
+
+def in_order(
+    plan: Plan, sources: Sequence[ReadPart], controls: Mapping[str, ReadPart]
+) -> list[ReadPart]:
+    """Return all files as the table `sources` lists them."""
+    if plan.goal is Goal.PUBLISH:
+        return [*sources, *controls.values()]
+    return [*controls.values(), *sources]
+
+
+def _transform(
+    work: Work, sources: Sequence[ReadSource], surveys: Surveys
+) -> list[tuple[ReadPart | SurveyPart, PlacedPart]]:
+    """Return each file and survey that has points, together with these in the target system."""
+    routed = [*(Offer(s.part, s.route) for s in sources), *(Offer(*c) for c in surveys.computed)]
+    located = [
+        (part, surveys.routes[route.name])
+        for part, route in routed
+        if route and SOURCE_POINTS.name in part.tables
     ]
-    return items, {
-        control.name: part for control, part in zip(controls, done[len(entries) :], strict=True)
-    }
+    calls = [Call(transforming.transform_points, part, route) for part, route in located]
+    return list(zip((part for part, _ in located), work.do(Stage.TRANSFORM, calls), strict=True))
 
 
-def _compute(
+def _measure_parcels(
     plan: Plan,
     work: Work,
-    read: Sequence[_Item],
-    controls: dict[str, Part],
-    accepted: Sequence[Decision],
-) -> list[_Item]:
-    """Each entry's books are one survey. It may use what earlier entries of its district found."""
-    waiting: dict[str, dict[int, list[_Item]]] = defaultdict(lambda: defaultdict(list))
-    known: dict[str, list[Part]] = defaultdict(list)
-    for item in read:
-        if item.part.facts.get("observations"):
-            waiting[item.given.settings.district][item.entry].append(item)
-        if SOURCE_POINTS in item.part.tables:
-            known[item.given.settings.district].append(item.part)
-    computed = []
-    while turn := {district: books.pop(min(books)) for district, books in waiting.items() if books}:
-        todo = []
-        for district, books in turn.items():
-            control = books[0].given.settings.control
-            in_target = control and books[0].system == work.context.target.id
-            lists = [*known[district], *([controls[control]] if control and in_target else [])]
-            todo.append(
-                Unit(
-                    units.compute_books,
-                    ([b.given for b in books], lists, accepted),
-                    20 * sum(b.given.file.size for b in books),
-                )
-            )
-        for (district, books), part in zip(turn.items(), work.do("compute", todo), strict=True):
-            known[district].append(part)
-            computed.append(_Item(books[0].entry, books[0].given, part, books[0].system))
-    return computed
+    sources: Sequence[ReadSource],
+    routes: Mapping[str, Route],
+    placed: Sequence[PlacedPart],
+) -> list[ParcelPart]:
+    """One call takes all parcels, since neighbours in any two files may overlap."""
+    registers = [
+        RegisterPart(
+            part,
+            plan.groups[group].settings.only(RuleSettings),
+            routes[route.name] if route and part.has_outlines else None,
+        )
+        for part, group, route in sources
+        if TRACTS.name in part.tables
+    ]
+    return work.do(
+        Stage.PARCELS, [Call(checking.check_parcels, registers, placed)] if registers else []
+    )
 
 
-def _routes(
+def _latecomer_checks(
+    placed: Sequence[tuple[ReadPart | SurveyPart, PlacedPart]],
+    surveys: Surveys,
+    controls: Mapping[str, ReadPart],
+) -> Iterator[Call[PlainPart]]:
+    late = {survey.file for survey in surveys.late}
+    for source, part in placed:
+        if isinstance(source, SurveyPart) and source.file in late:
+            control = surveys.routes[part.route or ""].settings.control
+            yield Call(checking.check_latecomers, part, controls[control or ""])
+
+
+def _duplicate_checks(
+    placed: Sequence[tuple[ReadPart | SurveyPart, PlacedPart]], computed: Sequence[SurveyPart]
+) -> Iterator[Call[PlainPart]]:
+    points: dict[Locality, list[PlacedPart]] = defaultdict(list)
+    surveys: dict[Locality, list[SurveyPart]] = defaultdict(list)
+    for _, part in placed:
+        points[part.locality].append(part)
+    for survey in computed:
+        surveys[survey.locality].append(survey)
+    for locality in dict.fromkeys([*points, *surveys]):
+        yield Call(checking.check_duplicates, locality, points[locality], surveys[locality])
+
+
+def check(
+    work: Work,
+    files: Sequence[ReadPart],
+    routes: Sequence[Route] = (),
+    placed: Sequence[PlacedPart] = (),
+    parcels: Sequence[ParcelPart] = (),
+    further: Sequence[Call[PlainPart]] = (),
+) -> list[PlainPart]:
+    conversions = [Call(checking.check_conversions, routes, placed, parcels)] if routes else []
+    return work.do(Stage.CHECK, [Call(checking.check_sources, files), *conversions, *further])
+
+
+def conclude(
+    plan: Plan, work: Work, parts: Sequence[AnyPart], routes: Sequence[Route] = ()
+) -> Dataset:
+    """Derive every status and the verdict, and say which files make up each table."""
+    call = Call(
+        concluding.derive_statuses,
+        parts,
+        plan.decisions,
+        plan.decisions_file,
+        needs_a_check=plan.goal is not Goal.READ,
+    )
+    (status,) = work.do(Stage.STATUS, [call])
+    views: dict[str, Sequence[StoredTable]] = {}
+    for name in TABLES:
+        holders = [status] if name == CHECKS.name else [*parts, status]
+        views[name] = [part.tables[name] for part in holders if name in part.tables]
+    return Dataset(work.context.shelf, views | {POINTS.name: status.points}, routes, status.summary)
+
+
+def _show_as_read(plan: Plan, work: Work, files: Sequence[ReadPart]) -> Dataset:
+    """Nothing is computed but the areas of parcels that bring their own coordinates."""
+    observations = work.do(Stage.COMPUTE, [Call(reading.list_observations, files)])
+    placed = work.do(Stage.TRANSFORM, [Call(transforming.keep_as_read, file) for file in files])
+    settings = plan.groups[0].settings.only(RuleSettings)
+    registers = [
+        [RegisterPart(file, settings, None)] for file in files if TRACTS.name in file.tables
+    ]
+    parcels = work.do(Stage.PARCELS, [Call(checking.check_parcels, own, None) for own in registers])
+    return conclude(plan, work, [*files, *observations, *placed, *check(work, files), *parcels])
+
+
+def _leave_in_place(
     plan: Plan,
     work: Work,
-    located: Sequence[_Item],
-    figures: Sequence[_Item],
-    controls: dict[str, Part],
-    accepted: Sequence[Decision],
-) -> dict[tuple[int, str], Route]:
-    """Return the route of each entry and system, with its tie fitted."""
-    drawn = [item for item in figures if item.part.facts["figures"] == "drawn"]
-    keys = dict.fromkeys((item.entry, item.system) for item in (*located, *drawn))
-    chosen = {key: _route_settings(plan, work.context, *key) for key in keys}
-    routes: dict[Settings, Route] = {}
-    ties: dict[Settings, Unit] = {}
-    for settings in dict.fromkeys(chosen.values()):
-        name = f"{settings.system} > {work.context.target.id}" + (
-            f" ({settings.district})" if settings.district else ""
+    sources: Sequence[ReadSource],
+    controls: Mapping[str, ReadPart],
+    computed: Sequence[SurveyPart],
+) -> Dataset:
+    """The points are those computed, and those that only the books themselves list."""
+    if not computed:
+        first = sources[0].part
+        raise FestpunktError(
+            Message("no_observations", file=first.file, content=term("content", first.content))
         )
-        same = sum(
-            route.name.startswith(name)
-            for route in routes.values()
-            if route.settings.district == settings.district
-        )
-        routes[settings] = route_for(f"{name} no. {same + 1}" if same else name, settings, plan)
-        members = [item for item in located if chosen[item.entry, item.system] == settings]
-        # Books in the target system are computed on the control points, and need no tie to them.
-        only_books = (
-            all(i.part.facts.get("observations", True) for i in members)
-            and settings.system == work.context.target.id
-        )
-        if settings.control and not only_books:
-            arguments = (
-                routes[settings],
-                controls[settings.control],
-                [item.part for item in members],
-                accepted,
-            )
-            ties[settings] = Unit(units.fit_tie, arguments, 2**30)
-    for settings, part in zip(ties, work.do("identical points", list(ties.values())), strict=True):
-        # Named by its content, so that a list which leaves the fit alone redoes no other list.
-        routes[settings] = routes[settings].model_copy(
-            update={"tie": part.model_copy(update={"key": ""})}
-        )
-    return {key: routes[settings] for key, settings in chosen.items()}
-
-
-def _flag_duplicates(
-    plan: Plan, work: Work, placed: dict[str, _Item], accepted: Sequence[Decision]
-) -> list[Part]:
-    """Return the parts that hold the final points."""
-    districts: dict[str, list[Part]] = defaultdict(list)
-    for key, item in placed.items():
-        districts[item.given.settings.district].append(work.parts[key])
-    searches = [
-        Unit(units.find_duplicates, (own, accepted), sum(p.tables[POINTS.name].size for p in own))
-        for own in districts.values()
+    files = in_order(plan, [source.part for source in sources], controls)
+    calls = [Call(transforming.keep_in_place, survey, [], []) for survey in computed]
+    calls += [
+        Call(transforming.keep_in_place, s.part, list(controls.values()), computed) for s in sources
     ]
-    flags: dict[str, list[Any]] = defaultdict(list)
-    for part in work.do("check", searches):
-        for entry in part.model_dump()["facts"]["flags"]:
-            flags[entry[0]].append(entry)
-    amendments = {}
-    for key, item in placed.items():
-        files = (
-            (item.given.name,) if "observations" in item.part.facts else plan.assigned[item.entry]
-        )
-        if own := [entry for file in files for entry in flags.get(file, ())]:
-            amendments[key] = Unit(units.flag_points, (work.parts[key], own))
-    amended = dict(zip(amendments, work.do("flag", list(amendments.values())), strict=True))
-    return [amended.get(key) or work.parts[key] for key in placed]
+    placed = work.do(Stage.TRANSFORM, calls)
+    checks = check(work, files, further=list(_duplicate_checks([], computed)))
+    return conclude(plan, work, [*files, *computed, *placed, *checks])

@@ -4,9 +4,11 @@ import shutil
 from pathlib import Path
 
 from pipelines.errors import FestpunktError
-from pipelines.graph.archive import JOB_FILE, Archive
+from pipelines.graph.archive import Archive
 from pipelines.store import sql
+from schemas.job import JOB_FILE
 from schemas.manifest import Manifest
+from schemas.message import Message
 from schemas.shipped import CONFIG
 
 PLANTED = {("linear_closure", "17 > 18"), ("area", "12/3"), ("rejected", "lists/soldner-1891.txt")}
@@ -19,7 +21,7 @@ def copy_demo(folder: Path) -> None:
     if (folder / JOB_FILE).is_file() and (folder / JOB_FILE).read_bytes().startswith(title):
         return
     if folder.exists() and (folder.is_file() or any(folder.iterdir())):
-        raise FestpunktError(f"{folder}: the folder is not empty; name a new one for the demo.")
+        raise FestpunktError(Message("demo_folder_not_empty", folder=str(folder)))
     shutil.copytree(source, folder, copy_function=shutil.copyfile, dirs_exist_ok=True)
 
 

@@ -6,10 +6,11 @@ from collections import defaultdict
 from pathlib import Path
 
 from pipelines.console import printable
-from pipelines.errors import FestpunktError
-from pipelines.graph.archive import JOB_FILE
+from pipelines.errors import FestpunktError, RefusedFileError
 from pipelines.readers import Reading, SourceFile, read_points
 from pipelines.stages.listing import numbers
+from schemas.job import JOB_FILE
+from schemas.message import Message, Text
 
 _HEAD = """\
 # The job file of this archive. Only you can know each list's system: fill it in below.
@@ -23,11 +24,9 @@ language = "en"        # or "de"
 def write_job_file(folder: Path) -> Path:
     job_file = folder / JOB_FILE
     if not folder.is_dir():
-        raise FestpunktError(f"{folder}: the folder does not exist; check the path.")
+        raise FestpunktError(Message("init_no_folder", folder=str(folder)))
     if job_file.exists():
-        raise FestpunktError(
-            f"{job_file}: the file exists already; edit it, or move it away first."
-        )
+        raise FestpunktError(Message("init_job_exists", path=str(job_file)))
     groups: dict[tuple[Path, str, str], list[str]] = defaultdict(list)
     unread = []
     for path in sorted(p for p in folder.rglob("*") if p.is_file() and p.suffix != ".toml"):
@@ -41,10 +40,8 @@ def write_job_file(folder: Path) -> Path:
             else:
                 unread.append(hint)
     if not groups:
-        cause = f", as with {unread[0].rstrip('.')}" if unread else ""
-        raise FestpunktError(
-            f"{folder}: no file here can be read as a list, book or register{cause}."
-        )
+        cause: Text = Message("init_as_with", example=unread[0].rstrip(".")) if unread else ""
+        raise FestpunktError(Message("init_nothing_readable", folder=str(folder), cause=cause))
     entries = [_entry(folder, names, content, hint) for (_, content, hint), names in groups.items()]
     notes = "".join(f"\n# Left out: {printable(reason)}" for reason in unread)
     job_file.write_text(_HEAD + "".join(entries) + notes + "\n" * bool(notes), encoding="utf-8")
@@ -57,11 +54,11 @@ def _look_at(source: SourceFile) -> tuple[str, str]:
     try:
         batch = next(read_points(reading), None)
     except FestpunktError as error:
-        wanted = [key for key in type(source.settings).model_fields if f"set {key} (" in str(error)]
-        if wanted and (reading.content or reading.format):
+        needs = error.needs if isinstance(error, RefusedFileError) else None
+        if needs and (reading.content or reading.format):
             return (
                 reading.content or "field book",
-                f'# {wanted[0]} = ""  # needed; see docs/settings.md',
+                f'# {needs} = ""  # needed; see docs/settings.md',
             )
         return "", str(error)
     if batch is None or reading.content != "coordinate list":

@@ -3,18 +3,22 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 from pipelines.errors import FestpunktError
-from pipelines.graph.archive import Archive, Plan, digest, software
+from pipelines.graph.archive import Archive, Snapshot, software
+from pipelines.graph.retries import retried
 from pipelines.store import sha256_of
+from schemas.identity import digest
 from schemas.manifest import FORMAT_VERSION, Manifest
+from schemas.message import Message
 
 if TYPE_CHECKING:
     from pipelines.graph.work import Executor
 
-Say = Callable[[str], None]
+Say: TypeAlias = Callable[[str], None]
 
 
 @dataclass(frozen=True)
@@ -28,37 +32,36 @@ def prepare(folder: Path, say: Say) -> Outcome | None:
     """Return the last run if nothing has changed. Otherwise make sure that a run can start."""
     archive = Archive(folder)
     with archive.store.locked(say):
-        plan = archive.plan()
-        if outcome := _unchanged(archive, plan):
+        snapshot = archive.snapshot()
+        if outcome := _unchanged(archive, snapshot):
             return outcome
-        _take_in(archive, plan, helpers_only=True)
+        _take_in_settings(archive, snapshot)
     return None
 
 
-def run_archive(folder: Path, execute: "Executor", say: Say) -> Outcome:
+def run_archive(folder: Path, executor: "Executor", say: Say) -> Outcome:
     archive = Archive(folder)
-    with archive.store.locked(say):
-        plan = archive.plan()
-        if outcome := _unchanged(archive, plan):
+    store = archive.store
+    with store.locked(say):
+        snapshot = archive.snapshot()
+        if outcome := _unchanged(archive, snapshot):
             return outcome
         try:
             return Outcome(
-                _publish(archive, plan, execute, say), archive.store.root / "report.html", False
+                _run(archive, snapshot, executor, say), store.root / "report.html", False
             )
         except OSError as error:
-            cause = error.strerror or error
+            cause = str(error.strerror or error)
             raise FestpunktError(
-                f"{archive.store.root}: the run could not be written ({cause}); "
-                "the last good run is "
-                "untouched, so make room or mend that and run again."
+                Message("run_not_written", store=str(store.root), cause=cause)
             ) from error
         finally:
-            archive.store.clean()
+            store.clean()
 
 
-def _unchanged(archive: Archive, plan: Plan) -> Outcome | None:
+def _unchanged(archive: Archive, snapshot: Snapshot) -> Outcome | None:
     store, latest = archive.store, archive.store.latest()
-    if latest is None or latest.fingerprint != plan.fingerprint:
+    if latest is None or latest.fingerprint != snapshot.fingerprint:
         return None
     if not all(
         store.path(f).is_file() and store.path(f).stat().st_size == f.size for f in latest.files()
@@ -70,55 +73,66 @@ def _unchanged(archive: Archive, plan: Plan) -> Outcome | None:
     return Outcome(latest, store.root / "report.html", True)
 
 
-def _take_in(archive: Archive, plan: Plan, *, helpers_only: bool = False) -> None:
-    """Copy the inputs into the store. The settings are checked before the bulk of them."""
-    from pipelines.graph.build import check_settings
-    from pipelines.graph.context import Context
+def _take_in(archive: Archive, snapshot: Snapshot, names: set[str]) -> None:
+    for name in sorted(names):
+        retried(
+            partial(archive.store.keep_input, name, archive.folder / name, snapshot.inputs[name])
+        )
 
-    sources = {name for names in plan.assigned for name in names}
-    for name in plan.inputs.keys() - sources:
-        archive.store.keep_input(name, archive.folder / name, plan.inputs[name])
-    check_settings(plan, Context.of(plan, archive.store, archive.store))
-    for name in () if helpers_only else sorted(sources):
-        archive.store.keep_input(name, archive.folder / name, plan.inputs[name])
+
+def _take_in_settings(archive: Archive, snapshot: Snapshot) -> None:
+    """Copy in and check all but the sources, so that a wrong setting shows before the long work."""
+    from pipelines.graph.job import check_settings, plan_job
+
+    _take_in(archive, snapshot, snapshot.inputs.keys() - snapshot.sources)
+    check_settings(*plan_job(snapshot, archive.store, archive.store))
 
 
 def _now() -> str:
     return datetime.now(UTC).isoformat(timespec="seconds")
 
 
-def _publish(archive: Archive, plan: Plan, execute: "Executor", say: Say) -> Manifest:
+def _run(archive: Archive, snapshot: Snapshot, executor: "Executor", say: Say) -> Manifest:
     from pipelines.graph.build import build
-    from pipelines.graph.context import Context
+    from pipelines.graph.job import plan_job
+    from pipelines.graph.plan import Stage
     from pipelines.graph.work import Work
-    from pipelines.publish.report import finish_manifest
+    from pipelines.publish.report import with_reports
 
     store, started = archive.store, _now()
     previous = store.latest()
-    _take_in(archive, plan)
-    context = Context.of(plan, store, store)
-    work = Work(context, execute, previous.parts if previous else (), say)
-    tables = build(plan, work)
+    _take_in_settings(archive, snapshot)
+    _take_in(archive, snapshot, snapshot.sources)
+    plan, context = plan_job(snapshot, store, store)
+    work = Work(context, executor, previous.parts if previous else None, software(), say)
+    dataset = build(plan, work)
     draft = Manifest(
         format_version=FORMAT_VERSION,
         number=previous.number + 1 if previous else 1,
-        run_id=digest([previous and previous.run_id, plan.fingerprint])[:12],
+        run_id=digest([previous and previous.run_id, snapshot.fingerprint])[:12],
         previous=sha256_of(store.manifest_paths()[-1]) if previous else None,
-        fingerprint=plan.fingerprint,
+        fingerprint=snapshot.fingerprint,
         started=started,
         finished=_now(),
         software=software(),
-        job=plan.job.model_dump(mode="json", exclude_unset=True),
-        settings_sha256=plan.settings_sha256,
+        job=snapshot.job.model_dump(mode="json", exclude_unset=True),
+        settings_sha256=snapshot.settings_sha256,
         target_crs=context.target.crs.to_json() if context.target.crs else None,
-        inputs=plan.inputs,
-        assigned=plan.assigned,
-        parts=tuple(work.parts.values()),
-        tables=tables,
+        inputs=snapshot.inputs,
+        assigned=snapshot.assigned,
+        parts=work.parts,
+        routes=tuple(dataset.routes),
+        tables={name: tuple(file.path for file in files) for name, files in dataset.views.items()},
         reports=(),
-        summary={},
+        summary=dataset.summary,
     )
-    manifest = finish_manifest(store, draft, context.target)
-    store.publish(manifest)
+
+    def publish() -> Manifest:
+        manifest = with_reports(store, draft)
+        store.publish(manifest)
+        return manifest
+
+    manifest = executor.run_here(Stage.PUBLISH, publish)
     store.copy_reports(manifest)
+    say(f"{Stage.PUBLISH}: 1 done")
     return manifest

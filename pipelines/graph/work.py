@@ -1,111 +1,165 @@
-"""Units of work as values: named by their inputs, reused if done before, and run in batches."""
+"""Calls of stages as values: named by their inputs, reused if made before, and run in batches."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import contextmanager, suppress
 from multiprocessing import get_context
-from typing import Any, TypeAlias
+from typing import Any, Concatenate, Generic, ParamSpec, Protocol, TypeVar, cast
 
 from pydantic_core import to_jsonable_python
 
-from pipelines.graph.archive import digest, software
 from pipelines.graph.context import Context
-from pipelines.store.parts import PartWriter
-from schemas.manifest import Part
+from pipelines.graph.plan import Stage
+from pipelines.graph.retries import retried
+from pipelines.store.shelves import Writer
+from schemas.identity import digest
+from schemas.job import SurveySettings
+from schemas.parts import AnyPart
 
+_Arguments = ParamSpec("_Arguments")
+_Part = TypeVar("_Part", bound=AnyPart)
+_Result = TypeVar("_Result")
 _BATCH_BYTES = 2**23
-_BATCH_UNITS = 50
+_BATCH_CALLS = 50
+_COST_PER_BYTE = {Stage.COMPUTE: 20, Stage.TIE: 1000}
+"""How much more work than reading it a stage has with each byte of its input."""
 
 
-@dataclass(frozen=True)
-class Unit:
-    """A call of a function of `units`. `size` is a measure of its work in bytes."""
+class Call(Generic[_Part]):
+    """A function of `calls` with its arguments, which are all plain data."""
 
-    function: Callable[..., None]
-    arguments: tuple[Any, ...]
-    size: int = 0
+    def __init__(
+        self,
+        function: Callable[Concatenate[Context, Writer, _Arguments], _Part],
+        *arguments: _Arguments.args,
+        **keywords: _Arguments.kwargs,
+    ) -> None:
+        self.function: Callable[..., _Part] = function
+        self.arguments, self.keywords = arguments, keywords
 
-    def key(self, context: Context) -> str:
-        return digest(
-            [
-                software(),
-                context.identity(),
-                self.function.__name__,
-                to_jsonable_python(self.arguments),
-            ]
-        )
+    def description(self) -> list[Any]:
+        """Return all that decides the result, as JSON. A survey also minds what was left unset."""
+        stated = [
+            sorted(a.model_fields_set) for a in self.arguments if isinstance(a, SurveySettings)
+        ]
+        return [self.function.__name__, stated, to_jsonable_python([self.arguments, self.keywords])]
+
+    def make(self, context: Context) -> _Part:
+        out = context.shelf.writer()
+        try:
+            return self.function(context, out, *self.arguments, **self.keywords)
+        except BaseException:
+            with suppress(OSError):
+                out.discard()
+            raise
 
 
 class Batch:
-    """What one task does. It is no dataclass, because Prefect would walk through that."""
+    """What one task does. It is no dataclass, because Prefect would walk through all its fields."""
 
-    def __init__(self, label: str, context: Context, units: list[tuple[str, Unit]]) -> None:
-        self.label, self.context, self.units = label, context, units
+    def __init__(self, label: str, context: Context, calls: Sequence[Call[Any]]) -> None:
+        self.label, self.context, self.calls = label, context, calls
 
-    def run(self) -> list[Part]:
-        done = []
-        for key, unit in self.units:
-            out = PartWriter(self.context.store)
-            unit.function(self.context, out, *unit.arguments)
-            done.append(out.finish(key))
-        return done
+    def run(self) -> list[AnyPart]:
+        return [call.make(self.context) for call in self.calls]
 
 
-Executor: TypeAlias = Callable[[Sequence[Batch]], Iterable[list[Part]]]
-"""Runs batches, and gives their results in order."""
+class Executor(Protocol):
+    """Runs the graph's work, and tries again what a passing fault has stopped."""
+
+    def run(self, stage: Stage, batches: Sequence[Batch]) -> Iterable[list[AnyPart]]:
+        """Give the results of the batches in their order."""
+
+    def run_here(self, stage: Stage, work: Callable[[], _Result]) -> _Result:
+        """Do some work in this process, which holds the store."""
+
+
+class DirectExecutor:
+    """Runs without Prefect: in this process, or on a pool."""
+
+    def __init__(self, pool: ProcessPoolExecutor | None = None) -> None:
+        self._pool = pool
+
+    def run(self, stage: Stage, batches: Sequence[Batch]) -> Iterable[list[AnyPart]]:
+        return self._pool.map(_run_batch, batches) if self._pool else map(_run_batch, batches)
+
+    def run_here(self, stage: Stage, work: Callable[[], _Result]) -> _Result:
+        return retried(work)
+
+
+def _run_batch(batch: Batch) -> list[AnyPart]:
+    return retried(batch.run)
 
 
 @contextmanager
 def direct_executor(workers: int) -> Iterator[Executor]:
     if workers == 1:
-        yield lambda batches: map(Batch.run, batches)
+        yield DirectExecutor()
         return
     with ProcessPoolExecutor(workers, mp_context=get_context("spawn")) as pool:
-        yield lambda batches: pool.map(Batch.run, batches)
+        yield DirectExecutor(pool)
 
 
 class Work:
-    """Does the units of one run, and remembers all their parts."""
+    """Makes the calls of one run, and keeps every part under the hash of what went into it.
+
+    A part of `earlier` is reused if its files are intact. `software` belongs to each hash, since
+    other code may give other results.
+    """
 
     def __init__(
         self,
         context: Context,
-        execute: Executor,
-        earlier: Iterable[Part],
-        say: Callable[[str], None],
+        executor: Executor | None = None,
+        earlier: Mapping[str, AnyPart] | None = None,
+        software: Mapping[str, str] | None = None,
+        say: Callable[[str], None] = lambda _: None,
     ) -> None:
-        self.context, self._execute, self._say = context, execute, say
-        self._earlier = {part.key: part for part in earlier}
-        self.parts: dict[str, Part] = {}
+        self.context, self._executor, self._say = context, executor or DirectExecutor(), say
+        self._earlier = earlier or {}
+        self._common = [software, to_jsonable_python(context.identity())]
+        self.parts: dict[str, AnyPart] = {}
 
-    def do(self, stage: str, units: Sequence[Unit]) -> list[Part]:
-        keys, todo = [unit.key(self.context) for unit in units], {}
-        done = dict[str, Part]()
-        for key, unit in zip(keys, units, strict=True):
-            old = self._earlier.get(key)
-            if old and all(map(self.context.store.is_intact, old.tables.values())):
-                done[key] = old
-            else:
-                todo[key] = unit
-        reused, batches = len(done), list(self._batches(stage, todo))
-        for number, finished in enumerate(self._execute(batches), 1):
-            done |= {part.key: part for part in finished}
+    def do(self, stage: Stage, calls: Sequence[Call[_Part]]) -> list[_Part]:
+        keys, todo = [], dict[str, tuple[Call[_Part], int]]()
+        for call in calls:
+            description = call.description()
+            keys.append(key := digest([self._common, description]))
+            if key not in self.parts and not self._reuse(key):
+                todo[key] = call, _stored_bytes(description) * _COST_PER_BYTE.get(stage, 1)
+        batches, waiting = list(self._batches(stage, list(todo.values()))), list(todo)
+        done = reused = len(calls) - len(todo)
+        for number, finished in enumerate(self._executor.run(stage, batches), 1):
+            self.parts |= dict(zip(waiting[done - reused :], finished, strict=False))
+            done += len(finished)
             if number < len(batches) and number % max(1, len(batches) // 5) == 0:
-                self._say(f"{stage}: {len(done)} of {len(units)}")
-        if units:
-            self._say(f"{stage}: {len(units)} done" + (f", {reused} unchanged" if reused else ""))
-        self.parts |= {key: done[key] for key in keys}
-        return [done[key] for key in keys]
+                self._say(f"{stage}: {done} of {len(calls)}")
+        if calls:
+            self._say(f"{stage}: {len(calls)} done" + (f", {reused} unchanged" if reused else ""))
+        return [cast("_Part", self.parts[key]) for key in keys]
 
-    def _batches(self, stage: str, todo: dict[str, Unit]) -> Iterator[Batch]:
-        members: list[tuple[str, Unit]] = []
-        for count, item in enumerate(todo.items(), 1):
-            members.append(item)
-            full = (
-                len(members) == _BATCH_UNITS
-                or sum(unit.size for _, unit in members) >= _BATCH_BYTES
-            )
-            if full or count == len(todo):
-                yield Batch(f"{stage} {count - len(members) + 1}-{count}", self.context, members)
-                members = []
+    def _reuse(self, key: str) -> bool:
+        part = self._earlier.get(key)
+        if part and all(map(self.context.shelf.is_intact, part.files())):
+            self.parts[key] = part
+        return key in self.parts
+
+    def _batches(self, stage: Stage, todo: Sequence[tuple[Call[Any], int]]) -> Iterator[Batch]:
+        first, cost = 0, 0
+        for end, (_, own_cost) in enumerate(todo, 1):
+            cost += own_cost
+            if end - first == _BATCH_CALLS or cost >= _BATCH_BYTES or end == len(todo):
+                calls = [call for call, _ in todo[first:end]]
+                is_whole = len(calls) == len(todo)
+                yield Batch(
+                    stage if is_whole else f"{stage} {first + 1}-{end}", self.context, calls
+                )
+                first, cost = end, 0
+
+
+def _stored_bytes(value: Any) -> int:
+    """Return the size of all the stored files in the description of a call."""
+    if isinstance(value, dict):
+        is_file = value.keys() >= {"path", "sha256", "size"}
+        return int(value["size"]) if is_file else sum(map(_stored_bytes, value.values()))
+    return sum(map(_stored_bytes, value)) if isinstance(value, list) else 0

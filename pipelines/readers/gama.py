@@ -79,8 +79,14 @@ def read(reading: Reading) -> Iterator[pa.Table]:
     reading.lines = reading.record_lines = reader.objects if network.measurements else 0
     given = []
     for name, point in network.points.items():
-        easting, northing, height = (None if math.isnan(v) else v for v in point.coordinates)
         method = "fixed" if "fixed" in point.roles else "approximate"
+        # Beside a fixed coordinate, the others are approximations that must not pass for known.
+        easting, northing, height = (
+            None
+            if math.isnan(value) or (method == "fixed" and role in ("free", "datum"))
+            else value
+            for value, role in zip(point.coordinates, point.roles, strict=True)
+        )
         given.append(ListedPoint(point.line, "", name, easting, northing, height, None, method))
     yield listed_batch(reading, given)
 
@@ -107,7 +113,7 @@ class _Reader:
         self.units: list[float] = []
         """The signed factor that turns each observation's covariance entries into our units."""
 
-    def open(self, name: str, element: xml.Element) -> None:
+    def open(self, name: str, element: xml.Node) -> None:
         values = {str(k): " ".join(str(v).split()) for k, v in element.items() if v.strip()}
         self.line = xml.line_of(element)
         if name in _ATTRIBUTES and (unknown := values.keys() - _ATTRIBUTES[name]):
@@ -133,7 +139,7 @@ class _Reader:
         ):
             raise BadValueError(Message("gama_element_unknown"))
 
-    def close(self, name: str, element: xml.Element) -> None:
+    def close(self, name: str, element: xml.Node) -> None:
         measurements = self.network.measurements
         if name == "cov-mat":
             self._covariance(element)
@@ -279,7 +285,7 @@ class _Reader:
                 sign * 1e-3,
             )
 
-    def _covariance(self, element: xml.Element) -> None:
+    def _covariance(self, element: xml.Node) -> None:
         size, band = (int(_number(element.get(key), key)) for key in ("dim", "band"))
         terms = [
             _number(term, Message("gama_matrix_entry")) for term in (element.text or "").split()

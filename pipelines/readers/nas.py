@@ -60,7 +60,7 @@ def read(reading: Reading) -> Iterator[pa.Table]:
     yield reader.finish()
 
 
-def _text(element: xml.Element, name: str) -> str | None:
+def _text(element: xml.Node, name: str) -> str | None:
     return (element.findtext(f".//{{*}}{name}") or "").strip() or None
 
 
@@ -83,14 +83,14 @@ class _Reader:
         self.places: list[tuple[str, int, str, Floats]] = []
         self.systems: list[tuple[Tract, str]] = []
 
-    def envelope(self, name: str, element: xml.Element) -> None:
+    def envelope(self, name: str, element: xml.Node) -> None:
         if name == "erfolgreich" and (element.text or "").strip() == "false":
             raise self.reading.refusal(Message("nas_extract_failed"), xml.line_of(element))
         if name == "AA_Koordinatenreferenzsystemangaben" and _text(element, "standard") == "true":
             crs = element.find("{*}crs")
             self.default = "" if crs is None else crs.get(_HREF, "")
 
-    def feature(self, kind: str, element: xml.Element) -> None:
+    def feature(self, kind: str, element: xml.Node) -> None:
         reading, line, key = self.reading, xml.line_of(element), element.get(_GML_ID, "")[:16]
         reading.lines += 1
         wanted = kind in (*_NAMED, *_PLACES, "AX_Flurstueck", "AX_Bodenschaetzung")
@@ -109,7 +109,7 @@ class _Reader:
         else:
             reading.record_lines += 1
 
-    def _located(self, kind: str, key: str, line: int, element: xml.Element) -> None:
+    def _located(self, kind: str, key: str, line: int, element: xml.Node) -> None:
         geometry = element.find("{*}position")
         if geometry is None:
             raise BadValueError(Message("nas_position_missing"))
@@ -209,7 +209,7 @@ def _numbers(text: str | None) -> Floats:
     return values
 
 
-def _ring(boundary: xml.Element) -> Ring:
+def _ring(boundary: xml.Node) -> Ring:
     vertices: list[list[float]] = []
     on_arc: list[bool] = []
     segments = [s for group in boundary.iter("{*}segments") for s in group]
@@ -231,7 +231,7 @@ def _ring(boundary: xml.Element) -> Ring:
     return Ring(np.array(vertices), np.array(on_arc))
 
 
-def _soil(element: xml.Element) -> SoilClass:
+def _soil(element: xml.Node) -> SoilClass:
     """GeoInfoDok 7 splits the attributes of version 6, and keeps their keys."""
 
     def symbols(table: str, *names: str) -> list[str]:

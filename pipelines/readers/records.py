@@ -25,6 +25,14 @@ class InstrumentFrame:
     orientation: float | None
 
 
+class Shot(NamedTuple):
+    """Where a sight stands in its book, and what it was taken to."""
+
+    file: str
+    line: int
+    target: str
+
+
 @dataclass(slots=True, eq=False)
 class Sight:
     """One row of a field book. On a measured line, `station` is the line's start."""
@@ -63,7 +71,7 @@ class Sight:
     frame: InstrumentFrame | None = None
     stored: Position | None = None
     stored_height: float | None = None
-    namesake: "Sight | None" = None
+    namesake: Shot | None = None
     """An earlier shot with the same point number, which the instrument stored elsewhere."""
     written: dict[str, Written] = field(default_factory=dict)
     setup_is_named: bool = False

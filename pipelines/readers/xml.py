@@ -9,7 +9,7 @@ from lxml import etree
 from pipelines.readers.reading import Reading
 from schemas.message import Message
 
-Element: TypeAlias = etree._Element
+Node: TypeAlias = etree._Element
 DEEPEST = 64
 
 
@@ -19,11 +19,11 @@ def recognise(head: bytes) -> bool:
     )
 
 
-def name_of(element: Element) -> str:
+def name_of(element: Node) -> str:
     return str(element.tag).rpartition("}")[2]
 
 
-def line_of(element: Element) -> int:
+def line_of(element: Node) -> int:
     """Return where an element starts. Past line 65,535, lxml gives where the text after it ends."""
     line: int = element.sourceline or 0
     if line < 65_535:
@@ -32,7 +32,7 @@ def line_of(element: Element) -> int:
     return line - following.count("\n")
 
 
-def events(reading: Reading) -> Iterator[tuple[Literal["start", "end"], int, Element]]:
+def events(reading: Reading) -> Iterator[tuple[Literal["start", "end"], int, Node]]:
     """Yield each element as it opens and as it closes, with its depth. The root has depth 0."""
     parser = etree.XMLPullParser(
         ("start", "end"),
@@ -63,7 +63,7 @@ def events(reading: Reading) -> Iterator[tuple[Literal["start", "end"], int, Ele
         raise reading.refusal(Message("xml_broken", cause=cause), error.lineno) from None
 
 
-def _refuse_entities(reading: Reading, root: Element) -> None:
+def _refuse_entities(reading: Reading, root: Node) -> None:
     """Old Gama files name a DTD, which is harmless since we never load it. Entities are not."""
     if list(root.getroottree().docinfo.internalDTD.iterentities()):
         raise reading.refusal(Message("xml_declares_entities"))
@@ -73,7 +73,7 @@ def root_name(reading: Reading) -> str:
     return next((name_of(element) for _, _, element in events(reading)), "")
 
 
-def forget(element: Element) -> None:
+def forget(element: Node) -> None:
     """Free an element that has been read, and the siblings before it."""
     element.clear()
     parent = element.getparent()

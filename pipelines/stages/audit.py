@@ -1,26 +1,37 @@
-"""Checks: a value, the limit that a rule gives it, and one of three outcomes."""
+"""Recording checks, each with a value, a limit and an outcome, and what rests on them."""
 
-import hashlib
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, fields
-from typing import Literal, NamedTuple, Protocol
+from typing import Literal, NamedTuple, Protocol, TypeAlias
 
 import pyarrow as pa
 
 from pipelines.reference.catalogue import Catalogue
+from pipelines.stages.items import Item, named
 from schemas.catalogue import CHECK_UNITS, Quantity, Rule
 from schemas.decisions import Decision
-from schemas.job import Settings
+from schemas.identity import Locality, short_hash
+from schemas.job import RuleSettings
+from schemas.message import Text
 from schemas.tables import CHECKS
+from schemas.working import EDGES
 
 GUARD = "gross-error"
 OWN_RULE = "festpunkt"
 _SAME_VALUE = 1e-3
 
-
-def short_hash(*identity: object) -> str:
-    """Return an id that depends on content alone, and so is the same in every run."""
-    return hashlib.sha256("\0".join(map(str, identity)).encode()).hexdigest()[:12]
+CheckKind: TypeAlias = Literal[
+    "angular_closure", "linear_closure", "along_closure", "across_closure",
+    "double_measurement", "tie_distance", "line_length",
+    "face_difference", "zenith_face_difference", "set_spread",
+    "determined_twice", "point_misfit", "orientation", "stored_coordinates",
+    "double_levelling", "levelling_closure", "double_height", "height_closure",
+    "global_test", "largest_residual", "blunder", "undetermined",
+    "duplicate_point", "identical_point", "second_computation", "system",
+    "area", "area_conversion", "overlap", "ring", "missing_points",
+    "soil_class", "valuation_overlap", "stale_decision", "line_count",
+]  # fmt: skip
 
 
 class Located(Protocol):
@@ -38,50 +49,74 @@ class Place(NamedTuple):
 
 @dataclass(slots=True, eq=False)
 class Check:
-    """A row of the table `checks`."""
+    """A row of the table `checks`. Whether a decision accepts it is for the status stage to say."""
 
-    kind: str
-    subject: str
-    status: Literal["pass", "fail", "unchecked"]
-    district: str
+    kind: CheckKind
+    subject: Text
+    status: Literal["pass", "fail", "unchecked"] = "unchecked"
     value: float | None = None
     limit: float | None = None
     unit: str | None = None
     rule: str | None = None
-    rule_source: str | None = None
+    rule_source: Text | None = None
     rule_confirmed: bool | None = None
     suspect: str | None = None
-    suggestion: str | None = None
-    accepted: str | None = None
+    suggestion: Text | None = None
     file: str | None = None
     line: int | None = None
     lines: list[int] = field(default_factory=list)
     traverse_id: str | None = None
     check_id: str = ""
 
-    @property
-    def blocks(self) -> bool:
-        """Whether what rests on this check is flagged."""
-        return self.status == "fail" and self.accepted is None
+
+class Acceptances:
+    """The decisions that accept a check."""
+
+    def __init__(self, decisions: Sequence[Decision] = ()) -> None:
+        self._by_check: dict[tuple[str | None, str | None], list[Decision]] = {}
+        for decision in decisions:
+            if decision.action == "accept":
+                self._by_check.setdefault((decision.kind, decision.subject), []).append(decision)
+
+    def matching(self, kind: str, subject: str, file: str | None, value: float | None) -> list[str]:
+        """Return the ids of those that accept this check, at the value that it has now."""
+        return [
+            decision.decision_id
+            for decision in self._by_check.get((kind, subject), ())
+            if (decision.file is None or decision.file.replace("\\", "/") == file)
+            and abs((decision.value or 0.0) - (value or 0.0)) <= _SAME_VALUE
+        ]
+
+    def leave_open(self, check: Check) -> bool:
+        """Tell whether a check has failed and nobody has accepted it."""
+        return check.status == "fail" and not self.matching(
+            check.kind, str(check.subject), check.file, check.value
+        )
 
 
 class Audit:
-    """Makes and collects the checks of one stage."""
+    """Makes and collects the checks of one locality, and the edges that say what rests on what."""
 
     def __init__(
-        self, settings: Settings, catalogue: Catalogue, decisions: Sequence[Decision] = ()
+        self, locality: Locality, catalogue: Catalogue, settings: RuleSettings | None = None
     ) -> None:
-        self.settings = settings
-        self.rule = catalogue.rule(settings.rules) if settings.rules else Rule()
+        self.locality, self._catalogue = locality, catalogue
+        self._settings = settings or RuleSettings()
+        self.rule = catalogue.rule(self._settings.rules) if self._settings.rules else Rule()
         self._guard = catalogue.rule(GUARD)
-        self._acceptances = [d for d in decisions if d.action == "accept"]
         self.checks: list[Check] = []
+        self._repeats = Counter[str]()
+        self.edges: list[tuple[Item, Item, bool]] = []
+
+    def scratch(self) -> "Audit":
+        """Return an empty audit with the same rule, for a trial whose checks do not count."""
+        return Audit(self.locality, self._catalogue, self._settings)
 
     def by_rule(
         self,
-        kind: str,
+        kind: CheckKind,
         quantity: Quantity,
-        subject: str,
+        subject: Text,
         value: float | None,
         where: Iterable[Located],
         *,
@@ -92,76 +127,79 @@ class Audit:
     ) -> Check:
         """Check against the job's rule. Where that has no limit, only a gross error can fail.
 
-        `s` is None where the size that the limit depends on is not known.
+        `s`, `n` and `span` are those of `Terms`; `s` is None where the length is not known.
         """
-        check = Check(kind, subject, "unchecked", self.settings.district, value)
-        check.unit, check.rule = CHECK_UNITS.get(quantity, "m"), self.settings.rules
+        unit = CHECK_UNITS.get(quantity, "m")
+        check = Check(kind, subject, value=value, unit=unit, rule=self._settings.rules)
         limit, guard = self.rule.limit(quantity), self._guard.limit(quantity)
         if value is not None and limit and s is not None:
-            earlier = against_coordinates and self.settings.earlier_survey
-            check.limit = limit.evaluate(s, n, span) * (
-                self.rule.earlier_survey_factor if earlier else 1
-            )
+            earlier = against_coordinates and self._settings.earlier_survey
+            factor = self.rule.earlier_survey_factor if earlier else 1
+            check.limit = limit.evaluate(s, n, span) * factor
             check.status = "pass" if abs(value) <= check.limit + 1e-9 else "fail"
-            check.rule_source, check.rule_confirmed = str(limit.source), limit.confirmed
+            check.rule_source, check.rule_confirmed = limit.source, limit.confirmed
         elif value is not None and guard:
             bound = guard.evaluate(1000.0 if s is None else s, n, span)
             if not abs(value) <= bound:
-                check.status, check.limit, check.rule, check.rule_source = (
-                    "fail",
-                    bound,
-                    GUARD,
-                    str(guard.source),
-                )
-        return self._record(check, where)
+                check.status, check.limit = "fail", bound
+                check.rule, check.rule_source = GUARD, guard.source
+        return self.record(check, where)
 
     def by_limit(
         self,
-        kind: str,
-        subject: str,
+        kind: CheckKind,
+        subject: Text,
         value: float | None,
         limit: float | None,
-        basis: str,
+        reason: Text,
         where: Iterable[Located],
         unit: str | None = "m",
     ) -> Check:
-        """Check against a limit of our own, whose reason is `basis`."""
-        check = Check(
-            kind, subject, "unchecked", self.settings.district, value, limit, unit, OWN_RULE, basis
-        )
+        """Check against a limit of our own. `reason` says why the limit is what it is."""
+        check = Check(kind, subject, "unchecked", value, limit, unit, OWN_RULE, reason)
         if value is not None and limit is not None:
             check.status = "pass" if abs(value) <= limit else "fail"
-        return self._record(check, where)
+        return self.record(check, where)
 
-    def fail(self, kind: str, subject: str, suggestion: str, where: Iterable[Located]) -> Check:
+    def fail(
+        self, kind: CheckKind, subject: Text, suggestion: Text, where: Iterable[Located]
+    ) -> Check:
         """Record a fault that has no size."""
-        check = Check(
-            kind, subject, "fail", self.settings.district, rule=OWN_RULE, suggestion=suggestion
-        )
-        return self._record(check, where)
+        check = Check(kind, subject, "fail", rule=OWN_RULE, suggestion=suggestion)
+        return self.record(check, where)
 
-    def _record(self, check: Check, where: Iterable[Located]) -> Check:
+    def record(self, check: Check, where: Iterable[Located]) -> Check:
+        """Keep a check. The first place is where it is reported."""
         places = list(where)
         if places:
             check.file, check.line = places[0].file, places[0].line
             check.lines = sorted({p.line for p in places if p.line and p.file == check.file})
-        identity = f"{check.district}\0{check.kind}\0{check.subject}\0{check.file}\0{check.line}"
-        check.check_id = hashlib.sha256(identity.encode()).hexdigest()[:12]
-        if check.status == "fail":
-            check.accepted = next(
-                (d.decision_id for d in self._acceptances if _accepts(d, check)), None
-            )
+        locality = "\0".join(self.locality).removesuffix("\0")  # as before there were sections
+        check.check_id = short_hash(locality, check.kind, check.subject, check.file, check.line)
+        # Checks may agree in all that, as those of an entry's position and of its height do.
+        self._repeats[check.check_id] += 1
+        if (number := self._repeats[check.check_id]) > 1:
+            check.check_id = short_hash(check.check_id, number)
         self.checks.append(check)
         return check
 
-    def table(self) -> pa.Table:
+    def rest(self, item: Item, bases: Iterable[Item]) -> None:
+        """Record that whatever flags one of the bases flags the item too."""
+        self.edges += [(item, basis, False) for basis in bases]
+
+    def subject_to(self, item: Item, checks: Iterable[Check], *, confirming: bool = False) -> None:
+        """Record that these checks flag the item by failing, and perhaps confirm it by passing."""
+        self.edges += [
+            (item, named("check", check.check_id), confirming)
+            for check in checks
+            if check.status == "fail" or (confirming and check.status == "pass")
+        ]
+
+    def check_table(self) -> pa.Table:
         columns = {f.name: [getattr(check, f.name) for check in self.checks] for f in fields(Check)}
-        return CHECKS.from_columns(len(self.checks), **columns)
+        return CHECKS.from_columns(len(self.checks), **columns, **self.locality._asdict())
 
-
-def _accepts(decision: Decision, check: Check) -> bool:
-    return (
-        (decision.kind, decision.subject) == (check.kind, check.subject)
-        and decision.file in (None, check.file)
-        and abs((decision.value or 0.0) - (check.value or 0.0)) <= _SAME_VALUE
-    )
+    def edge_table(self) -> pa.Table:
+        edges = list(dict.fromkeys(self.edges))
+        columns = {name: [edge[k] for edge in edges] for k, name in enumerate(EDGES.columns)}
+        return EDGES.from_columns(len(edges), **columns)

@@ -1,6 +1,9 @@
-"""Fitting an old network to today's on its identical points."""
+"""The tie stage: fitting an old network to today's on its identical points."""
 
-from typing import Any, NamedTuple
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -8,289 +11,318 @@ import pyarrow.compute as pc
 
 from geodcore import tie
 from geodcore.angles import GON
-from geodcore.arrays import Bools, Floats
+from geodcore.arrays import Floats
 from geodcore.tie.tie import Validation
-from pipelines.errors import FestpunktError
+from pipelines.errors import FestpunktError, RefusedFileError
 from pipelines.reference.catalogue import units
 from pipelines.reference.conversion import Conversion
-from pipelines.stages.audit import Audit, Check, Place
-from pipelines.stages.known import SAME_POINT_M
-from pipelines.stages.listing import numbers
-from pipelines.stages.result import Result
-from schemas.job import Settings
-from schemas.tables import CHECKS, IDENTICAL_POINTS
+from pipelines.stages.audit import Audit, Check
+from pipelines.stages.items import Entry, named
+from pipelines.stages.listing import SAME_POINT_M
+from pipelines.stages.status import Statuses
+from schemas.job import ConversionSettings
+from schemas.message import Message, Text, term
+from schemas.parts import Route, TieFit
+from schemas.steps import ConversionStep
+from schemas.tables import IDENTICAL_POINTS
 
 _SAME_UNIT = 0.005
-_BASIS = "seven times the typical miss of a prediction from the neighbours"
+
+
+class _Listed(NamedTuple):
+    entry: Entry
+    easting: float
+    northing: float
+    accuracy: float
 
 
 class Matches(NamedTuple):
-    """Identical points in the order of their names. `rows` are those of the source."""
+    """The identical points in the order of their names, with their entries in the source.
 
-    rows: pa.Table
+    `twice` holds each entry that contradicts an earlier one of its point, on either side.
+    """
+
+    entries: list[Entry]
     old: Floats
     new: Floats
-    twice: list[dict[str, Any]]
+    twice: list[Entry]
 
 
-def match(points: pa.Table, control: pa.Table) -> Matches:
-    """Pair points by name. A name with two positions on either side cannot serve."""
-    sides, twice = [], []
-    for table, other in ((points, control), (control, points)):
-        wanted = pc.and_(
-            pc.is_in(table["point"], other["point"].combine_chunks()), pc.is_valid(table["easting"])
+@dataclass(frozen=True)
+class Tied:
+    fit: TieFit
+    identical_points: pa.Table
+    notes: list[Message]
+
+
+def _by_name(points: pa.Table, others: pa.Table) -> dict[str, list[_Listed]]:
+    """Return the entries with a position whose names `others` have too."""
+    is_common = pc.is_in(points["point"], others["point"].combine_chunks())
+    common = points.filter(pc.and_(is_common, pc.is_valid(points["easting"])))
+    columns = ["district", "section", "point", "file", "line", "easting", "northing", "accuracy_m"]
+    listed: dict[str, list[_Listed]] = defaultdict(list)
+    for row in common.select(columns).to_pylist():
+        listed[row["point"]].append(
+            _Listed(Entry.of(row), row["easting"], row["northing"], row["accuracy_m"] or 0.0)
         )
-        first: dict[str, dict[str, Any]] = {}
-        for row in (
-            table.filter(wanted)
-            .select(["point", "easting", "northing", "status", "file", "line"])
-            .to_pylist()
-        ):
-            seen = first.setdefault(row["point"], row)
-            if (
-                np.hypot(row["easting"] - seen["easting"], row["northing"] - seen["northing"])
-                > SAME_POINT_M
-            ):
-                twice.append(row)
-        sides.append({name: row for name, row in first.items() if row["status"] != "flagged"})
-    names = sorted((sides[0].keys() & sides[1].keys()) - {row["point"] for row in twice})
+    return listed
+
+
+def _gap(a: _Listed, b: _Listed) -> float:
+    return float(np.hypot(a.easting - b.easting, a.northing - b.northing))
+
+
+def match(points: pa.Table, control: pa.Table, statuses: Statuses) -> Matches:
+    """Pair points by name. One that is flagged, or has two positions, cannot serve."""
+    sides = _by_name(points, control), _by_name(control, points)
+    twice = [
+        other.entry
+        for side in sides
+        for first, *others in side.values()
+        for other in others
+        if _gap(first, other) > SAME_POINT_M
+    ]
+    common = (sides[0].keys() & sides[1].keys()) - {entry.point.name for entry in twice}
+    names = sorted(n for n in common if not statuses.is_flagged(sides[0][n][0].entry.position))
     old, new = (
-        np.array([(s[n]["easting"], s[n]["northing"]) for n in names]).reshape(-1, 2) for s in sides
+        np.array([(side[n][0].easting, side[n][0].northing) for n in names]).reshape(-1, 2)
+        for side in sides
     )
-    return Matches(pa.Table.from_pylist([sides[0][name] for name in names]), old, new, twice)
+    return Matches([sides[0][name][0].entry for name in names], old, new, twice)
 
 
-def fit_identical(
-    points: pa.Table, control: pa.Table, conversion: Conversion, audit: Audit
-) -> Result:
-    """Find the wrong identical points and choose a distribution.
+def fit_tie(
+    points: pa.Table,
+    control: pa.Table,
+    route: Route,
+    conversion: Conversion,
+    statuses: Statuses,
+    audit: Audit,
+) -> Tied:
+    """Find the wrong identical points, fit on the others, and choose a distribution.
 
-    The figure `tie` and the table `identical_points` are all that is needed to apply the result.
+    `statuses` are those of the points so far, since a computed point may be an identical one.
     """
-    settings, result = audit.settings, Result()
+    settings, notes = route.settings, list[Message]()
     if conversion.target.kind != "projected":
-        raise FestpunktError(
-            f"identical points need a projected target, and {conversion.target.id} is none."
-        )
-    rows, old, new, twice = match(points, control)
-    for row in twice:
-        audit.fail(
-            "identical_point",
-            row["point"],
-            "it is listed with two positions, and is left out",
-            [Place(row["file"], row["line"])],
-        )
+        raise FestpunktError(Message("tie_needs_plane", system=conversion.target.id))
+    entries, old, new, twice = match(points, control, statuses)
+    checks = [
+        audit.fail("identical_point", e.point.name, Message("identical_twice"), [e]) for e in twice
+    ]
     old = np.stack(conversion(*old.T), axis=1)
     inside = np.isfinite(old).all(axis=1)
     if len(old) and not inside.any():
-        raise FestpunktError(
-            f"{settings.control}: no identical point can be used, since {conversion.why_outside()}."
-        )
-    old, new = old[inside], new[inside]
+        raise _refusal(settings, Message("tie_all_outside", cause=conversion.why_outside()))
+    entries, old, new = [entries[k] for k in np.flatnonzero(inside)], old[inside], new[inside]
     _require_enough(new, settings, "")
-    rows = rows.filter(inside)
-    mirror = _mirror(old, new, conversion, settings, result)
+    mirror = _mirror(old, new, conversion, settings, notes)
     verdicts = tie.find_blunders(old * mirror, new, settings.fit)
     used = ~verdicts.wrong
-    _require_enough(new[used], settings, " once the wrong ones are left out")
-    factor = mirror * _unit(old[used] * mirror, new[used], conversion, settings, result)
-    methods = (
-        list(tie.METHODS)
-        if used.sum() > tie.FEWEST_POINTS[settings.fit]
-        else ["none", "inverse-distance"]
+    _require_enough(new[used], settings, Message("tie_without_wrong_points"))
+    factor = mirror * _unit(old[used] * mirror, new[used], conversion, settings, notes)
+    plane_fit = tie.fit_plane(old[used] * factor, new[used], settings.fit)
+    fitted = plane_fit(old * factor)
+    own_checks = _check_points(entries, verdicts.miss, verdicts.limit, fitted, new, audit)
+    _record_failures(points, control, twice, [*checks, *own_checks], audit)
+    # A point that has passed its own check against the control is sound whatever flags it later.
+    unchecked = (e for e, c in zip(entries, own_checks, strict=True) if c.status == "unchecked")
+    audit.rest(named("tie", route.name), (entry.position for entry in unchecked))
+    table = IDENTICAL_POINTS.from_columns(
+        len(entries),
+        conversion=route.name,
+        **route.locality._asdict(),
+        point=[entry.point.name for entry in entries],
+        file=[entry.file for entry in entries],
+        line=[entry.line for entry in entries],
+        easting=new[:, 0],
+        northing=new[:, 1],
+        formula_easting=old[:, 0],
+        formula_northing=old[:, 1],
+        residual_easting_m=(new - fitted)[:, 0],
+        residual_northing_m=(new - fitted)[:, 1],
+        used=used,
     )
-    wanted = settings.distribution
-    tried = [m for m in tie.METHODS if m in methods or m == wanted]
-    figures = {m: tie.cross_validate(old[used] * factor, new[used], settings.fit, m) for m in tried}
-    method = min(figures, key=lambda m: round(figures[m].rms, 5)) if wanted == "auto" else wanted
-    fit = tie.fit_plane(old[used] * factor, new[used], settings.fit)
-    residuals = new - fit(old * factor)
-    _check_points(rows, verdicts.miss, verdicts.limit, fit(old * factor), new, audit)
-    result.add(CHECKS, audit.table())
-    result.add(IDENTICAL_POINTS, _table(rows, old, new, residuals, used, settings.district))
-    result.figures["tie"] = {
-        "model": settings.fit,
-        "method": method,
-        "factor": factor.tolist(),
-        "rms": figures[method].rms,
-        "spacing": figures[method].spacing,
-        "flagged": {c.subject: c.check_id for c in audit.checks if c.blocks},
-        "steps": _steps(fit, factor, residuals[used], method, figures, settings),
-    }
-    return result
+    return Tied(
+        _choose_distribution(old[used], new[used], factor, plane_fit, settings), table, notes
+    )
 
 
-def _require_enough(new: Floats, settings: Settings, when: str) -> None:
+def check_latecomers(placed: pa.Table, control: pa.Table, audit: Audit) -> None:
+    """Compare with the control the points that were computed after their tie had become final."""
+    official = _by_name(control, placed)
+    for name, entries in _by_name(placed, control).items():
+        for own in entries if name in official else ():
+            gap, limit = _gap(own, official[name][0]), SAME_POINT_M + 3 * own.accuracy
+            reason = Message("latecomer_limit")
+            check = audit.by_limit("identical_point", name, gap, limit, reason, [own.entry])
+            if check.status == "fail":
+                check.suspect, check.suggestion = name, Message("identical_wrong")
+            audit.subject_to(own.entry.position, [check])
+
+
+def _record_failures(
+    points: pa.Table,
+    control: pa.Table,
+    twice: Sequence[Entry],
+    checks: Sequence[Check],
+    audit: Audit,
+) -> None:
+    """A failure flags all the source's entries of that point, and the control's if they differ."""
+    sources, officials = _by_name(points, control), _by_name(control, points)
+    for check in (check for check in checks if check.status == "fail"):
+        name = str(check.subject)
+        is_in_control = any(listed.entry in twice for listed in officials[name])
+        for listed in sources[name] + (officials[name] if is_in_control else []):
+            audit.subject_to(listed.entry.position, [check])
+
+
+def _refusal(settings: ConversionSettings, reason: Message) -> RefusedFileError:
+    return RefusedFileError(settings.control or "", None, reason)
+
+
+def _require_enough(new: Floats, settings: ConversionSettings, when: Text) -> None:
     fewest = tie.FEWEST_POINTS[settings.fit]
     if len(new) < fewest:
-        raise FestpunktError(
-            f"{settings.control}: too few identical points: {len(new)}{when}, "
-            f"where a {settings.fit} "
-            f"fit that can be checked needs at least {fewest}; add points, with "
-            "equal names in both lists."
+        model = term("fit", settings.fit)
+        raise _refusal(
+            settings, Message("tie_too_few", count=len(new), when=when, fit=model, fewest=fewest)
         )
     if tie.is_collinear(new):
-        raise FestpunktError(
-            f"{settings.control}: the identical points lie in a line{when}, "
-            "which says nothing about "
-            "the land beside it; add a point off that line."
-        )
+        raise _refusal(settings, Message("tie_collinear", when=when))
 
 
 def _mirror(
-    old: Floats, new: Floats, conversion: Conversion, settings: Settings, result: Result
+    old: Floats,
+    new: Floats,
+    conversion: Conversion,
+    settings: ConversionSettings,
+    notes: list[Message],
 ) -> Floats:
     if not tie.is_mirrored(old, new):
         return np.ones(2)
     if conversion.source.kind != "local":
-        raise FestpunktError(
-            f"{settings.control}: the list is mirrored against its identical "
-            "points, so its axes are "
-            f"swapped or it is not in {conversion.source.id}; `festpunkt identify` tells which."
-        )
-    result.note("the local system is mirrored (axes swapped, or one reversed), and was turned over")
+        raise _refusal(settings, Message("tie_mirrored", system=conversion.source.id))
+    notes.append(Message("tie_turned_over"))
     return np.array([-1.0, 1.0])
 
 
 def _unit(
-    old: Floats, new: Floats, conversion: Conversion, settings: Settings, result: Result
+    old: Floats,
+    new: Floats,
+    conversion: Conversion,
+    settings: ConversionSettings,
+    notes: list[Message],
 ) -> float:
-    """Return the metres in a unit of the list, as far as a rigid fit must be told them."""
+    """Return the metres in one unit of the list if the scale shows a known unit, and else 1."""
     scale = tie.fit_plane(old, new).scale
     if abs(scale - 1) <= _SAME_UNIT:
         return 1.0
     name, unit = min(units().items(), key=lambda item: abs(item[1].metres - scale))
     known = abs(scale / unit.metres - 1) <= _SAME_UNIT
     finding = (
-        f"the identical points give a scale of {scale:.6g}, so the list's unit is not the metre"
-    )
-    finding += (
-        f" but seems to be the {name} of {unit.metres:.7g} m"
+        Message("tie_known_unit", scale=scale, unit=name, metres=unit.metres)
         if known
-        else ", nor any that is known"
+        else Message("tie_unknown_unit", scale=scale)
     )
     if conversion.source.kind != "local" or (settings.fit == "rigid" and not known):
-        raise FestpunktError(
-            f"{settings.control}: {finding}; set length_unit, or try `festpunkt identify`."
-        )
-    result.note(finding)
+        raise _refusal(settings, Message("tie_wrong_unit", finding=finding))
+    notes.append(finding)
     return unit.metres if known else 1.0
 
 
 def _check_points(
-    rows: pa.Table, miss: Floats, limit: Floats, fitted: Floats, new: Floats, audit: Audit
-) -> None:
-    failed: list[tuple[int, Check]] = []
-    for k, row in enumerate(rows.to_pylist()):
-        bound = None if np.isnan(limit[k]) else float(limit[k])
-        check = audit.by_limit(
-            "identical_point",
-            row["point"],
-            float(miss[k]),
-            bound,
-            _BASIS,
-            [Place(row["file"], row["line"])],
+    entries: Sequence[Entry], miss: Floats, limit: Floats, fitted: Floats, new: Floats, audit: Audit
+) -> list[Check]:
+    reason, checks = Message("identical_limit"), []
+    for entry, size, bound in zip(entries, miss.tolist(), limit.tolist(), strict=True):
+        known_bound = None if np.isnan(bound) else bound
+        checks.append(
+            audit.by_limit("identical_point", entry.point.name, size, known_bound, reason, [entry])
         )
-        if check.status == "fail":
-            failed.append((k, check))
-    places = new[[k for k, _ in failed]]
-    for k, check in failed:
-        gaps = np.linalg.norm(places - fitted[k], axis=1)
-        other = failed[int(gaps.argmin())][1]
-        check.suspect, check.suggestion = (
-            check.subject,
-            "the mark was moved or a coordinate is wrong; it is left out of the fit",
+    failed = [k for k, check in enumerate(checks) if check.status == "fail"]
+    for k in failed:
+        gaps = np.linalg.norm(new[failed] - fitted[k], axis=1)
+        nearest = failed[int(gaps.argmin())]
+        is_swapped = nearest != k and gaps.min() < 0.05 * miss[k]
+        checks[k].suspect = entries[k].point.name
+        checks[k].suggestion = (
+            Message("identical_swapped", other=entries[nearest].point.name)
+            if is_swapped
+            else Message("identical_wrong")
         )
-        if other is not check and gaps.min() < 0.05 * miss[k]:
-            check.suggestion = (
-                f"it lies where {other.subject} should, so the numbers seem swapped; "
-                "it is left out of the fit"
-            )
+    return checks
 
 
-def _table(
-    rows: pa.Table, old: Floats, new: Floats, residuals: Floats, used: Bools, district: str
-) -> pa.Table:
-    return IDENTICAL_POINTS.from_columns(
-        len(rows),
-        **{name: rows[name] for name in ("point", "file", "line")},
-        district=district,
-        easting=new[:, 0],
-        northing=new[:, 1],
-        formula_easting=old[:, 0],
-        formula_northing=old[:, 1],
-        residual_easting_m=residuals[:, 0],
-        residual_northing_m=residuals[:, 1],
-        used=used,
+def _choose_distribution(
+    old: Floats, new: Floats, factor: Floats, plane_fit: tie.PlaneFit, settings: ConversionSettings
+) -> TieFit:
+    """Validate each way of distributing the residuals, and take the best or the one that is set."""
+    wanted, has_spare_points = settings.distribution, len(old) > tie.FEWEST_POINTS[settings.fit]
+    validations = {
+        method: tie.cross_validate(old * factor, new, settings.fit, method)
+        for method in tie.METHODS
+        if has_spare_points or method in ("none", "inverse-distance", wanted)
+    }
+    best = min(validations, key=lambda method: round(validations[method].rms, 5))
+    method = best if wanted == "auto" else wanted
+    residuals = new - plane_fit(old * factor)
+    return TieFit(
+        model=settings.fit,
+        method=method,
+        factor=(factor[0], factor[1]),
+        rms=validations[method].rms,
+        spacing=validations[method].spacing,
+        steps=(
+            _fit_step(plane_fit, factor, residuals, validations["none"], settings),
+            _distribution_step(method, validations, settings),
+        ),
     )
 
 
-def _steps(
+def _fit_step(
     fit: tie.PlaneFit,
     factor: Floats,
     residuals: Floats,
-    method: str,
-    figures: dict[tie.Method, Validation],
-    settings: Settings,
-) -> list[dict[str, Any]]:
-    rms = float(np.sqrt((residuals**2).sum(axis=1).mean()))
-    matrix = ", ".join(f"{value:.12f}" for value in (factor[:, None] * fit.matrix).ravel())
-    old, new = (f"{e:.4f} {n:.4f}" for e, n in (fit.old_centre / factor, fit.new_centre))
-    parameters = (
-        f"{len(residuals)} points; scale {fit.scale * abs(factor[1]):.9f}; rotation "
-        f"{fit.rotation / GON:.6f} gon; "
-        f"centroid {old} to {new}; matrix {matrix}; residuals {rms:.4f} m rms"
+    validation: Validation,
+    settings: ConversionSettings,
+) -> ConversionStep:
+    old, new = (
+        Message("coordinate_pair", easting=east, northing=north)
+        for east, north in (fit.old_centre / factor, fit.new_centre)
     )
-    compared = ", ".join(f"{name} {figure.rms:.4f} m" for name, figure in figures.items())
-    chosen = (
-        "chosen by cross-validation"
-        if settings.distribution == "auto"
-        else "as set; cross-validation"
+    parameters = Message(
+        "fit_parameters",
+        count=len(residuals),
+        scale=fit.scale * abs(factor[1]),
+        rotation=fit.rotation / GON,
+        old=old,
+        new=new,
+        matrix=(factor[:, None] * fit.matrix).ravel().tolist(),
+        rms=float(np.sqrt((residuals**2).sum(axis=1).mean())),
     )
-    shared = {"source": settings.control, "confirmed": True}
-    accuracy = {str(name): figure.rms for name, figure in figures.items()}
-    return [
-        {
-            "kind": "fit",
-            "name": settings.fit,
-            "parameters": parameters,
-            "accuracy_m": accuracy["none"],
-        }
-        | shared,
-        {
-            "kind": "distribution",
-            "name": method,
-            "parameters": f"{chosen}: {compared}",
-            "accuracy_m": accuracy[method],
-        }
-        | shared,
+    return ConversionStep(
+        kind="fit",
+        name=term("fit", settings.fit),
+        parameters=parameters,
+        accuracy_m=validation.rms,
+        source=settings.control,
+    )
+
+
+def _distribution_step(
+    method: tie.Method, validations: dict[tie.Method, Validation], settings: ConversionSettings
+) -> ConversionStep:
+    compared = [
+        Message("distribution_rms", method=term("distribution", name), rms=validation.rms)
+        for name, validation in validations.items()
     ]
-
-
-class FittedTie:
-    """A tie rebuilt from what `fit_identical` recorded."""
-
-    def __init__(self, figures: dict[str, Any], identical: pa.Table) -> None:
-        used = identical.filter(identical["used"])
-        self.factor = np.array(figures["factor"])
-        self.names = used["point"].combine_chunks()
-        self.old, self.new = (
-            np.stack([numbers(used, f"{p}easting"), numbers(used, f"{p}northing")], 1)
-            for p in ("formula_", "")
-        )
-        self.tie = tie.Tie(self.old * self.factor, self.new, figures["model"], figures["method"])
-        self.validation = Validation(figures["rms"], figures["spacing"])
-        self.flagged: dict[str, str] = figures["flagged"]
-        self.steps: list[dict[str, Any]] = figures["steps"]
-
-    def place(self, formula: Floats, names: pa.Array | None = None) -> tuple[Floats, Floats, Bools]:
-        """Return positions, accuracies, and which lie outside. Identical points stay official."""
-        old = formula * self.factor
-        placed, accuracy = self.tie(old), self.tie.accuracy(old, self.validation)
-        if names is not None:
-            index = np.asarray(pc.fill_null(pc.index_in(names, self.names), -1))
-            same = (index >= 0) & (
-                np.linalg.norm(formula - self.old[index], axis=1) <= SAME_POINT_M
-            )
-            placed[same], accuracy[same] = self.new[index[same]], 0.0
-        return placed, accuracy, self.tie.outside(old)
+    return ConversionStep(
+        kind="distribution",
+        name=term("distribution", method),
+        parameters=Message("distribution_chosen", compared=compared)
+        if settings.distribution == "auto"
+        else Message("distribution_set", compared=compared),
+        accuracy_m=validations[method].rms,
+        source=settings.control,
+    )

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import product
-from typing import Any
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -17,41 +17,58 @@ from pipelines.reference.datums import DHDN
 from pipelines.reference.epsg import epsg_system
 from pipelines.reference.system import System
 from pipelines.stages.identical import match
-from schemas.job import Settings
+from pipelines.stages.status import Statuses
+from schemas.job import ConversionSettings
+from schemas.message import Message
 
 _MOST_POINTS = 200
 _MOST_CANDIDATES = 10
 _FITS_M = 15.0
-_WIDE_STEP = Settings(datum_step="EPSG:1776")
+_WIDE_STEP = ConversionSettings(datum_step="EPSG:1776")
 """DHDN to ETRS89 (2), for the lands beyond BeTA2007. A few metres tell systems apart."""
+
+
+class Candidate(NamedTuple):
+    """A system, and the way of reading the list in it that fits best."""
+
+    system: str
+    rms_m: float
+    name: str
+    axis_order: Literal["east-north", "north-east"]
+    easting_sign: int
+    northing_sign: int
+    unit: str
+
+
+class Identification(NamedTuple):
+    candidates: list[Candidate]
+    identical_points: int
+    decided: bool
+    verdict: Message
 
 
 def identify(
     points: pa.Table, control: pa.Table, target: System, catalogue: Catalogue
-) -> dict[str, Any]:
+) -> Identification:
     """Rank the systems by the rms gap between the list and the control converted into them.
 
     `points` hold the list's two coordinates as they stand, in `easting` and `northing`.
     """
-    _, written, official, _ = match(points, control)
+    _, written, official, _ = match(points, control, Statuses())
     if len(written) < 2:
-        raise FestpunktError(
-            f"too few identical points: {len(written)}, where at least two are needed; equal point "
-            "names in the list and the control are identical points."
-        )
+        raise FestpunktError(Message("identify_too_few", count=len(written)))
     step = -(-len(written) // _MOST_POINTS)
     written, official = written[::step], official[::step]
-    found = []
+    found, fitting = [], set()
     for system in _systems(catalogue):
         expected = _convert(official, target, system)
         if expected is not None:
             found.append(_best_reading(written, expected, system))
-    found.sort(key=lambda candidate: round(candidate["rms_m"], 3))
-    return {
-        "candidates": found[:_MOST_CANDIDATES],
-        "identical_points": len(written),
-        **_verdict(found),
-    }
+            if found[-1].rms_m <= _FITS_M + 3 * system.accuracy_m:
+                fitting.add(system.id)
+    found.sort(key=lambda candidate: round(candidate.rms_m, 3))
+    decided, verdict = _verdict([c for c in found if c.system in fitting])
+    return Identification(found[:_MOST_CANDIDATES], len(written), decided, verdict)
 
 
 def _systems(catalogue: Catalogue) -> Iterator[System]:
@@ -75,7 +92,9 @@ def _systems(catalogue: Catalogue) -> Iterator[System]:
 
 def _convert(official: Floats, target: System, system: System) -> Floats | None:
     for settings in (
-        (Settings(), _WIDE_STEP) if system.datum == DHDN != target.datum else (Settings(),)
+        (ConversionSettings(), _WIDE_STEP)
+        if system.datum == DHDN != target.datum
+        else (ConversionSettings(),)
     ):
         try:
             expected = np.stack(
@@ -88,44 +107,29 @@ def _convert(official: Floats, target: System, system: System) -> Floats | None:
     return None
 
 
-def _best_reading(written: Floats, expected: Floats, system: System) -> dict[str, Any]:
+def _best_reading(written: Floats, expected: Floats, system: System) -> Candidate:
     """Try each order, sign and unit. The worst fifth of the points may be wrong."""
-    best: dict[str, Any] = {"rms_m": np.inf}
+    best = Candidate(system.id, np.inf, str(system.name), "east-north", 1, 1, "m")
     keep = len(written) - len(written) // 5
     for order, east, north, (name, unit) in product((1, -1), (1, -1), (1, -1), units().items()):
         read = written[:, ::order] * [east, north] * unit.metres
         rms = float(np.sqrt(np.sort(((read - expected) ** 2).sum(axis=1))[:keep].mean()))
-        # Metres come first, and give way only to a unit that fits clearly better.
-        if rms < best["rms_m"] and not (name == "legal-metre" and rms > best["rms_m"] / 2 - 0.5):
-            best = {
-                "system": system.id,
-                "rms_m": rms,
-                "name": str(system.name),
-                "axis_order": "east-north" if order == 1 else "north-east",
-                "easting_sign": east,
-                "northing_sign": north,
-                "unit": name,
-                "allowed_m": _FITS_M + 3 * system.accuracy_m,
-            }
+        # The legal metre is so near the metre that it must fit clearly better to be taken.
+        if rms < best.rms_m and not (name == "legal-metre" and rms > best.rms_m / 2 - 0.5):
+            best = best._replace(
+                rms_m=rms,
+                axis_order="east-north" if order == 1 else "north-east",
+                easting_sign=east,
+                northing_sign=north,
+                unit=name,
+            )
     return best
 
 
-def _verdict(found: list[dict[str, Any]]) -> dict[str, Any]:
-    fitting = [c for c in found if c["rms_m"] <= c["allowed_m"]]
-    for candidate in found:
-        del candidate["allowed_m"]
+def _verdict(fitting: list[Candidate]) -> tuple[bool, Message]:
     if not fitting:
-        return {
-            "decided": False,
-            "verdict": "no known system explains these points; convert the list as local",
-        }
-    rivals = [c["system"] for c in fitting if c["rms_m"] <= 3 * fitting[0]["rms_m"] + 1.0]
+        return False, Message("identify_none")
+    rivals = [c.system for c in fitting if c.rms_m <= 3 * fitting[0].rms_m + 1.0]
     if len(rivals) > 1:
-        return {
-            "decided": False,
-            "verdict": f"the evidence cannot decide between {', '.join(rivals)}",
-        }
-    return {
-        "decided": True,
-        "verdict": f"the list is in {rivals[0]}, to {fitting[0]['rms_m']:.2f} m rms",
-    }
+        return False, Message("identify_undecided", systems=rivals)
+    return True, Message("identify_found", system=rivals[0], rms=fitting[0].rms_m)

@@ -1,89 +1,198 @@
-"""The known points of a computation, gathered from lists."""
+"""The known points of a survey, gathered from lists and earlier surveys into its own plane."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
+from geodcore.arrays import Bools
 from geodcore.plane import Position, position
 from pipelines.reference.catalogue import Catalogue
 from pipelines.reference.conversion import Conversion
 from pipelines.reference.system import System
-from pipelines.stages.listing import numbers
+from pipelines.stages.items import Entry, Item
+from pipelines.stages.listing import is_given, numbers
+from pipelines.stages.placement import Placement
+from pipelines.stages.status import Statuses
+from schemas.message import Message
 from schemas.tables import POINTS
 
-SAME_POINT_M = 0.05
-"""Two entries of one point that differ by more than this are two positions."""
+Origin: TypeAlias = Literal["list", "survey", "station"]
+"""Where a value comes from. An instrument's own `station` counts only where nothing else does."""
 
 
-@dataclass(slots=True)
-class Known:
-    """`own` marks an instrument's station, which anything else overrides and a check may flag."""
+class KnownPosition(NamedTuple):
+    """`is_doubted` means that a failed check has reached it already."""
 
-    position: Position | None = None
-    height: float | None = None
-    flagged: bool = False
-    own: bool = False
+    position: Position
+    origin: Origin = "list"
     sigma: float = 0.0
+    item: Item | None = None
+    is_doubted: bool = False
 
 
-def gather(points: pa.Table) -> dict[str, Known]:
-    """Take each point's first entry. A second one that disagrees flags it."""
-    known: dict[str, Known] = {}
-    rows = points.select(
-        ["point", "easting", "northing", "height", "status", "method", "accuracy_m"]
-    )
-    for row in sorted(rows.to_pylist(), key=lambda row: row["method"] == "station"):
-        own = row["method"] == "station"
-        point = known.setdefault(row["point"], Known(own=own))
-        if row["easting"] is not None:
-            place = position(row["easting"], row["northing"])
-            if point.position is None:
-                point.position, point.own, point.sigma = place, own, row["accuracy_m"] or 0.0
-                point.flagged |= row["status"] == "flagged"
-            elif not own and abs(place - point.position) > SAME_POINT_M:
-                point.flagged = True
-        if point.height is None and row["height"] is not None:
-            point.height = row["height"]
-            point.flagged |= row["status"] == "flagged"
+class KnownHeight(NamedTuple):
+    height: float
+    origin: Origin
+    item: Item
+
+
+@dataclass(frozen=True)
+class KnownPoints:
+    positions: dict[str, KnownPosition] = field(default_factory=dict)
+    heights: dict[str, KnownHeight] = field(default_factory=dict)
+
+
+class Supply(NamedTuple):
+    """Entries of one file or survey, in their own system, and how they will be published.
+
+    Control points are in the target system already, and have no placement.
+    """
+
+    points: pa.Table
+    placement: Placement | None = None
+
+
+@dataclass
+class InPlane:
+    """The entries in the plane of a survey. Those that could not be brought there keep a height."""
+
+    plane: System | None
+    points: pa.Table
+    notes: list[Message] = field(default_factory=list)
+    used_routes: list[str] = field(default_factory=list)
+
+
+def gather(points: pa.Table, statuses: Statuses) -> KnownPoints:
+    """Take each point's first position and first height. The check stage compares the others."""
+    columns = ["district", "section", "point", "file", "line", "easting", "northing", "height"]
+    rows = points.select([*columns, "method", "accuracy_m"])
+    rows = rows.append_column("is_given", is_given(points)).to_pylist()
+    known = KnownPoints()
+    for row in sorted(rows, key=lambda row: row["method"] == "station"):
+        name, entry = row["point"], Entry.of(row)
+        origin: Origin = (
+            "list" if row["is_given"] else "station" if row["method"] == "station" else "survey"
+        )
+        if row["easting"] is not None and name not in known.positions:
+            known.positions[name] = KnownPosition(
+                position(row["easting"], row["northing"]),
+                origin,
+                row["accuracy_m"] or 0.0,
+                entry.position,
+                statuses.is_flagged(entry.position),
+            )
+        if row["height"] is not None and name not in known.heights:
+            known.heights[name] = KnownHeight(row["height"], origin, entry.height)
     return known
 
 
-def in_one_system(
-    points: pa.Table, system: System, catalogue: Catalogue
-) -> tuple[System, pa.Table, list[str]]:
-    """Return the plane to compute in, the points in it, and notes on any that were converted.
+def in_plane(
+    supplies: Sequence[Supply], system: System | None, own: Placement | None, catalogue: Catalogue
+) -> InPlane:
+    """Bring entries into the plane of a survey in `system`, which will be published by `own`.
 
-    A point that is listed in `system` is taken from there. Of several zones, the commonest counts.
+    A point that is listed in that plane is taken from there. Any other is taken as it is published,
+    after its tie, so that the survey fits the published points around it.
     """
-    names, easting = np.array(points["source_system"].to_pylist()), numbers(points, "easting")
-    plane = system
-    if system.zones:
-        digits = easting[np.isin(easting // 1e6, list(system.zones))] // 1e6
-        plane = system.zones[
-            int(np.bincount(digits.astype(int)).argmax()) if len(digits) else min(system.zones)
-        ]
-    native = np.isnan(easting)
-    groups = {name: catalogue.system(name) for name in set(names.tolist())}
-    for name, source in groups.items():
-        native |= (names == name) & np.array(
-            [source.zone_of(e) is plane for e in np.nan_to_num(easting)], bool
+    every = POINTS.concat(supply.points for supply in supplies)
+    if system is None:
+        return InPlane(None, every)
+    plane = _commonest_zone(system, every)
+    is_native = [_is_native(supply, plane, own, catalogue) for supply in supplies]
+    native = POINTS.concat(s.points.filter(m) for s, m in zip(supplies, is_native, strict=True))
+    located = pc.and_(pc.is_valid(native["easting"]), pc.not_equal(native["method"], "station"))
+    found = native["point"].filter(located).combine_chunks()
+    result, brought, heights_only = InPlane(plane, native), [], []
+    for supply, mask in zip(supplies, is_native, strict=True):
+        foreign = supply.points.filter(~mask)
+        is_needed = pc.invert(pc.is_in(foreign["point"], found))
+        heights_only.append(_without_positions(foreign.filter(pc.invert(is_needed))))
+        if len(needed := foreign.filter(is_needed)):
+            brought.append(_bring(Supply(needed, supply.placement), plane, own, catalogue, result))
+    most_accurate_first = POINTS.concat(brought).sort_by("accuracy_m")
+    result.points = POINTS.concat([native, most_accurate_first, *heights_only])
+    return result
+
+
+def _commonest_zone(system: System, points: pa.Table) -> System:
+    if not system.zones:
+        return system
+    digits = numbers(points, "easting") // 1e6
+    digits = digits[np.isin(digits, list(system.zones))].astype(int)
+    return system.zones[int(np.bincount(digits).argmax()) if len(digits) else min(system.zones)]
+
+
+def _system_of(points: pa.Table, catalogue: Catalogue) -> System:
+    return catalogue.system(points["source_system"][0].as_py())
+
+
+def _is_native(supply: Supply, plane: System, own: Placement | None, catalogue: Catalogue) -> Bools:
+    """Tell which entries can be used as they stand."""
+    easting = numbers(supply.points, "easting")
+    # A tie moves all that the survey computes, so control points must first go back through it.
+    if not len(easting) or (supply.placement is None and own and own.tie):
+        return np.isnan(easting)
+    source = _system_of(supply.points, catalogue)
+    return np.array([math.isnan(e) or source.zone_of(e) is plane for e in easting.tolist()], bool)
+
+
+def _without_positions(points: pa.Table) -> pa.Table:
+    return POINTS.with_columns(points, easting=None, northing=None)
+
+
+def _bring(
+    supply: Supply, plane: System, own: Placement | None, catalogue: Catalogue, result: InPlane
+) -> pa.Table:
+    points, theirs = supply
+    source, count = _system_of(points, catalogue), len(points)
+    east, north = numbers(points, "easting"), numbers(points, "northing")
+    if own is None or (theirs and _share_their_way(theirs, own)):
+        conversion = Conversion(source, plane)
+        (east, north), accuracy = conversion(east, north), np.full(count, conversion.accuracy_m)
+        rounded = math.ceil(conversion.accuracy_m * 1000) / 1000
+        result.notes.append(
+            Message(
+                "known_converted", count=count, source=source.id, plane=plane.id, accuracy=rounded
+            )
         )
-    found = set(points.filter(native & ~np.isnan(easting))["point"].to_pylist())
-    lacking = ~native & np.array([name not in found for name in points["point"].to_pylist()], bool)
-    pieces, notes = [points.filter(native)], []
-    for name, source in sorted(groups.items()):
-        part = points.filter(lacking & (names == name))
-        if len(part) and "local" not in (source.kind, plane.kind):
-            conversion = Conversion(source, plane)
-            east, north = conversion(numbers(part, "easting"), numbers(part, "northing"))
-            accuracy = np.hypot(np.nan_to_num(numbers(part, "accuracy_m")), conversion.accuracy_m)
-            pieces.append(
-                POINTS.with_columns(part, easting=east, northing=north, accuracy_m=accuracy)
+    elif (theirs and _awaits_tie(theirs)) or (plane.kind == "local" and own.tie is None):
+        result.notes.append(
+            Message("known_withheld", count=count, source=source.id, plane=plane.id)
+        )
+        return _without_positions(points)
+    else:
+        accuracy = np.zeros(count)
+        if theirs:
+            east, north, _, accuracy, *_ = theirs(east, north, points["point"])
+            result.used_routes.append(theirs.route.name)
+            result.notes.append(
+                Message("known_as_published", count=count, source=source.id, plane=plane.id)
             )
-            notes.append(
-                f"{len(part)} known points were converted from {name} to {plane.id}, which is good "
-                f"to {math.ceil(conversion.accuracy_m * 1000) / 1000:g} m"
-            )
-    return plane, POINTS.concat(pieces), notes
+        result.used_routes.append(own.route.name)
+        usable = np.isfinite(east)
+        places = np.full((count, 2), np.nan)
+        places[usable] = own.undo(np.stack([east[usable], north[usable]], axis=1), plane)
+        east, north = places.T
+    accuracy = np.hypot(accuracy, np.nan_to_num(numbers(points, "accuracy_m")))
+    return POINTS.with_columns(points, easting=east, northing=north, accuracy_m=accuracy)
+
+
+def _awaits_tie(placement: Placement) -> bool:
+    """Tell whether a route will be tied in, but has too few identical points so far."""
+    return placement.route.tie is not None and placement.tie is None
+
+
+def _share_their_way(theirs: Placement, own: Placement) -> bool:
+    """Tell whether a formula between the two systems gives the published places, and exactly."""
+    if theirs.route.name == own.route.name:
+        return True
+    same_datum = theirs.conversion.source.datum == own.conversion.source.datum
+    untied = theirs.route.tie is None and own.route.tie is None
+    return (
+        untied and same_datum and theirs.route.settings.datum_step == own.route.settings.datum_step
+    )

@@ -11,23 +11,32 @@ from geodcore.arrays import Floats
 from pipelines.readers import Reading
 from pipelines.readers.points import BATCH_COLUMNS, EXTRA
 from pipelines.readers.records import Measurement
+from schemas.identity import Locality
 from schemas.table import PAIRS
 from schemas.tables import OBSERVATIONS, POINTS
 
+SAME_POINT_M = 0.05
+"""Two entries of one point that differ by more than this contradict each other."""
+_GIVEN = ("listed", "fixed", "stored", "approximate")
+
 
 def source_points(reading: Reading, batch: pa.Table) -> pa.Table:
-    """Until they are transformed, `easting` and `northing` are in `source_system`."""
+    """Return rows of `source_points`."""
     columns = {name: batch[name] for name in BATCH_COLUMNS}
     columns["method"] = pc.fill_null(batch["method"], "listed")
     return POINTS.from_columns(
         len(batch),
         **columns,
         district=reading.settings.district,
-        status="ok",
         source_system=reading.system.id if reading.system else None,
         attributes=_attributes(batch),
         file=reading.source.name,
     )
+
+
+def is_given(points: pa.Table) -> pa.Array:
+    """Tell which points a file states. An instrument's station is only its operator's word."""
+    return pc.is_in(points["method"], pa.array(_GIVEN))
 
 
 def without(points: pa.Table, *methods: str) -> pa.Table:
@@ -53,8 +62,10 @@ def _attributes(batch: pa.Table) -> pa.Array | None:
     )
 
 
-def network_observations(rows: Sequence[Measurement], residuals: Floats, district: str) -> pa.Table:
-    """Return a network's observations as sights. `residuals` has more on each of them."""
+def network_observations(
+    rows: Sequence[Measurement], residuals: Floats, locality: Locality
+) -> pa.Table:
+    """Return a network's observations as sights. The table `residuals` has more on each."""
     kind, value = np.array([m.kind for m in rows]), np.array([m.value for m in rows])
     angular = np.isin(kind, ("direction", "angle", "bearing"))
     return OBSERVATIONS.from_columns(
@@ -70,7 +81,7 @@ def network_observations(rows: Sequence[Measurement], residuals: Floats, distric
             f"{k}_m": np.where(kind == k, value, np.nan)
             for k in ("distance", "slope_distance", "height_difference")
         },
-        district=district,
+        **locality._asdict(),
         backsight=[m.third for m in rows],
         direction_residual_gon=np.where(angular, residuals / GON, np.nan),
         distance_residual_m=np.where(

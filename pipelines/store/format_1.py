@@ -1,5 +1,11 @@
 """Runs of format 1. Their files are hashed, so they are completed on reading and never changed."""
 
+from typing import Any
+
+from schemas.parts import TieFit
+from schemas.summary import Summary
+
+_CONVERSION_SETTINGS = ("datum_step", "datum_accuracy_m", "control", "fit", "distribution")
 _SECTION = {"section": "''"}
 _MESSAGES = {"messages": "null::text"}
 _FLAGGED_BY = {"flagged_by": "null::text[]"}
@@ -34,3 +40,41 @@ def completed(table: str, query: str) -> str:
     """Return a query on stored files with the later columns added."""
     added = "".join(f", {sql} as {name}" for name, sql in LATER_COLUMNS.get(table, {}).items())
     return f"from (select *{added} {query})"
+
+
+def incomparable(table: str) -> tuple[list[str], str]:
+    """Return the columns in which a replay cannot match format 1, and a filter for rows that can.
+
+    `check_ids` now also holds the failures that reach a point, the check `system` is new, and the
+    second computation draws another sample.
+    """
+    columns = [*LATER_COLUMNS.get(table, ()), "check_ids"]
+    return columns, "kind not in ('system', 'second_computation')" if table == "checks" else "true"
+
+
+def upgraded(manifest: dict[str, Any]) -> dict[str, Any]:
+    """Return the JSON of a manifest in today's shape. Its `format_version` stays 1.
+
+    Format 1 gave each part a dictionary of facts. Only the routes among them are still needed, to
+    explain a point; a new run reuses no part of an older release.
+    """
+    parts = manifest["parts"]
+    routes = (route for part in parts for route in part["facts"].get("routes", ()))
+    return manifest | {
+        "parts": {part["key"]: {"type": "plain", "tables": part["tables"]} for part in parts},
+        "routes": [_route(route) for route in routes],
+        "summary": {k: v for k, v in manifest["summary"].items() if k in Summary.model_fields},
+    }
+
+
+def _route(route: dict[str, Any]) -> dict[str, Any]:
+    settings, tie = route["settings"], route["tie"]
+    if tie:
+        fit = {k: v for k, v in tie["facts"]["tie"].items() if k in TieFit.model_fields}
+        tie = {"tables": tie["tables"], "fit": fit}
+    return route | {
+        "system": settings["system"],
+        "locality": [settings["district"], ""],
+        "settings": {name: settings[name] for name in _CONVERSION_SETTINGS},
+        "tie": tie,
+    }

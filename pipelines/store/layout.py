@@ -12,10 +12,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from filelock import FileLock, Timeout
-from pydantic import ValidationError
 
 from pipelines.errors import FestpunktError
-from schemas.manifest import FORMAT_VERSION, Manifest, StoredFile
+from pipelines.store import format_1
+from schemas.manifest import FORMAT_VERSION, Manifest
+from schemas.message import Message
+from schemas.parts import StoredFile
 
 _MANIFEST_NAME = re.compile(r"\d{6,}-([0-9a-f]{16})\.json")
 _OWN_FILE = re.compile(r"[0-9a-f]{64}(\.\w+)?")
@@ -36,9 +38,7 @@ class Store:
     def path(self, file: StoredFile | str) -> Path:
         relative = file if isinstance(file, str) else file.path
         if not re.fullmatch(r"(\w+/)+[0-9a-f]{64}(\.\w+)?", relative):
-            raise FestpunktError(
-                f"{self.root}: a manifest names {relative!r}, which is no file of a store."
-            )
+            raise FestpunktError(Message("store_foreign_file", store=str(self.root), path=relative))
         return self.root / relative
 
     def is_intact(self, file: StoredFile) -> bool:
@@ -57,9 +57,7 @@ class Store:
             try:
                 lock.acquire(timeout=_LOCK_WAIT_S)
             except Timeout:
-                raise FestpunktError(
-                    f"{self.root}: another run still holds the store; try again later."
-                ) from None
+                raise FestpunktError(Message("store_held", store=str(self.root))) from None
         try:
             yield
         finally:
@@ -94,9 +92,7 @@ class Store:
             scratch = self.scratch()
             shutil.copyfile(original, scratch)
             if self.keep(scratch, "sources") != expected:
-                raise FestpunktError(
-                    f"{name}: the file changed while it was read; run again when it is at rest."
-                )
+                raise FestpunktError(Message("job_file_changed", file=name))
 
     def manifest_paths(self) -> list[Path]:
         found = (p for p in (self.root / "runs").glob("*.json") if _MANIFEST_NAME.fullmatch(p.name))
@@ -105,18 +101,16 @@ class Store:
     def read_manifest(self, path: Path) -> Manifest:
         data = path.read_bytes()
         with suppress(ValueError, TypeError, KeyError):
-            if (version := json.loads(data)["format_version"]) > FORMAT_VERSION:
+            values = json.loads(data)
+            if (version := values["format_version"]) > FORMAT_VERSION:
                 raise FestpunktError(
-                    f"{path}: the store has format version {version}, and this "
-                    "Festpunkt reads up to "
-                    f"{FORMAT_VERSION}; install a newer Festpunkt."
+                    Message("store_too_new", path=str(path), version=version, known=FORMAT_VERSION)
                 )
-        if hashlib.sha256(data).hexdigest()[:16] == path.stem.partition("-")[2]:
-            with suppress(ValidationError):
-                return Manifest.model_validate_json(data)
-        raise FestpunktError(
-            f"{path}: the manifest does not match its hash; restore it from a backup."
-        )
+            if hashlib.sha256(data).hexdigest()[:16] == path.stem.partition("-")[2]:
+                return Manifest.model_validate(
+                    format_1.upgraded(values) if version == 1 else values
+                )
+        raise FestpunktError(Message("store_damaged_manifest", path=str(path)))
 
     def manifests(self) -> list[Manifest]:
         return [self.read_manifest(path) for path in self.manifest_paths()]
@@ -129,9 +123,7 @@ class Store:
         """Return a run by its number or the start of its id; without a name, the latest."""
         latest = self.latest()
         if latest is None:
-            raise FestpunktError(
-                f"{self.root}: there is no run yet; make one with `festpunkt run`."
-            )
+            raise FestpunktError(Message("store_empty", store=str(self.root)))
         if name is None:
             return latest
         runs = self.manifests()
@@ -139,9 +131,7 @@ class Store:
             m for m in runs if len(name) > 3 and m.run_id.startswith(name)
         ]
         if len(found) != 1:
-            raise FestpunktError(
-                f'there is no run {name!r}; `festpunkt sql "from runs"` lists them.'
-            )
+            raise FestpunktError(Message("store_no_such_run", name=name))
         return found[0]
 
     def publish(self, manifest: Manifest) -> None:

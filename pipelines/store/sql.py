@@ -14,6 +14,7 @@ from pipelines.errors import FestpunktError
 from pipelines.store import format_1
 from pipelines.store.layout import Store
 from schemas.manifest import FORMAT_VERSION, Manifest
+from schemas.message import Message
 from schemas.tables import RUNS, TABLES
 
 Connection: TypeAlias = duckdb.DuckDBPyConnection
@@ -97,7 +98,7 @@ def open_run(store: Store, manifest: Manifest, *, history: bool = False) -> Iter
                 )
             yield connection
     except (duckdb.IOException, duckdb.InvalidInputException) as error:
-        raise FestpunktError(f"{first_line(error)}; `festpunkt verify` checks the store.") from None
+        raise FestpunktError(Message("store_unreadable", cause=first_line(error))) from None
 
 
 def first_line(error: Exception) -> str:
@@ -108,7 +109,7 @@ def _run_row(manifest: Manifest) -> dict[str, Any]:
     row = manifest.model_dump(
         include={"run_id", "number", "started", "finished", "settings_sha256"}
     )
-    extra = {"target": manifest.job["target"], "verdict": manifest.summary["verdict"]}
+    extra = {"target": manifest.job["target"], "verdict": manifest.summary.verdict}
     return row | extra | {"software": list(manifest.software.items())}
 
 
@@ -137,7 +138,7 @@ def query_run(store: Store, query: str, run: str | None) -> Iterator[pa.Table]:
     with open_run(store, store.run(run), history="history" in query.lower()) as connection:
         try:
             if not duckdb.extract_statements(query):
-                raise FestpunktError('the query is empty; try "from points limit 10".')
+                raise FestpunktError(Message("store_query_empty"))
             yield from batches_of(connection, query)
         except duckdb.Error as error:
-            raise FestpunktError(f"the query failed: {first_line(error)}") from None
+            raise FestpunktError(Message("store_query_failed", cause=first_line(error))) from None

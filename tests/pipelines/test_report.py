@@ -5,6 +5,7 @@ import io
 import re
 import shutil
 from pathlib import Path
+from typing import get_args
 
 import pypdf
 import pytest
@@ -15,15 +16,16 @@ from pipelines.publish.report.document import compose
 from pipelines.publish.report.elements import Figure, Finding, Grid, Heading
 from pipelines.publish.report.page import Page
 from pipelines.publish.report.render import as_html, as_pdf
-from pipelines.readers.typed.headings import Content
+from pipelines.readers.reading import Content
 from pipelines.reference.system import LOCAL
+from pipelines.stages.audit import CheckKind
 from pipelines.store import Store, sql
 from schemas.message import Message, render, term, texts, to_json
 from tests import synthetic
 from tests.helpers import job
 
 ROOT = Path(__file__).parents[2]
-ENGLISH = r".{0,20}\b(?:the|is|with|not|failed|line|lines|Check|Source)\b.{0,20}"
+ENGLISH = r".{0,20}\b(?:the|is|with|not|failed|line|lines|Check|Source)\b(?!-).{0,20}"
 HOSTILE = ["<script>alert(1)</script>", "<img src=x>", "</text></svg>&", "#panic()", "{{7*7}}"]
 
 
@@ -149,11 +151,8 @@ def test_a_german_report_of_format_1_says_why_it_holds_english(
 
 
 def test_each_keyword_has_its_term():
-    manual = (ROOT / "docs" / "checks.md").read_text("utf-8").partition("## Rules")[0]
-    first_cells = "".join(re.findall(r"^\|([^|]*)", manual, flags=re.MULTILINE))
-    kinds = re.findall(r"`(\w+)`", first_cells)
-    assert "angular_closure" in kinds
-    codes = [f"check.{kind}" for kind in kinds] + [f"content.{c.value}" for c in Content]
+    kinds = get_args(CheckKind)
+    codes = [f"check.{kind}" for kind in kinds] + [f"content.{c}" for c in get_args(Content) if c]
     assert [code for code in codes if code not in texts()] == []
     for keyword in (kind.name.lower() for kind in ObservationKind):
         name = term("observation", keyword)

@@ -6,16 +6,7 @@ import json
 import pytest
 
 from pipelines import api
-from tests.helpers import only, value
-
-SIGNED = 'name = "Test office"\ndate = 2026-01-05\nreason = "a test"\n'
-
-
-def decide(folder, *decisions):
-    (folder / "decisions.toml").write_text(
-        "".join(f"[[decision]]\n{d}\n{SIGNED}" for d in decisions)
-    )
-    return api.run(folder, direct=True)
+from tests.helpers import decide, only, value
 
 
 def test_explain_leads_from_the_line_to_the_result(festpunkt, demo):

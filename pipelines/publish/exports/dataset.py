@@ -12,9 +12,8 @@ from schemas.tables import TABLES
 _VIEWS = (*TABLES, "yields", "runs")
 _POINT_COLUMNS = """point, easting, northing, height, accuracy_m, district, code, status, method,
     sheet, outside_control, source_system, file, line"""
-_PARCEL = "(district, parcel, coalesce(parcel_id, ''))"
-_UNFLAGGED_VALUATIONS = f"""from valuations
-    where {_PARCEL} not in (select {_PARCEL} from parcels where status = 'flagged')"""
+_UNFLAGGED_VALUATIONS = """from valuations
+    where parcel_id not in (select parcel_id from parcels where status = 'flagged')"""
 _UNFLAGGED = {
     "points": "from points where status != 'flagged'",
     "parcels": "from parcels where status != 'flagged'",

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from pipelines.publish.report import maps
 from pipelines.publish.report.elements import Cell, Element, Grid
-from pipelines.publish.report.page import SHARE_OF_LIMIT, Entry, Page, Row
+from pipelines.publish.report.page import SHARE_OF_LIMIT, Page, Row, Shown
 from schemas.message import Message, Text, term
 from schemas.summary import AdjustmentSummary
 
@@ -36,7 +36,7 @@ def _check_table(page: Page, checks: list[Row]) -> Grid:
         Message("report_share"),
         Message("report_status"),
     ]
-    rows: Iterator[list[Entry]] = (
+    rows: Iterator[list[Shown]] = (
         [
             page.check_name(c["kind"]),
             page.stored(c, "subject"),
@@ -64,7 +64,7 @@ def overview(page: Page) -> Iterator[Element]:
     if any(k["accepted"] for k in kinds):
         statuses.append("accepted")
     counted = (term("status", status) for status in statuses)
-    rows: Iterator[list[Entry]] = (
+    rows: Iterator[list[Shown]] = (
         [term("check", k["kind"]), *(page.number(k[s], 0) for s in statuses), page.share(k)]
         for k in kinds
     )
@@ -170,7 +170,7 @@ def _residual_table(page: Page, points: list[Row]) -> Grid:
         Message("report_residual"),
         Message("report_status"),
     ]
-    rows: Iterator[list[Entry]] = (
+    rows: Iterator[list[Shown]] = (
         [
             page.name(p, "point"),
             page.number(p["easting"]),
@@ -246,7 +246,7 @@ def _least_certain(page: Page) -> Iterator[Element]:
         "b",
         Message("report_bearing"),
     ]
-    rows: Iterator[list[Entry]] = (
+    rows: Iterator[list[Shown]] = (
         [
             page.name(p, "point"),
             *(page.number(p[s] and p[s] * 1000, 1) for s in sizes),
@@ -277,7 +277,7 @@ def parcels(page: Page) -> Iterator[Element]:
         Message("report_yield_index"),
         Message("report_status"),
     ]
-    cells: Iterator[list[Entry]] = (
+    cells: Iterator[list[Shown]] = (
         [
             r["district"],
             page.name(r, "parcel"),

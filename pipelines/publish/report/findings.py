@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from pipelines.publish.report.elements import Cell, Element, Finding
-from pipelines.publish.report.page import OPEN_FAILURES, SHARE_OF_LIMIT, Entry, Page, Row
+from pipelines.publish.report.page import OPEN_FAILURES, SHARE_OF_LIMIT, Page, Row, Shown
 from schemas.message import Message, Text, term
 from schemas.table import worded
 
@@ -122,7 +122,7 @@ def rejected(page: Page) -> Iterator[Element]:
         yield from page.rest(len(rows), "from rejected")
 
 
-def _rejected_row(page: Page, row: Row) -> list[Entry]:
+def _rejected_row(page: Page, row: Row) -> list[Shown]:
     text = " ".join((row["text"] or "")[:200].split())
     return [page.place(row["file"], [row["line"]]), Cell(text, "code"), worded(row, "reason")]
 

@@ -18,11 +18,10 @@ from pipelines.reference.system import System
 from pipelines.store import sql
 from schemas.manifest import Manifest
 from schemas.message import Language, Message, Text, render, term
-from schemas.summary import Summary
 from schemas.table import worded
 
 Row: TypeAlias = dict[str, Any]
-Entry: TypeAlias = Cell | Text | None
+Shown: TypeAlias = Cell | Text | None
 MARKS: dict[Tone, str] = {"pass": "✓", "fail": "✗", "unchecked": "?", "accepted": "!"}
 SHARE_OF_LIMIT = 'abs(value) / nullif("limit", 0)'
 OPEN_FAILURES = "from checks where status = 'fail' and accepted is null"
@@ -42,19 +41,13 @@ _DECIMALS = {"m": 3, "gon": 4, "m2": 1, "lines": 0}
 _UNITS: dict[str, Text] = {"m2": "m²", "lines": Message("report_unit_lines")}
 
 
-def _typed_summary(manifest: Manifest) -> Summary:
-    """TEMPORARY: this goes when `Manifest.summary` is itself a `Summary`."""
-    known = {name: v for name, v in manifest.summary.items() if name in Summary.model_fields}
-    return Summary.model_validate(known)
-
-
 class Page:
     def __init__(
-        self, connection: sql.Connection, manifest: Manifest, target: System, language: str
+        self, connection: sql.Connection, manifest: Manifest, target: System, language: Language
     ) -> None:
         self.connection, self.manifest, self.target = connection, manifest, target
-        self.language: Language = "de" if language == "de" else "en"
-        self.summary = _typed_summary(manifest)
+        self.language: Language = language
+        self.summary = manifest.summary
 
     def rows(self, query: str, *parameters: Any) -> list[Row]:
         return sql.rows_of(self.connection, query, *parameters)
@@ -117,13 +110,13 @@ class Page:
         return Bullets(tuple(map(self.say, entries)))
 
     def table(
-        self, headings: Sequence[Text], rows: Iterable[Sequence[Entry]], *, dense: bool = False
+        self, headings: Sequence[Text], rows: Iterable[Sequence[Shown]], *, dense: bool = False
     ) -> Grid:
         cells = tuple(tuple(map(self._cell, row)) for row in rows)
         numeric = (any(row[k].style == "number" for row in cells) for k in range(len(headings)))
         return Grid(tuple(map(self.say, headings)), tuple(numeric), cells, dense)
 
-    def _cell(self, entry: Entry) -> Cell:
+    def _cell(self, entry: Shown) -> Cell:
         return entry if isinstance(entry, Cell) else Cell(self.say(entry))
 
     def rest(self, shown: int, query: str) -> list[Element]:

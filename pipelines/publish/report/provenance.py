@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from pipelines.publish.report.elements import Cell, Element, Signature
-from pipelines.publish.report.page import Entry, Page, Row
+from pipelines.publish.report.page import Page, Row, Shown
 from schemas.message import Message, Text, term
 from schemas.table import worded
 
@@ -28,7 +28,7 @@ def steps(page: Page) -> Iterator[Element]:
     yield from page.rest(len(shown), conversions)
 
 
-def _step_row(page: Page, step: Row) -> list[Entry]:
+def _step_row(page: Page, step: Row) -> list[Shown]:
     grid_hash = f"; SHA-256 {step['sha256']}" if step["sha256"] else ""
     source = worded(step, "source")
     return [
@@ -57,7 +57,7 @@ def sources(page: Page) -> Iterator[Element]:
     yield from page.rest(len(rows), "from sources")
 
 
-def _source_row(page: Page, source: Row) -> list[Entry]:
+def _source_row(page: Page, source: Row) -> list[Shown]:
     adds_up = source["lines"] == sum(source[key] for key in _COUNTS[1:])
     return [
         source["file"],

@@ -5,30 +5,31 @@ from typing import Any
 
 import pyarrow as pa
 
-from pipelines.graph.archive import JOB_FILE
 from pipelines.store import Store, sql
+from schemas.job import JOB_FILE
 from schemas.manifest import Manifest
 
-_NUMBERED = """select district, point, easting, northing, height, status,
-    row_number() over (partition by district, point order by easting is null, file, line) as
-    entry from {}.points"""
+_NUMBERED = """select district, section, point, easting, northing, height, status,
+    row_number() over (partition by district, section, point order by easting is null, file, line)
+    as entry from {}.points"""
 _CHANGES = f"""
 with joined as (
-    select district, point, a.status as status_before, b.status as status_after,
+    select district, section, point, a.status as status_before, b.status as status_after,
         b.easting - a.easting as delta_easting_m, b.northing - a.northing as delta_northing_m,
         b.height - a.height as delta_height_m,
         sqrt(delta_easting_m ** 2 + delta_northing_m ** 2) as distance_m,
-        (a.easting is null) != (b.easting is null) or (a.height is null) != (b.height is null) as
-        reshaped
-    from ({_NUMBERED.format("earlier")}) a full join ({_NUMBERED.format("later")}) b using
-    (district, point, entry)
+        (a.easting is null) != (b.easting is null) or (a.height is null) != (b.height is null)
+        as reshaped
+    from ({_NUMBERED.format("earlier")}) a full join ({_NUMBERED.format("later")}) b
+    using (district, section, point, entry)
 )
 select district, point,
     case when status_before is null then 'appeared' when status_after is null then 'vanished'
         when distance_m > 1e-5 or abs(delta_height_m) > 1e-5 then 'moved'
         when reshaped then 'changed' when status_before != status_after then 'status' end as change,
     distance_m, delta_easting_m, delta_northing_m, delta_height_m, status_before, status_after
-from joined where change is not null order by distance_m desc nulls last, change, district, point
+from joined where change is not null
+order by distance_m desc nulls last, change, district, section, point
 """
 
 

@@ -6,15 +6,14 @@ from typing import Any
 import numpy as np
 
 from geodcore.angles import DEGREE
-from pipelines.errors import FestpunktError, closest
-from pipelines.graph.archive import Plan
-from pipelines.graph.closing import CLOSING
-from pipelines.graph.context import Context, Route
+from pipelines.errors import FestpunktError, closest, place
+from pipelines.publish.stored_run import StoredRun
 from pipelines.readers import Reading, SourceFile, text, xml
 from pipelines.readers.typed import workbook
-from pipelines.stages.transform import Placement
+from pipelines.stages.placement import Placement
 from pipelines.store import Store, sql
 from schemas.manifest import Manifest
+from schemas.message import Message
 
 _MOST_LISTED = 40
 _DISTANCE_STEPS = (
@@ -42,30 +41,26 @@ def explain(store: Store, manifest: Manifest, name: str, district: str | None) -
     with sql.open_run(store, manifest) as connection:
         query = (
             "from points where point = $1 and district = coalesce($2, district) "
-            "order by district, file, line"
+            "order by district, section, file, line"
         )
         entries = sql.rows_of(connection, query, name, district)
         if not entries:
             near = sql.rows_of(
                 connection, "select point from points order by levenshtein(point, $1) limit 5", name
             )
+            hint = closest(name, (row["point"] for row in near))
             raise FestpunktError(
-                f"there is no point {name!r} in run "
-                f"{manifest.number}{closest(name, (r['point'] for r in near))}; "
-                "the table `rejected` lists what could not be used."
+                Message("explain_no_point", name=name, run=manifest.number, hint=hint)
             )
-        return [
-            line
-            for entry in entries
-            for line in _Account(connection, store, manifest, entry).lines()
-        ]
+        run = StoredRun(store, manifest)
+        return [line for entry in entries for line in _Account(connection, run, entry).lines()]
 
 
 class _Account:
-    def __init__(
-        self, connection: sql.Connection, store: Store, manifest: Manifest, point: dict[str, Any]
-    ) -> None:
-        self.connection, self.store, self.manifest, self.point = connection, store, manifest, point
+    def __init__(self, connection: sql.Connection, run: StoredRun, point: dict[str, Any]) -> None:
+        self.connection, self.run, self.point = connection, run, point
+        self.store, self.manifest = run.store, run.manifest
+        self.locality = point["district"], point["section"]
 
     def rows(self, query: str, *parameters: Any) -> list[dict[str, Any]]:
         return sql.rows_of(self.connection, query, *parameters)
@@ -79,6 +74,7 @@ class _Account:
         )
         ancestors = self._ancestors()
         sections = {
+            "Flagged by": self._causes(),
             "Source": self._source(),
             "Observations and their reductions": self._observations(),
             "Traverse": self._traverse(),
@@ -106,10 +102,8 @@ class _Account:
             )
 
     def _source_line(self, file: str, line: int) -> str | None:
-        plan = Plan.of_run(self.manifest)
-        settings = next(
-            s for s, names in zip(plan.job.source, plan.assigned, strict=True) if file in names
-        )
+        groups = zip(self.run.job.source, self.manifest.assigned, strict=True)
+        settings = next(source for source, names in groups if file in names)
         reading = Reading(SourceFile(file, self.store.path(self.manifest.inputs[file]), settings))
         with reading.source.open() as stream:
             head = stream.read(4096)
@@ -124,10 +118,11 @@ class _Account:
         p = self.point
         if p["method"] == "listed":
             return
-        query = """from observations where district = $1 and (target = $2 or (station = $2 and
-            (target in (select unnest($3::text[]))
-            or target in (select point from traverses where district = $1)))) order by file, line"""
-        for o in self.rows(query, p["district"], p["point"], p["depends_on"] or [])[:_MOST_LISTED]:
+        query = """from observations where (district, section) = ($1, $2)
+            and (target = $3 or (station = $3 and (target in (select unnest($4::text[]))
+                or target in (select point from traverses where (district, section) = ($1, $2)))))
+            order by file, line"""
+        for o in self.rows(query, *self.locality, p["point"], p["depends_on"] or [])[:_MOST_LISTED]:
             yield f"{o['station']} > {o['target']}, {o['file']}, line {o['line']}"
             lengths = ("distance_m", "slope_distance_m", "along_m", "offset_m", *_DISTANCE_STEPS)
             for columns, unit, digits in (
@@ -151,10 +146,10 @@ class _Account:
 
     def _traverse(self) -> Iterator[str]:
         p = self.point
-        query = """select a.*, b.point as name from traverses a join traverses b on (a.district,
-            a.traverse, a.sequence + 1) = (b.district, b.traverse, b.sequence)
-            where b.district = $1 and b.point = $2 and b.source_easting = $3"""
-        for t in self.rows(query, p["district"], p["point"], p["source_easting"])[:1]:
+        query = """select a.* from traverses a join traverses b
+            on (a.traverse_id, a.sequence + 1) = (b.traverse_id, b.sequence)
+            where (b.district, b.section, b.point, b.source_easting) = ($1, $2, $3, $4)"""
+        for t in self.rows(query, *self.locality, p["point"], p["source_easting"])[:1]:
             yield (
                 f"{t['traverse']} ({t['kind']}), from {t['point']} at {t['source_easting']:.4f} "
                 f"{t['source_northing']:.4f}"
@@ -169,13 +164,10 @@ class _Account:
             )
 
     def _conversion(self) -> Iterator[str]:
-        p, plan = self.point, Plan.of_run(self.manifest)
+        p = self.point
         if p["easting"] is None:
             return
-        closing = next(part for part in self.manifest.parts if part.key == CLOSING)
-        routes = map(Route.model_validate, closing.model_dump()["facts"]["routes"])
-        route = next(route for route in routes if route.name == p["conversion"])
-        placement = Context.of(plan, self.store, self.store).placement(route)
+        placement = self.run.placement(p["conversion"])
         steps = list(_trace(placement, p["source_easting"], p["source_northing"]))
         width = max(len(name) for name, _ in steps)
         yield from (f"{name:{width}}  {value}" for name, value in steps)
@@ -206,32 +198,36 @@ class _Account:
         )
         while todo and len(found) < _MOST_LISTED:
             seen.update(todo)
-            query = (
-                "from points where district = $1 and point in (select unnest($2)) "
-                "order by point, file, line"
-            )
-            found += (rows := self.rows(query, self.point["district"], todo))
+            query = """from points where (district, section) = ($1, $2)
+                and point in (select unnest($3)) order by point, file, line"""
+            found += (rows := self.rows(query, *self.locality, todo))
             todo = sorted({name for row in rows for name in row["depends_on"] or ()} - seen)
         return found
 
+    def _causes(self) -> Iterator[str]:
+        """Yield the failed checks that reach the point, wherever in the archive they were made."""
+        query = "from checks where check_id in (select unnest($1::text[])) and status = 'fail'"
+        for check in self.rows(
+            f"{query} order by file, line, kind", self.point["flagged_by"] or []
+        ):
+            yield f"{check['kind']} of {check['subject']} ({place(check['file'], check['line'])})"
+
     def _checks(self, points: list[dict[str, Any]]) -> Iterator[str]:
-        ids, names = (
-            [key for p in points for key in p["check_ids"] or ()],
-            [p["point"] for p in points],
-        )
+        """Yield the checks on the point and on those it depends on, the point's failures first."""
+        ids = [key for p in points for key in p["check_ids"] or ()]
         query = """select distinct kind, subject, status, value, "limit", unit, rule, suggestion,
-            accepted from checks
-            where check_id in (select unnest($1::text[])) or (kind = 'second_computation' and
-            file = $2)
-            or (kind = 'identical_point' and district = $3 and subject in (select unnest($4)))
-            order by status != 'fail', subject, kind"""
-        for c in self.rows(query, ids, self.point["file"], self.point["district"], names):
+                accepted, list_contains($6::text[], check_id) as is_cause
+            from checks where check_id in (select unnest($1::text[]))
+                or (kind in ('second_computation', 'system') and file = $2)
+                or (kind in ('identical_point', 'duplicate_point')
+                    and (district, section) = ($3, $4) and subject in (select unnest($5)))
+            order by not is_cause, status != 'fail', subject, kind"""
+        names, causes = [p["point"] for p in points], self.point["flagged_by"] or []
+        for c in self.rows(query, ids, self.point["file"], *self.locality, names, causes):
             size = "" if c["value"] is None else f": {c['value']:.4f} {c['unit'] or ''}"
             size += "" if c["limit"] is None else f", limit {c['limit']:.4f} ({c['rule']})"
-            yield (
-                f"{'accepted' if c['accepted'] else c['status']:9} {c['kind']} "
-                f"of {c['subject']}{size}"
-            )
+            outcome = "accepted" if c["accepted"] else c["status"]
+            yield f"{outcome:9} {c['kind']} of {c['subject']}{size}"
             if c["suggestion"]:
                 yield f"{'':9} {c['suggestion']}"
 
@@ -257,7 +253,6 @@ def _trace(placement: Placement, easting: float, northing: float) -> Iterator[tu
         yield f"in {conversion.target.id}", f"{pair[0][0]:.4f} {pair[1][0]:.4f}"
     if tie := placement.tie:
         old = np.stack(pair, axis=1) * tie.factor
-        for step_row, (east, north) in zip(
-            tie.steps, (tie.tie.fit(old)[0], tie.tie(old)[0]), strict=True
-        ):
-            yield f"after the {step_row['kind']} ({step_row['name']})", f"{east:.4f} {north:.4f}"
+        places = tie.tie.fit(old)[0], tie.tie(old)[0]
+        for tie_step, (east, north) in zip(tie.fit.steps, places, strict=True):
+            yield f"after the {tie_step.kind} ({tie_step.name})", f"{east:.4f} {north:.4f}"

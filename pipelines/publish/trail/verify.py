@@ -1,15 +1,13 @@
-"""Checking a store's hashes, and computing a run again from its stored sources."""
+"""Checking a store's hashes, and comparing a run with its replay."""
 
-import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from pipelines import settings
 from pipelines.errors import FestpunktError
-from pipelines.graph.archive import JOB_FILE, Archive, Plan, software
-from pipelines.store import Store, sha256_of, sql
+from pipelines.store import Store, format_1, sha256_of, sql
 from pipelines.store.layout import LATEST_COPIES
-from schemas.job import Job
+from schemas.job import JOB_FILE, Job
 from schemas.manifest import Manifest
 from schemas.table import NUMBER
 from schemas.tables import TABLES
@@ -23,9 +21,8 @@ WHAT_HASHES_PROVE = (
 _MOST_NAMED = 5
 
 
-def verify(archive: Archive, *, replay: bool) -> list[str]:
-    """Return all that differs."""
-    store = archive.store
+def check_store(store: Store) -> tuple[list[Manifest], list[str]]:
+    """Return the manifests that can be read, and all the damage that is found."""
     if not store.manifest_paths():
         store.run()
     problems, manifests = list[str](), list[Manifest]()
@@ -42,17 +39,7 @@ def verify(archive: Archive, *, replay: bool) -> list[str]:
                     f"follow runs/{before.name}"
                 )
         before = path
-    problems += _changed_files(store, manifests)
-    sound = not problems
-    if manifests:
-        problems += _changed_sources(archive, manifests[-1])
-    if replay:
-        problems += (
-            _replay(store, manifests[-1])
-            if sound
-            else ["the replay was not tried, since the store is damaged"]
-        )
-    return problems
+    return manifests, [*problems, *_changed_files(store, manifests)]
 
 
 def _changed_files(store: Store, manifests: list[Manifest]) -> Iterator[str]:
@@ -69,9 +56,9 @@ def _changed_files(store: Store, manifests: list[Manifest]) -> Iterator[str]:
             yield f"{name}: changed"
 
 
-def _changed_sources(archive: Archive, manifest: Manifest) -> Iterator[str]:
+def changed_sources(folder: Path, manifest: Manifest) -> Iterator[str]:
     for name, file in manifest.inputs.items():
-        path = archive.folder / name
+        path = folder / name
         if name == JOB_FILE:
             if settings.load(Job, path, name) != Job.model_validate(manifest.job):
                 yield f"{name}: the settings differ from those of run {manifest.number}"
@@ -82,44 +69,31 @@ def _changed_sources(archive: Archive, manifest: Manifest) -> Iterator[str]:
             )
 
 
-def _replay(store: Store, manifest: Manifest) -> list[str]:
-    from pipelines.graph.build import build
-    from pipelines.graph.context import Context
-    from pipelines.graph.work import Work, direct_executor
-
-    plan = Plan.of_run(manifest)
-    with (
-        tempfile.TemporaryDirectory(prefix="festpunkt-") as folder,
-        direct_executor(1) as execute,
-        sql.connect() as connection,
-    ):
-        again = Store(Path(folder))
-        tables = build(plan, Work(Context.of(plan, store, again), execute, (), lambda _: None))
+def differences(
+    store: Store, manifest: Manifest, again: Store, replayed: Mapping[str, tuple[str, ...]]
+) -> list[str]:
+    """Return where a run differs from the tables that its replay wrote into another store."""
+    with sql.connect() as connection:
         sql.add_views(connection, store, manifest.tables, manifest.format_version, "stored")
-        sql.add_views(connection, again, tables, schema="replayed")
-        problems = [
-            p
-            for name in TABLES
-            if tables[name] != manifest.tables[name]
-            for p in _differences(connection, name)
+        sql.add_views(connection, again, replayed, schema="replayed")
+        changed = (name for name in TABLES if replayed[name] != manifest.tables[name])
+        return [
+            p for name in changed for p in _differences(connection, name, manifest.format_version)
         ]
-    if problems and software() != manifest.software:
-        problems.append(
-            "the run was made with other versions of the software, which may be the cause"
-        )
-    return problems
 
 
-def _differences(connection: sql.Connection, table: str) -> Iterator[str]:
+def _differences(connection: sql.Connection, table: str, version: int) -> Iterator[str]:
     """Compare to a micrometre, since another processor may round the last bit differently."""
     declared = TABLES[table].columns
+    skipped, wanted = format_1.incomparable(table) if version == 1 else ((), "true")
     columns = ", ".join(
         f'round("{n}", 6) as "{n}"' if kind == NUMBER else f'"{n}"'
         for n, (kind, _) in declared.items()
-        if n != "geometry"
+        if n not in ("geometry", *skipped)
     )
     stored, replayed = (
-        f"select {columns} from {schema}.{table}" for schema in ("stored", "replayed")
+        f"select {columns} from {schema}.{table} where {wanted}"
+        for schema in ("stored", "replayed")
     )
     keys = ", ".join(
         n for n in ("point", "parcel", "subject", "conversion", "file", "line") if n in declared

@@ -18,7 +18,7 @@ from pipelines.errors import BadValueError, problem_of, setting
 from pipelines.readers import points
 from pipelines.readers.points import ListedPoint
 from pipelines.readers.reading import Reading
-from pipelines.readers.records import InstrumentFrame, Sight
+from pipelines.readers.records import InstrumentFrame, Shot, Sight
 from pipelines.readers.text import Block
 from schemas.message import Message
 
@@ -64,7 +64,8 @@ def _part_namesakes(sights: list[Sight]) -> None:
         if sight.stored is not None:
             earlier = first.setdefault(sight.target, sight)
             if abs(sight.stored - (earlier.stored or 0j)) > _ANOTHER_POINT_M:
-                sight.namesake, sight.target = earlier, f"{sight.target} (line {sight.line})"
+                sight.namesake = Shot(earlier.file, earlier.line, earlier.target)
+                sight.target = f"{sight.target} (line {sight.line})"
 
 
 class Log:

@@ -7,42 +7,42 @@ import numpy as np
 from geodcore import network
 from geodcore.network import Network, ObservationKind
 from geodcore.plane import position
-from pipelines.errors import FestpunktError
+from pipelines.errors import FestpunktError, RefusedFileError
 from pipelines.readers.records import NetworkInput, Sight
 from pipelines.reference.system import System
-from pipelines.stages.adjust import report
 from pipelines.stages.adjust.approximate import fill_in
+from pipelines.stages.adjust.checks import check_adjustment
 from pipelines.stages.adjust.inputs import add_known, from_book, merged
+from pipelines.stages.adjust.results import Results
 from pipelines.stages.audit import Audit
 from pipelines.stages.fieldbook.plane import reduce_to_plane
 from pipelines.stages.fieldbook.reduce import reduce_sights
-from pipelines.stages.fieldbook.tables import observations
-from pipelines.stages.known import Known
+from pipelines.stages.fieldbook.tables import Surveyed, observations, unreduced
+from pipelines.stages.known import KnownPoints
 from pipelines.stages.listing import network_observations
-from pipelines.stages.result import Result
-from schemas.tables import CHECKS, OBSERVATIONS
+from schemas.job import SurveySettings
+from schemas.message import Message, term
+from schemas.tables import OBSERVATIONS
 
 
 def adjust(
     sights: Sequence[Sight],
     networks: Sequence[NetworkInput],
-    known: Mapping[str, Known],
-    system: System | None,
+    known: KnownPoints,
+    plane: System | None,
+    settings: SurveySettings,
     audit: Audit,
-) -> Result:
-    """Field books are reduced to the plane of `system` first. Networks are taken as they stand."""
-    result, settings = Result(), audit.settings
-    book = reduce_sights(sights, system, audit, result)
+) -> Surveyed:
+    """Field books are reduced to the plane first. Networks are taken as they stand."""
+    book, locality = reduce_sights(sights, plane, settings, audit), audit.locality
 
     def assemble(approximations: Mapping[str, complex]) -> NetworkInput:
         whole = merged(
             [*networks, from_book(book, approximations, settings)] if sights else networks
         )
         if not whole.measurements:
-            raise FestpunktError(
-                "the files hold no observation to adjust; give a field book or a network."
-            )
-        add_known(whole, known, settings, result)
+            raise FestpunktError(Message("nothing_to_adjust"))
+        book.notes += add_known(whole, known, settings)
         fill_in(whole, approximations, book)
         return whole
 
@@ -50,33 +50,44 @@ def adjust(
     if sights:  # now that there are approximate positions, the books can be reduced
         places = {name: p.coordinates for name, p in whole.points.items()}
         positions = {name: position(e, n) for name, (e, n, _) in places.items() if not np.isnan(e)}
-        heights = {name: point.height for name, point in known.items() if point.height is not None}
+        heights = {name: point.height for name, point in known.heights.items()}
         if heights.keys() & {name for name, point in whole.points.items() if point.roles[2]}:
             heights |= {name: h for name, (_, _, h) in places.items() if not np.isnan(h)}
-        if (system and system.projection) or settings.mean_height is not None:
-            reduce_to_plane(book, positions, heights, system, settings, result)
+        if (plane and plane.projection) or settings.mean_height is not None:
+            reduce_to_plane(book, positions, heights, plane)
         whole = assemble(positions)
     model = _as_arrays(whole)
     try:
         adjustment = network.adjust(model, snoop=settings.snoop)
     except network.NotConvergedError as error:
         worst = whole.measurements[error.worst]
-        raise FestpunktError(
-            f"{worst.file}, line {worst.line}: the adjustment does not converge, and this "
-            f"{worst.kind} from {worst.station} to {worst.target} fits least; check it and the "
-            "approximate coordinates of its points."
-        ) from None
-    report.add_results(result, whole, model, adjustment, known, system, audit)
+        reason = Message(
+            "no_convergence",
+            kind=term("observation", worst.kind),
+            station=worst.station,
+            target=worst.target,
+        )
+        raise RefusedFileError(worst.file, worst.line, reason) from None
+    results = Results(whole, model, adjustment, settings, audit)
+    checks = check_adjustment(whole, adjustment, results.confidence, audit)
+    observed = []
     if sights:
         rows = zip(whole.points, adjustment.coordinates.tolist(), strict=True)
         final = {name: position(e, n) for name, (e, n, _) in rows if not np.isnan(e)}
-        result.add(OBSERVATIONS, observations(book, final, settings.district))
+        observed.append(observations(book, final, locality))
     if networks:
         given = [m for part in networks for m in part.measurements]
-        residuals = adjustment.residual[: len(given)]
-        result.add(OBSERVATIONS, network_observations(given, residuals, settings.district))
-    result.add(CHECKS, audit.table())
-    return result
+        observed.append(network_observations(given, adjustment.residual[: len(given)], locality))
+    parents = results.known_positions(known)
+    return Surveyed(
+        points=results.points(known, checks),
+        observations=OBSERVATIONS.concat(observed),
+        rejected=unreduced(book),
+        notes=book.notes,
+        has_own_frame=all(known.positions[name].origin == "station" for name in parents),
+        residuals=results.residuals(),
+        adjustment=results.summary(),
+    )
 
 
 def _as_arrays(whole: NetworkInput) -> Network:

@@ -17,9 +17,9 @@ from pipelines.stages.fieldbook.book import Book
 from pipelines.stages.fieldbook.reduce import reduce_sights
 from pipelines.stages.fieldbook.solver import approximate
 from pipelines.stages.fieldbook.survey import Survey
-from pipelines.stages.known import Known
-from pipelines.stages.result import Result
-from schemas.job import Settings
+from pipelines.stages.known import KnownPosition
+from schemas.identity import Locality
+from schemas.job import SurveySettings
 
 
 def fill_in(network: NetworkInput, earlier: Mapping[str, Position], source: Book) -> None:
@@ -78,24 +78,28 @@ def _level_distance(network: NetworkInput, m: Measurement, zenith: float | None)
 
 
 def _grow(book: Book, start: Mapping[str, Position], audit: Audit) -> dict[str, Position]:
-    survey = Survey(book, {name: Known(place) for name, place in start.items()}, audit)
+    survey = Survey(book, {name: KnownPosition(place) for name, place in start.items()}, audit)
     approximate(survey)
     audit.checks.clear()
     return survey.positions()
 
 
 def _positions(sights: list[Sight], given: dict[str, Position]) -> dict[str, Position]:
-    """Grow from the known points. Where that sticks, grow a frame of its own and fit it in."""
-    audit = Audit(Settings(), Catalogue())
-    book = reduce_sights(sights, None, audit, Result())
+    """Fix points outwards from the known ones.
+
+    Where that gets no further, start from any side in a provisional frame, fix all that can be
+    fixed there, and fit the result onto the points that are known by then.
+    """
+    audit = Audit(Locality(), Catalogue())
+    book = reduce_sights(sights, None, SurveySettings(), audit)
     positions, tried = _grow(book, given, audit), set[str]()
     bearings = [sight for sight in sights if sight.bearing is not None]
     unturned = book
-    if bearings:  # they do not hold in a frame of its own
+    if bearings:  # a bearing holds only in the true frame, so the provisional ones go without
         others = [copy(sight) for sight in sights]
         for sight in others:
             sight.bearing = None
-        unturned = reduce_sights(others, None, audit, Result())
+        unturned = reduce_sights(others, None, SurveySettings(), audit)
     seeds = [(*side.ends, side.length) for side in book.all_sides()]
     seeds += [
         (s.station, target, 100.0) for s in book.all_setups() for target in s.rays if not seeds

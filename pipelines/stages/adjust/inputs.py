@@ -9,9 +9,9 @@ from geodcore.plane import Position
 from pipelines.readers.records import Measurement, NetworkInput, NetworkPoint
 from pipelines.stages.fieldbook.book import Book
 from pipelines.stages.fieldbook.heights import set_rises
-from pipelines.stages.known import Known
-from pipelines.stages.result import Result
-from schemas.job import Settings
+from pipelines.stages.known import KnownPoints
+from schemas.job import SurveySettings
+from schemas.message import Message
 
 _AXES = ("easting", "northing", "height")
 _UNKNOWN_SIGHT_M = 100.0
@@ -41,8 +41,10 @@ def merged(networks: Sequence[NetworkInput]) -> NetworkInput:
     return whole
 
 
-def from_book(book: Book, positions: Mapping[str, Position], settings: Settings) -> NetworkInput:
-    """Position and height are adjusted side by side: plane observations, and height differences."""
+def from_book(
+    book: Book, positions: Mapping[str, Position], settings: SurveySettings
+) -> NetworkInput:
+    """Return the observations in the plane and the height differences. The two do not interact."""
     network = NetworkInput()
     network.measurements = sorted(
         [
@@ -60,13 +62,13 @@ def from_book(book: Book, positions: Mapping[str, Position], settings: Settings)
     return network
 
 
-def _distance_sigma(length: float, settings: Settings) -> float:
+def _distance_sigma(length: float, settings: SurveySettings) -> float:
     stated = settings.distance_sigma_mm + settings.distance_sigma_ppm * length / 1000
     return math.hypot(stated, settings.centring_sigma_mm) / 1000
 
 
 def _angles(
-    book: Book, positions: Mapping[str, Position], settings: Settings
+    book: Book, positions: Mapping[str, Position], settings: SurveySettings
 ) -> Iterator[Measurement]:
     reading = settings.direction_sigma_mgon / 1000 * GON
     for number, setup in enumerate(book.all_setups()):
@@ -104,7 +106,7 @@ def _angles(
                 )
 
 
-def _lengths(book: Book, settings: Settings) -> Iterator[Measurement]:
+def _lengths(book: Book, settings: SurveySettings) -> Iterator[Measurement]:
     """Readings from one set-up share their centring, so each set-up gives one mean."""
     for setup in book.all_setups():
         for target, ray in setup.rays.items():
@@ -149,7 +151,7 @@ def _lengths(book: Book, settings: Settings) -> Iterator[Measurement]:
 
 
 def _rises(
-    book: Book, positions: Mapping[str, Position], settings: Settings
+    book: Book, positions: Mapping[str, Position], settings: SurveySettings
 ) -> Iterator[Measurement]:
     """As with distances, the faces and sets of one ray give one mean."""
     lengths, done = set_rises(book, positions), set()
@@ -171,21 +173,19 @@ def _rises(
         )
 
 
-def add_known(
-    whole: NetworkInput, known: Mapping[str, Known], settings: Settings, result: Result
-) -> None:
-    """Give known points the role that `datum` names. With none, the network is free."""
+def add_known(whole: NetworkInput, known: KnownPoints, settings: SurveySettings) -> list[Message]:
+    """Give known points the role that `datum` names. With none, the network is free, as noted."""
     role = {"fixed": "fixed", "weighted": "free", "free": "datum"}[settings.datum]
-    has_control = any(
-        point.position is not None and not point.own
-        for n, point in known.items()
-        if n in whole.points
-    )
+    positions = {name: given for name, given in known.positions.items() if name in whole.points}
+    # An instrument's station coordinates serve only if there is no other known point.
+    positions = {
+        n: given for n, given in positions.items() if given.origin != "station"
+    } or positions
     for name, point in whole.points.items():
-        given = known.get(name, Known())
-        place = None if given.own and has_control else given.position
+        place = positions[name].position if name in positions else None
         values = (None, None) if place is None else (place.imag, place.real)
-        for axis, value in enumerate((*values, given.height)):
+        height = known.heights[name].height if name in known.heights else None
+        for axis, value in enumerate((*values, height)):
             if value is not None and point.roles[axis] and point.roles[axis] != "fixed":
                 point.coordinates[axis], point.roles[axis] = value, role
                 if settings.datum == "weighted":
@@ -193,13 +193,16 @@ def add_known(
                     whole.measurements.append(
                         Measurement(_AXES[axis], name, name, value, sigma, point.file, point.line)
                     )
-    observed = {m.kind for m in whole.measurements}
-    for axes, word in (((0, 1), "position"), ((2,), "height")):
+    return _free_where_unknown(whole)
+
+
+def _free_where_unknown(whole: NetworkInput) -> list[Message]:
+    observed, notes = {m.kind for m in whole.measurements}, []
+    for axes, note in (((0, 1), Message("free_in_position")), ((2,), Message("free_in_height"))):
         roles = {point.roles[axes[0]] for point in whole.points.values()}
         if roles - {""} == {"free"} and _AXES[axes[0]] not in observed:
-            result.note(
-                f"assumed: no {word} is known, so the network is free in it, in a frame of its own"
-            )
+            notes.append(note)
             for point in whole.points.values():
                 for axis in axes:
                     point.roles[axis] = point.roles[axis] and "datum"
+    return notes

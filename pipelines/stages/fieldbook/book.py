@@ -3,10 +3,13 @@
 import math
 from collections import defaultdict
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from geodcore.angles import mean_angle
 from pipelines.readers.records import InstrumentFrame, Sight
 from pipelines.stages.audit import Check
+from schemas.job import SurveySettings
+from schemas.message import Message
 
 
 @dataclass(slots=True, eq=False)
@@ -52,6 +55,13 @@ class Setup:
         return [ray for ray in self.rays.values() if ray.direction is not None]
 
 
+class TraverseName(NamedTuple):
+    """A traverse as a book names it. Many books have a "Zug 1", so the file belongs to the name."""
+
+    name: str
+    file: str
+
+
 @dataclass(slots=True, eq=False)
 class Side:
     """The horizontal distance between two points: the mean of all readings, from either end."""
@@ -61,7 +71,7 @@ class Side:
     measured: float = math.nan
     height_scale: float = 1.0
     grid_scale: float = 1.0
-    traverse: str | None = None
+    traverse: TraverseName | None = None
     checks: list[Check] = field(default_factory=list)
 
     @property
@@ -103,10 +113,13 @@ class Reductions:
 
 
 class Book:
-    """With a `refraction` of None, the Earth is taken as flat."""
+    """All the books of a survey. With a `refraction` of None, the Earth is taken as flat."""
 
-    def __init__(self, refraction: float | None) -> None:
-        self.refraction = refraction
+    def __init__(self, settings: SurveySettings, refraction: float | None) -> None:
+        self.settings, self.refraction = settings, refraction
+        self.notes: list[Message] = []
+        self.unreduced: list[Sight] = []
+        """Sights with a slope distance that nothing reduces to the horizontal."""
         self.reductions: dict[Sight, Reductions] = {}
         self.setups: dict[str, list[Setup]] = defaultdict(list)
         self.rays_to: dict[str, list[Ray]] = defaultdict(list)

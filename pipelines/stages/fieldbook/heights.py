@@ -6,15 +6,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import accumulate, pairwise
 from statistics import fmean
+from typing import Literal
 
 from geodcore.plane import Position
 from geodcore.sights import trigonometric_height
 from pipelines.readers.records import Sight
-from pipelines.stages.audit import Audit, Check
+from pipelines.stages.audit import Audit, Check, CheckKind
 from pipelines.stages.fieldbook.book import Book
-from pipelines.stages.fieldbook.routes import route_name
-from pipelines.stages.fieldbook.survey import Basis, flagged_names
-from pipelines.stages.known import Known
+from pipelines.stages.fieldbook.paths import path_name
+from pipelines.stages.fieldbook.survey import Basis
+from pipelines.stages.known import KnownHeight
 from schemas.catalogue import Quantity
 
 
@@ -34,13 +35,24 @@ class Link:
 
 @dataclass(slots=True)
 class Level:
-    """A point's height. An `assumed` one only serves to close a loop, and is not published."""
+    """A point's height. A new one has the `sight` that gave it, and any other is `known`.
+
+    An `assumed` one only serves to close a loop, and is not published. `on_positions` names the
+    points whose coordinates gave the length of a sight that has no measured distance.
+    """
 
     height: float
     method: str
-    origin: Sight | None
+    sight: Sight | None
     basis: Basis
     assumed: bool = False
+    known: KnownHeight | None = None
+    on_positions: list[str] = field(default_factory=list)
+
+    @property
+    def is_computed(self) -> bool:
+        """Whether this survey or an earlier one computed it."""
+        return self.known.origin == "survey" if self.known else self.sight is not None
 
 
 def set_rises(book: Book, positions: Mapping[str, Position]) -> dict[Sight, float]:
@@ -71,15 +83,14 @@ class Heights:
     def __init__(
         self,
         book: Book,
-        known: Mapping[str, Known],
+        known: Mapping[str, KnownHeight],
         positions: Mapping[str, Position],
         audit: Audit,
     ) -> None:
-        self.audit = audit
+        self.book, self.audit = book, audit
         self.levels = {
-            name: Level(point.height, "known", None, Basis(flagged=point.flagged))
+            name: Level(point.height, "known", None, Basis(), known=point)
             for name, point in known.items()
-            if point.height is not None
         }
         lengths = set_rises(book, positions)
         for levelled in (True, False):
@@ -98,9 +109,6 @@ class Heights:
     def values(self) -> dict[str, float]:
         return {name: level.height for name, level in self.levels.items()}
 
-    def flagged(self) -> set[str]:
-        return flagged_names({name: level.basis for name, level in self.levels.items()})
-
     def _link(self, book: Book, lengths: Mapping[Sight, float]) -> None:
         for sight, length in lengths.items():
             link = self.links[sight.station].get(sight.target) or Link(sight.station)
@@ -111,7 +119,7 @@ class Heights:
             )
             link.length = max(link.length, length)
         quantity: Quantity = "double_levelling" if self.levelled else "height_closure"
-        kind = "double_levelling" if self.levelled else "double_height"
+        kind: CheckKind = "double_levelling" if self.levelled else "double_height"
         for start, links in self.links.items():
             for end, link in links.items():
                 if link.start == start and len(link.rises) > 1:
@@ -134,16 +142,16 @@ class Heights:
             for first, link in self.links[start].items():
                 if link in self.spent:
                     continue
-                route = self._closed_route(start, first, dead_ends) if may_close else [start, first]
-                if route:
-                    fresh = self._compute(route)
+                path = self._closed_path(start, first, dead_ends) if may_close else [start, first]
+                if path:
+                    fresh = self._compute(path)
                     closing += fresh
                     opening += fresh
                     if not may_close:
                         opening.appendleft(start)
                         break
 
-    def _closed_route(self, start: str, first: str, dead_ends: set[str]) -> list[str] | None:
+    def _closed_path(self, start: str, first: str, dead_ends: set[str]) -> list[str] | None:
         if first in self.levels:
             return [start, first]
         before, queue, is_tree = {first: start}, deque([] if first in dead_ends else [first]), True
@@ -151,10 +159,10 @@ class Heights:
             point = queue.popleft()
             for ahead in self.links[point]:
                 if ahead in self.levels and (point, ahead) != (first, start):
-                    route = [ahead, point]
-                    while route[-1] != first:
-                        route.append(before[route[-1]])
-                    return [start, *reversed(route)]
+                    path = [ahead, point]
+                    while path[-1] != first:
+                        path.append(before[path[-1]])
+                    return [start, *reversed(path)]
                 if ahead not in before and ahead != start:
                     before[ahead] = point
                     queue.append(ahead)
@@ -164,12 +172,12 @@ class Heights:
             dead_ends.update(before)
         return None
 
-    def _compute(self, route: list[str]) -> list[str]:
-        links = [self.links[a][b] for a, b in pairwise(route)]
+    def _compute(self, path: list[str]) -> list[str]:
+        links = [self.links[a][b] for a, b in pairwise(path)]
         self.spent.update(links)
-        start, end = self.levels[route[0]], self.levels.get(route[-1])
-        rises = [link.rise_from(name) for link, name in zip(links, route, strict=False)]
-        basis = Basis(dict.fromkeys(p for p in (route[0], route[-1]) if p in self.levels))
+        start, end = self.levels[path[0]], self.levels.get(path[-1])
+        rises = [link.rise_from(name) for link, name in zip(links, path, strict=False)]
+        basis = Basis(dict.fromkeys(p for p in (path[0], path[-1]) if p in self.levels))
         basis.confirming = [check for link in links for check in link.checks]
         if end:
             misclosure, lengths = (
@@ -185,19 +193,35 @@ class Heights:
                 rise + misclosure * w / sum(weights) for rise, w in zip(rises, weights, strict=True)
             ]
             sights = [sight for link in links for sight in link.sights]
-            subject = route_name(route)
-            kind: Quantity = "levelling_closure" if self.levelled else "height_closure"
+            subject = path_name(path)
+            kind: Literal["levelling_closure", "height_closure"] = (
+                "levelling_closure" if self.levelled else "height_closure"
+            )
             check = self.audit.by_rule(
                 kind, kind, subject, misclosure, sights, s=sum(lengths) if all(lengths) else None
             )
             basis.confirming.append(check)
-            for level in (start, end) if len(route) == 2 else ():
-                level.basis.checks += [check] if level.origin else []
-        fresh = route[1 : -1 if end else None]
+            for level in (start, end) if len(path) == 2 else ():
+                level.basis.checks += [check] if level.is_computed else []
+        fresh = path[1 : -1 if end else None]
         method = "levelling" if self.levelled else "trigonometric height"
+        basis.checks, on_positions = self._behind_zenith_angles(links)
         for name, link, rise in zip(fresh, links, accumulate(rises), strict=False):
-            own = Basis(dict(basis.depends_on), [], list(basis.confirming))
+            own = Basis(dict(basis.depends_on), list(basis.checks), list(basis.confirming))
             self.levels[name] = Level(
-                start.height + rise, method, link.sights[0], own, start.assumed
+                start.height + rise, method, link.sights[0], own, start.assumed, None, on_positions
             )
         return fresh
+
+    def _behind_zenith_angles(self, links: list[Link]) -> tuple[list[Check], list[str]]:
+        """Return the checks on the angles and lengths of these rises, and the positions used."""
+        checks, positions = list[Check](), list[str]()
+        for sight in (s for link in links for s in link.sights if s.height_difference is None):
+            reduced = self.book.reductions[sight]
+            ray_checks = reduced.ray.checks if reduced.ray else []
+            checks += [check for check in ray_checks if check.kind == "zenith_face_difference"]
+            if reduced.side:
+                checks += reduced.side.checks
+            else:
+                positions += [sight.station, sight.target]
+        return list(dict.fromkeys(checks)), positions

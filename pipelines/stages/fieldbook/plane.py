@@ -11,8 +11,7 @@ from geodcore.reductions import LineReduction, reduce_lines
 from geodcore.sights import height_scale
 from pipelines.reference.system import System
 from pipelines.stages.fieldbook.book import Book
-from pipelines.stages.result import Result
-from schemas.job import Settings
+from schemas.message import Message
 
 
 def reduce_to_plane(
@@ -20,18 +19,15 @@ def reduce_to_plane(
     positions: Mapping[str, Position],
     heights: Mapping[str, float],
     system: System | None,
-    settings: Settings,
-    result: Result,
 ) -> None:
     """Set the reductions of all sides and rays, from approximate positions and heights."""
+    settings = book.settings
     sides = book.all_sides() + [line.side for line in book.lines]
     typical = fmean(heights.values()) if heights else None
     if settings.mean_height is not None:
         heights, typical = {}, settings.mean_height
     if sides and typical is None:
-        result.note(
-            "assumed: the ground lies on the ellipsoid, as no height is known; see mean_height"
-        )
+        book.notes.append(Message("ground_on_ellipsoid"))
     for side in sides if typical is not None else ():
         height = fmean([heights[end] for end in side.ends if end in heights] or [typical or 0.0])
         side.height_scale = height_scale(height + settings.geoid_height)

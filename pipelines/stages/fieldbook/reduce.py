@@ -10,42 +10,43 @@ from geodcore.angles import DEGREE, GON, mean_angle, signed, spread
 from pipelines.readers.records import Sight
 from pipelines.reference.system import System
 from pipelines.stages.audit import Audit
-from pipelines.stages.fieldbook.book import Book, MeasuredLine, Ray, Reductions, Setup, Side
-from pipelines.stages.result import Result
-from schemas.job import Settings
-from schemas.tables import REJECTED
+from pipelines.stages.fieldbook.book import (
+    Book,
+    MeasuredLine,
+    Ray,
+    Reductions,
+    Setup,
+    Side,
+    TraverseName,
+)
+from schemas.job import SurveySettings
+from schemas.message import Message
 
 
 def reduce_sights(
-    sights: Sequence[Sight], system: System | None, audit: Audit, result: Result
+    sights: Sequence[Sight], system: System | None, settings: SurveySettings, audit: Audit
 ) -> Book:
-    curved = system is not None or "refraction" in audit.settings.model_fields_set
-    book = Book(audit.settings.refraction if curved else None)
+    curved = system is not None or "refraction" in settings.model_fields_set
+    book = Book(settings, settings.refraction if curved else None)
     book.reductions = {sight: Reductions() for sight in sights}
-    _group(book, [s for s in sights if s.line_end is None and s.level_length is None], result)
-    unusable = []
+    _group(book, [s for s in sights if s.line_end is None and s.level_length is None])
     for setup in book.all_setups():
         for ray in setup.rays.values():
             _mean_zenith(book, ray, audit)
             own = (sight for sight in ray.sights if sight.target == ray.target)
-            unusable += [s for s in own if not _horizontal(book, s, ray, audit.settings)]
-            _mean_bearing(ray, audit)
+            book.unreduced += [s for s in own if not _horizontal(book, s, ray, settings)]
+            _mean_bearing(ray, settings, audit)
         _mean_directions(book, setup, audit)
     _sides(book, audit)
-    _measured_lines(book, [sight for sight in sights if sight.line_end], audit.settings)
-    reason = "the slope distance has no zenith angle or fitting height difference; add one"
-    result.add(
-        REJECTED,
-        ({"file": s.file, "line": s.line, "text": s.original, "reason": reason} for s in unusable),
-    )
+    _measured_lines(book, [sight for sight in sights if sight.line_end], settings)
     return book
 
 
-def _group(book: Book, sights: Sequence[Sight], result: Result) -> None:
+def _group(book: Book, sights: Sequence[Sight]) -> None:
     """Sort sights into set-ups. The angles from one backsight share a circle with it at zero."""
     scattered = _scattered_files(sights)
     for file in sorted(scattered):
-        result.note(f"assumed: {file} is not in the order of its set-ups, and each station has one")
+        book.notes.append(Message("book_not_in_order", file=file))
     setups: dict[tuple[str, str, str, str | None], Setup] = {}
     for sight in sights:
         key = (
@@ -101,14 +102,14 @@ def _mean_zenith(book: Book, ray: Ray, audit: Audit) -> None:
         )
 
 
-def _taped(length: float, sight: Sight, settings: Settings) -> float:
+def _taped(length: float, sight: Sight, settings: SurveySettings) -> float:
     """Return the tape's correction, which is zero unless a calibration or temperature is given."""
     calibration = (settings.tape_true_length or settings.tape_length) / settings.tape_length
     warming = 0.0 if sight.temperature is None else sight.temperature - settings.tape_temperature
     return formulae.tape_correction(length, calibration, settings.tape_expansion, warming)
 
 
-def _horizontal(book: Book, sight: Sight, ray: Ray, settings: Settings) -> bool:
+def _horizontal(book: Book, sight: Sight, ray: Ray, settings: SurveySettings) -> bool:
     """Reduce a sight's distance. Return False if it has one that cannot be reduced."""
     reduced, read = book.reductions[sight], sight.distance or sight.slope_distance
     if read is None:
@@ -129,10 +130,10 @@ def _horizontal(book: Book, sight: Sight, ray: Ray, settings: Settings) -> bool:
     return True
 
 
-def _mean_bearing(ray: Ray, audit: Audit) -> None:
+def _mean_bearing(ray: Ray, settings: SurveySettings, audit: Audit) -> None:
     bearings = [s.bearing for s in ray.sights if s.bearing is not None and s.target == ray.target]
     if bearings:
-        ray.bearing, declination = mean_angle(bearings), audit.settings.declination_deg
+        ray.bearing, declination = mean_angle(bearings), settings.declination_deg
         ray.declination = None if declination is None else declination * DEGREE
         if len(bearings) > 1 and declination is None:
             subject = f"{ray.setup.station} > {ray.target}"
@@ -205,7 +206,9 @@ def _sides(book: Book, audit: Audit) -> None:
             )
             book.sides[sight.station][sight.target] = book.sides[sight.target][sight.station] = side
             side.sights.append(sight)
-            side.traverse, reduced.side = side.traverse or sight.traverse, side
+            reduced.side = side
+            if sight.traverse and not side.traverse:
+                side.traverse = TraverseName(sight.traverse, sight.file)
     for side in book.all_sides():
         lengths = [(s.station, book.reductions[s].horizontal or 0.0) for s in side.sights]
         each_way = ([d for station, d in lengths if station == end] for end in side.ends)
@@ -224,7 +227,7 @@ def _sides(book: Book, audit: Audit) -> None:
             )
 
 
-def _measured_lines(book: Book, sights: Sequence[Sight], settings: Settings) -> None:
+def _measured_lines(book: Book, sights: Sequence[Sight], settings: SurveySettings) -> None:
     groups: dict[tuple[str, str, str], list[Sight]] = defaultdict(list)
     for sight in sights:
         groups[sight.file, sight.station, sight.line_end or ""].append(sight)

@@ -4,24 +4,17 @@ import cmath
 import math
 from collections.abc import Iterator
 from itertools import combinations
-from typing import NamedTuple
 
 from geodcore import intersections
 from geodcore.intersections import Anchor, Anchors
 from geodcore.plane import Position
-from pipelines.readers.records import Sight
+from pipelines.stages.audit import CheckKind
 from pipelines.stages.fieldbook.book import Ray, Side
-from pipelines.stages.fieldbook.routes import leads_on
-from pipelines.stages.fieldbook.survey import Basis, Fix, Survey
+from pipelines.stages.fieldbook.paths import leads_on
+from pipelines.stages.fieldbook.survey import Basis, Determination, Fix, Survey
+from schemas.message import Message
 
 _MOST_CUT_RAYS = 12
-
-
-class _Candidate(NamedTuple):
-    method: str
-    position: Position
-    known: list[str]
-    sight: Sight
 
 
 class _Evidence:
@@ -68,20 +61,20 @@ class _Evidence:
             *self.sides.values(),
         ]
 
-    def candidates(self) -> list[_Candidate]:
+    def candidates(self) -> list[Determination]:
         """Return every single determination, the strongest kinds first."""
         found = [*self._free_stations(), *self._polar()]
         if not found:
             found = list(self._resections())
         return found + list(self._cuts()) or list(self._arcs())
 
-    def _polar(self) -> Iterator[_Candidate]:
+    def _polar(self) -> Iterator[Determination]:
         for known, ray, (origin, bearing) in self.rays:
             if known in self.sides:
                 position = origin + cmath.rect(self.sides[known].length, bearing)
-                yield _Candidate("polar", position, [known], ray.sights[0])
+                yield Determination(self.name, "polar", position, [known], ray.sights[0])
 
-    def _free_stations(self) -> Iterator[_Candidate]:
+    def _free_stations(self) -> Iterator[Determination]:
         for rays in self.rounds:
             measured = [ray for ray in rays if ray.target in self.sides]
             polar = [cmath.rect(self.sides[r.target].length, r.grid_direction) for r in measured]
@@ -90,21 +83,24 @@ class _Evidence:
                 len(measured) > 1
                 and (position := intersections.free_station(targets, polar)) is not None
             ):
-                yield _Candidate(
-                    "free station", position, [r.target for r in measured], rays[0].sights[0]
+                yield Determination(
+                    self.name,
+                    "free station",
+                    position,
+                    [r.target for r in measured],
+                    rays[0].sights[0],
                 )
 
-    def _cuts(self) -> Iterator[_Candidate]:
+    def _cuts(self) -> Iterator[Determination]:
         for (a, ray, first), (b, _, second) in combinations(self.rays[:_MOST_CUT_RAYS], 2):
             if a == b:
                 continue
             if (position := intersections.forward_intersection(first, second)) is not None:
-                yield _Candidate("intersection", position, [a, b], ray.sights[0])
+                yield Determination(self.name, "intersection", position, [a, b], ray.sights[0])
             else:
-                self._blocked(f"the rays from {a} and {b} are nearly parallel or do not meet")
-        for (
-            rays
-        ) in self.rounds:  # a ray to the point also orients a set-up on it (Seitwärtsschnitt)
+                self._blocked(Message("obstacle_parallel_rays", first=a, second=b))
+        # A ray to the new point also orients a set-up on it (Seitwärtsschnitt).
+        for rays in self.rounds:
             for known, _, anchor in self.rays if len(self.origins) == 1 else ():
                 back = next((ray for ray in rays if ray.target == known), None)
                 for other in (ray for ray in rays if back and ray is not back):
@@ -113,24 +109,27 @@ class _Evidence:
                         anchor, (self.place(other.target), bearing)
                     )
                     if position is not None:
-                        yield _Candidate(
-                            "intersection", position, [known, other.target], other.sights[0]
+                        yield Determination(
+                            self.name,
+                            "intersection",
+                            position,
+                            [known, other.target],
+                            other.sights[0],
                         )
 
-    def _resections(self) -> Iterator[_Candidate]:
+    def _resections(self) -> Iterator[Determination]:
         for rays in (rays for rays in self.rounds if len(rays) > 2):
             position = intersections.resection(
                 [(self.place(r.target), r.grid_direction) for r in rays]
             )
             if position is not None:
-                yield _Candidate("resection", position, [r.target for r in rays], rays[0].sights[0])
-            else:
-                self._blocked(
-                    "it lies on or near the danger circle through its targets, "
-                    "or a direction is wrong"
+                yield Determination(
+                    self.name, "resection", position, [r.target for r in rays], rays[0].sights[0]
                 )
+            else:
+                self._blocked(Message("obstacle_danger_circle"))
 
-    def _arcs(self) -> Iterator[_Candidate]:
+    def _arcs(self) -> Iterator[Determination]:
         """Two circles cut twice. Another observation, or the column `side`, must choose."""
         anchors = self.anchors()
         for (a, first), (b, second) in combinations(list(self.sides.items())[:_MOST_CUT_RAYS], 2):
@@ -138,20 +137,22 @@ class _Evidence:
                 (self.place(a), first.length), (self.place(b), second.length)
             )
             if both is None:
-                self._blocked(f"the distances from {a} and {b} do not meet")
+                self._blocked(Message("obstacle_arcs_apart", first=a, second=b))
                 continue
             left, right = (math.hypot(*(row[0] for row in anchors.misfits(p))) for p in both)
             stated = next((s.side for s in first.sights + second.sights if s.side), None)
             if max(left, right) > 5 * min(left, right) + 0.02 * abs(both[0] - both[1]) + 0.1:
-                yield _Candidate("arc section", both[right < left], [a, b], first.sights[0])
-            elif stated:
-                yield _Candidate("arc section", both[stated == "right"], [a, b], first.sights[0])
-            else:
-                self._blocked(
-                    f"it may lie left or right of {a} > {b}, which a column `side` can say"
+                yield Determination(
+                    self.name, "arc section", both[right < left], [a, b], first.sights[0]
                 )
+            elif stated:
+                yield Determination(
+                    self.name, "arc section", both[stated == "right"], [a, b], first.sights[0]
+                )
+            else:
+                self._blocked(Message("obstacle_left_or_right", first=a, second=b))
 
-    def _blocked(self, reason: str) -> None:
+    def _blocked(self, reason: Message) -> None:
         self.survey.obstacles[self.name] = reason
 
 
@@ -168,7 +169,7 @@ def determine(survey: Survey, name: str, *, spare_traverses: bool) -> None:
         evidence.sides = {k: side for k, side in evidence.sides.items() if k in evidence.origins}
     anchors = evidence.anchors()
     reach = max(
-        abs(evidence.place(known) - first.position) for c in candidates for known in c.known
+        abs(evidence.place(known) - first.position) for c in candidates for known in c.known_points
     )
     position, sigma = anchors.best_fit(
         first.position, survey.direction_sigma(), survey.distance_sigma(reach)
@@ -182,23 +183,10 @@ def determine(survey: Survey, name: str, *, spare_traverses: bool) -> None:
         sights = [first.sight, *(s for observation in observations for s in observation.sights)]
         polar = [c.position for c in candidates if c.method == "polar"]
         spread = max([*misfits, *(abs(a - b) for a, b in combinations(polar, 2))])
-        kind = "determined_twice" if len(polar) > 1 else "point_misfit"
+        kind: CheckKind = "determined_twice" if len(polar) > 1 else "point_misfit"
         basis.confirming.append(
             survey.audit.by_rule(kind, "position", name, spread, sights, s=reach)
         )
         sigma = max(sigma, math.hypot(*misfits) / math.sqrt(len(misfits)))
     survey.fix(name, Fix(position, first.method, first.sight, basis, sigma))
-    survey.determinations += [
-        {
-            "point": name,
-            "method": c.method,
-            "known_points": c.known,
-            "source_easting": c.position.imag,
-            "source_northing": c.position.real,
-            "deviation_m": abs(c.position - position),
-            "file": c.sight.file,
-            "line": c.sight.line,
-        }
-        for c in candidates
-        if len(candidates) > 1
-    ]
+    survey.determinations += candidates if len(candidates) > 1 else []

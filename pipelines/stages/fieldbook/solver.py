@@ -4,7 +4,7 @@ from collections import defaultdict, deque
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from pipelines.stages.fieldbook import chains, routes, single_points, traverses
+from pipelines.stages.fieldbook import chains, paths, single_points, traverses
 from pipelines.stages.fieldbook.book import MeasuredLine
 from pipelines.stages.fieldbook.survey import Survey
 
@@ -15,14 +15,14 @@ _Method = Callable[[str], None]
 def solve(survey: Survey) -> None:
     def traverse(*, named: bool, oriented: bool) -> _Method:
         def method(start: str) -> None:
-            for route in routes.closed_routes(survey, start, named=named, oriented=oriented):
-                traverses.compute(survey, route)
+            for path in paths.closed_paths(survey, start, named=named, oriented=oriented):
+                traverses.compute(survey, path)
 
         return method
 
     def open_traverse(start: str) -> None:
-        for route in routes.open_routes(survey, start):
-            traverses.compute(survey, route)
+        for path in paths.open_paths(survey, start):
+            traverses.compute(survey, path)
 
     _work_off(
         survey,
@@ -37,8 +37,8 @@ def solve(survey: Survey) -> None:
             partial(single_points.determine, survey, spare_traverses=False),
         ],
     )
-    for route in routes.floating_rings(survey):
-        traverses.compute(survey, route)
+    for path in paths.floating_rings(survey):
+        traverses.compute(survey, path)
 
 
 def approximate(survey: Survey) -> None:

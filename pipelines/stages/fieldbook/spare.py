@@ -2,14 +2,15 @@
 
 from geodcore.angles import signed
 from geodcore.plane import bearing
-from pipelines.stages.audit import Check
+from pipelines.stages.audit import Acceptances, Check
 from pipelines.stages.fieldbook.book import Ray, Setup
 from pipelines.stages.fieldbook.survey import Survey
+from schemas.message import Message
 
 
-def check_spare(survey: Survey) -> None:
-    """Points that are flagged already are left out, since one slip should give one finding."""
-    sound = survey.fixes.keys() - survey.flagged()
+def check_spare(survey: Survey, acceptances: Acceptances) -> None:
+    """Points that rest on a failure already are left out, so that one slip gives one finding."""
+    sound = survey.fixes.keys() - survey.doubted(acceptances)
     for side in survey.book.all_sides():
         if side not in survey.spent and all(end in sound for end in side.ends):
             start, end = (survey.fixes[name].position for name in side.ends)
@@ -31,7 +32,7 @@ def check_spare(survey: Survey) -> None:
 
 def _attach(survey: Survey, check: Check, names: tuple[str, ...]) -> None:
     for name in names:
-        if survey.fixes[name].method != "known":
+        if not survey.fixes[name].is_listed:
             survey.fixes[name].basis.confirming.append(check)
 
 
@@ -57,10 +58,8 @@ def _check_directions(survey: Survey, setup: Setup, sound: set[str]) -> None:
     sights = [*worst.sights, *(sight for _, _, ray in misses for sight in ray.sights)]
     check = survey.audit.by_rule("orientation", "position", setup.station, miss, sights, s=reach)
     if check.status == "fail":
-        targets = ", ".join(ray.target for _, _, ray in misses)
-        check.suggestion = (
-            f"the directions to {targets} do not fit the coordinates; {worst.target} fits least"
-        )
+        targets = [ray.target for _, _, ray in misses]
+        check.suggestion = Message("directions_do_not_fit", targets=targets, worst=worst.target)
         _attach(survey, check, (setup.station, worst.target))
     for basis in survey.orientations[setup].users if setup in survey.orientations else ():
         basis.checks.append(check)

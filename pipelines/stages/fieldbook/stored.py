@@ -8,9 +8,10 @@ from pipelines.readers.records import Sight
 from pipelines.stages.audit import Audit, Check
 from pipelines.stages.fieldbook.book import Book
 from pipelines.stages.fieldbook.survey import Survey
+from schemas.message import Message
 
 _LIMIT_M = 0.003
-_BASIS = "rounding of the stored readings and coordinates"
+_REASON = Message("stored_coordinates_limit")
 
 
 def check_stored(book: Book, survey: Survey, audit: Audit) -> None:
@@ -31,32 +32,36 @@ def check_stored(book: Book, survey: Survey, audit: Audit) -> None:
                 misses.append((sight, sight.stored - ours))
         for run in _runs(misses):
             first, shift = run[0][0], sum(miss for _, miss in run) / len(run)
-            subject = first.target if len(run) == 1 else f"{setup.station} from line {first.line}"
+            shots = Message("station_from_line", station=setup.station, line=first.line)
+            subject = first.target if len(run) == 1 else shots
             check = audit.by_limit(
-                "stored_coordinates", subject, abs(shift), _LIMIT_M, _BASIS, [s for s, _ in run]
+                "stored_coordinates", subject, abs(shift), _LIMIT_M, _REASON, [s for s, _ in run]
             )
             if len(run) > 1:
                 implied, check.suspect = frame.position + shift, setup.station
-                check.suggestion = (
-                    "the station seems to have changed without a record: "
-                    f"{len(run)} shots from line "
-                    f"{first.line} imply {implied.imag:.3f}, {implied.real:.3f} and not "
-                    f"{frame.position.imag:.3f}, {frame.position.real:.3f}"
+                check.suggestion = Message(
+                    "station_changed",
+                    count=len(run),
+                    line=first.line,
+                    easting=implied.imag,
+                    northing=implied.real,
+                    stated_easting=frame.position.imag,
+                    stated_northing=frame.position.real,
                 )
-            _attach(survey, check, [sight for sight, _ in run])
+            _attach(survey, check, [sight.target for sight, _ in run])
 
 
 def _check_namesakes(book: Book, survey: Survey, audit: Audit) -> None:
     for sight in book.reductions:
         if first := sight.namesake:
-            advice = f"the number has another position in {first.file}, line {first.line}"
+            advice = Message("another_position", file=first.file, line=first.line)
             check = audit.fail("duplicate_point", first.target, advice, [sight, first])
-            _attach(survey, check, [sight, first])
+            _attach(survey, check, [sight.target, first.target])
 
 
-def _attach(survey: Survey, check: Check, sights: Sequence[Sight]) -> None:
-    for sight in sights:
-        if (fix := survey.fixes.get(sight.target)) and fix.origin:
+def _attach(survey: Survey, check: Check, names: Sequence[str]) -> None:
+    for name in names:
+        if (fix := survey.fixes.get(name)) and fix.sight:
             fix.basis.checks.append(check)
 
 

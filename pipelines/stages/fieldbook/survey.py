@@ -4,47 +4,82 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import NamedTuple
 
 from geodcore.angles import GON, mean_angle
 from geodcore.plane import Position, bearing
 from geodcore.traverse import Solution, Traverse
 from pipelines.readers.records import Sight
-from pipelines.stages.audit import Audit, Check, short_hash
+from pipelines.stages.audit import Acceptances, Audit, Check
 from pipelines.stages.fieldbook.book import Book, Ray, Setup, Side
-from pipelines.stages.known import Known
+from pipelines.stages.items import Entry, reached
+from pipelines.stages.known import KnownPosition
+from schemas.identity import PointId, short_hash
+from schemas.message import Message
 
 _SAME_STATION_M, _ROUNDING_M = 0.1, 0.002
 
 
 @dataclass(slots=True, eq=False)
 class Basis:
-    """What a value rests on. A `confirming` check that passes makes it `ok`."""
+    """What a value rests on: other points by name, and checks.
+
+    Any of the checks flags the value by failing. A `confirming` one also makes it `ok` by passing.
+    """
 
     depends_on: dict[str, None] = field(default_factory=dict)
     checks: list[Check] = field(default_factory=list)
     confirming: list[Check] = field(default_factory=list)
-    flagged: bool = False
 
 
 @dataclass(slots=True, eq=False)
 class Fix:
-    """A point's position. `origin` is the sight that gave it, and None for a known point."""
+    """A point's position. A new point has the `sight` that gave it, and any other is `known`."""
 
     position: Position
     method: str
-    origin: Sight | None
+    sight: Sight | None
     basis: Basis
     sigma: float = 0.0
+    known: KnownPosition | None = None
+
+    @property
+    def is_listed(self) -> bool:
+        """A listed point counts as given, so no check of a survey flags it."""
+        return self.known is not None and self.known.origin == "list"
+
+    @property
+    def is_computed(self) -> bool:
+        """Whether this survey or an earlier one computed it."""
+        return self.known is None or self.known.origin == "survey"
+
+    @property
+    def is_station(self) -> bool:
+        """Whether only an instrument's own station coordinates give it."""
+        return self.known is not None and self.known.origin == "station"
 
 
 @dataclass(slots=True, eq=False)
 class Orientation:
-    """`value` + direction is a bearing. `users` rest on it. The instrument's has no `rays`."""
+    """What is added to a set-up's directions to give bearings (Abriss).
+
+    `rays` are the sights that it was found from; there are none if the instrument stated it.
+    `users` are the results that were computed with it, and that a failed orientation flags.
+    """
 
     value: float
     rays: list[Ray]
     users: list[Basis] = field(default_factory=list)
+
+
+class Determination(NamedTuple):
+    """One of several ways in which a point can be fixed, such as one cut of two rays."""
+
+    point: str
+    method: str
+    position: Position
+    known_points: list[str]
+    sight: Sight
 
 
 @dataclass(slots=True, eq=False)
@@ -53,7 +88,7 @@ class ComputedTraverse:
 
     name: str
     kind: str
-    route: list[str]
+    stations: list[str]
     sides: list[Side]
     rays: list[list[Ray]]
     observed: Traverse | None
@@ -64,47 +99,33 @@ class ComputedTraverse:
     @property
     def traverse_id(self) -> str:
         first = self.sides[0].sights[0]
-        return short_hash(first.file, first.line, *self.route)
-
-
-def flagged_names(bases: Mapping[str, Basis]) -> set[str]:
-    """Return the points that rest on a failed check, directly or through others."""
-    dependents = defaultdict(list)
-    for name, basis in bases.items():
-        for parent in basis.depends_on:
-            dependents[parent].append(name)
-    todo = [
-        n for n, b in bases.items() if b.flagged or any(c.blocks for c in b.checks + b.confirming)
-    ]
-    flagged = set(todo)
-    while todo:
-        fresh = set(dependents[todo.pop()]) - flagged
-        flagged |= fresh
-        todo += fresh
-    return flagged
+        return short_hash(first.file, first.line, *self.stations)
 
 
 class Survey:
-    def __init__(self, book: Book, known: Mapping[str, Known], audit: Audit) -> None:
+    def __init__(self, book: Book, known: Mapping[str, KnownPosition], audit: Audit) -> None:
         self.book, self.audit = book, audit
         self.fixes: dict[str, Fix] = {}
         self.orientations: dict[Setup, Orientation] = {}
         self.spent: set[Ray | Side] = set()
         """Observations that a fix has used up or checked, so that they are no further check."""
         self.traverses: list[ComputedTraverse] = []
-        self.determinations: list[dict[str, Any]] = []
-        self.obstacles: dict[str, str] = {}
+        self.determinations: list[Determination] = []
+        self.obstacles: dict[str, Message] = {}
+        """Why a method could not fix a point."""
         self.order: list[str] = []
         for name, point in known.items():
-            if point.position is not None:
-                method = "station" if point.own else "known"
-                self.fix(
-                    name,
-                    Fix(point.position, method, None, Basis(flagged=point.flagged), point.sigma),
-                )
+            self._take(name, point)
         for setup in book.all_setups():
             if setup.frame and setup.station not in self.fixes:
-                self.fix(setup.station, Fix(setup.frame.position, "station", None, Basis()))
+                # No entry stands for such a station, but a check on it must reach its shots.
+                first = next(iter(setup.rays.values())).sights[0]
+                entry = Entry(first.file, 0, PointId(*audit.locality, setup.station))
+                point = KnownPosition(setup.frame.position, "station", item=entry.position)
+                self._take(setup.station, point)
+
+    def _take(self, name: str, known: KnownPosition) -> None:
+        self.fix(name, Fix(known.position, "known", None, Basis(), known.sigma, known))
 
     def fix(self, name: str, fix: Fix) -> None:
         parents = [self.fixes[parent].sigma for parent in fix.basis.depends_on]
@@ -115,13 +136,21 @@ class Survey:
     def positions(self) -> dict[str, Position]:
         return {name: fix.position for name, fix in self.fixes.items()}
 
-    def flagged(self) -> set[str]:
-        return flagged_names({name: fix.basis for name, fix in self.fixes.items()})
+    def doubted(self, acceptances: Acceptances) -> set[str]:
+        """Return the points that a failed check has reached so far."""
+        dependents, failed = defaultdict(list), []
+        for name, fix in self.fixes.items():
+            for parent in fix.basis.depends_on:
+                dependents[parent].append(name)
+            checks = fix.basis.checks + fix.basis.confirming
+            if (fix.known and fix.known.is_doubted) or any(map(acceptances.leave_open, checks)):
+                failed.append(name)
+        return set(reached(failed, dependents))
 
     def origin(self, setup: Setup) -> Position:
-        """An instrument may give one station new coordinates at each set-up."""
+        """Return where a set-up stood. An instrument may restate its station at each set-up."""
         fix = self.fixes[setup.station]
-        return setup.frame.position if setup.frame and fix.method == "station" else fix.position
+        return setup.frame.position if setup.frame and fix.is_station else fix.position
 
     def orientation(self, setup: Setup) -> Orientation | None:
         """Orient a set-up (Abriss) on what is known when it is first needed."""
@@ -139,7 +168,8 @@ class Survey:
             if r.target in fixes and fixes[r.target].position != origin
         ]
         if frame and frame.orientation is not None:
-            # Stored results prove that the instrument was oriented; else its word is a last resort.
+            # The instrument's orientation is taken if its stored results show that it worked with
+            # it on this very station, or if no known target was sighted.
             proven = any(s.stored is not None for ray in setup.rays.values() for s in ray.sights)
             gap = abs(frame.position - origin)
             if gap <= _SAME_STATION_M and (not rays or (proven and gap <= _ROUNDING_M)):
@@ -178,12 +208,12 @@ class Survey:
             basis.depends_on |= dict.fromkeys(name for name in names if name in self.fixes)
 
     def direction_sigma(self) -> float:
-        """The setting, or a third of what the rule allows, as old rules go with old tools."""
+        """Return the setting, or a third of the rule's limit, which suits the tools of its day."""
         limit = self.audit.rule.angular_closure
         allowed = limit.evaluate(1000.0, 1) / 3 if limit else 0.0
-        return max(self.audit.settings.direction_sigma_mgon / 1000, allowed) * GON
+        return max(self.book.settings.direction_sigma_mgon / 1000, allowed) * GON
 
     def distance_sigma(self, length: float) -> float:
-        settings, limit = self.audit.settings, self.audit.rule.length
+        settings, limit = self.book.settings, self.audit.rule.length
         stated = settings.distance_sigma_mm / 1000 + settings.distance_sigma_ppm * 1e-6 * length
         return max(stated, limit.evaluate(length) / 3 if limit else 0.0)

@@ -1,7 +1,8 @@
 """A finished computation as tables."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import pyarrow as pa
@@ -10,12 +11,15 @@ from geodcore.angles import GON, mean_angle, signed
 from geodcore.plane import Position, bearing
 from geodcore.traverse import side_vectors
 from pipelines.readers.records import Sight
-from pipelines.reference.system import System
 from pipelines.stages.fieldbook.book import Book, Ray, Reductions
+from pipelines.stages.fieldbook.edges import record_edges
 from pipelines.stages.fieldbook.heights import Heights
 from pipelines.stages.fieldbook.survey import ComputedTraverse, Survey
-from pipelines.stages.result import Result
-from schemas.tables import DETERMINATIONS, OBSERVATIONS, POINTS, REJECTED, TRAVERSES
+from pipelines.stages.items import Entry
+from schemas.identity import Locality
+from schemas.message import Message
+from schemas.summary import AdjustmentSummary
+from schemas.tables import DETERMINATIONS, OBSERVATIONS, POINTS, REJECTED, RESIDUALS, TRAVERSES
 
 _NAMES = (
     "station",
@@ -38,31 +42,73 @@ _LENGTHS = (
 )
 
 
-def add_results(result: Result, survey: Survey, heights: Heights, system: System | None) -> None:
-    district = {"district": survey.audit.settings.district}
-    origin = district | {"source_system": system.id if system else None}
-    result.add(POINTS, (row | origin for row in _points(survey, heights)))
-    result.add(OBSERVATIONS, observations(survey.book, survey.positions(), district["district"]))
-    result.add(TRAVERSES, (row | district for t in survey.traverses for row in _form(t)))
-    result.add(DETERMINATIONS, (row | district for row in survey.determinations))
-    result.add(REJECTED, _undetermined(survey, heights))
-    sights = survey.book.reductions.items()
-    if survey.book.refraction is None and any(
-        s.zenith and reduced.rise is not None for s, reduced in sights
-    ):
-        result.note(
-            "assumed: a flat Earth, which puts a height 1 cm off at 400 m; "
-            "give a system or refraction"
-        )
+@dataclass(frozen=True)
+class Surveyed:
+    """The results of a survey, in its own plane. Its checks and edges are in its audit."""
+
+    points: pa.Table
+    observations: pa.Table
+    rejected: pa.Table
+    notes: Sequence[Message]
+    has_own_frame: bool
+    traverses: pa.Table = field(default_factory=TRAVERSES.schema.empty_table)
+    determinations: pa.Table = field(default_factory=DETERMINATIONS.schema.empty_table)
+    residuals: pa.Table = field(default_factory=RESIDUALS.schema.empty_table)
+    adjustment: AdjustmentSummary | None = None
+
+
+def tabulate(survey: Survey, heights: Heights) -> Surveyed:
+    book, locality = survey.book, survey.audit.locality
+    where = locality._asdict()
+    points = [row | where for row in _points(survey, heights)]
+    record_edges(survey, heights, {row["point"]: Entry.of(row) for row in points})
+    parents = {name for fix in survey.fixes.values() for name in fix.basis.depends_on}
+    return Surveyed(
+        points=POINTS.from_rows(points),
+        observations=observations(book, survey.positions(), locality),
+        rejected=REJECTED.concat(
+            [unreduced(book), REJECTED.from_rows(_undetermined(survey, heights))]
+        ),
+        notes=[*book.notes, *_assumptions(book, heights)],
+        has_own_frame=any(survey.fixes[name].is_station for name in parents),
+        traverses=TRAVERSES.from_rows(row | where for t in survey.traverses for row in _form(t)),
+        determinations=DETERMINATIONS.from_rows(row | where for row in _determinations(survey)),
+    )
+
+
+def unreduced(book: Book) -> pa.Table:
+    """Return the rows of `rejected` for distances that could not be used."""
+    return REJECTED.from_rows(_rejection(s, Message("slope_unreduced")) for s in book.unreduced)
+
+
+def _rejection(sight: Sight, reason: Message) -> dict[str, Any]:
+    return {"file": sight.file, "line": sight.line, "text": sight.original, "reason": reason}
+
+
+def _assumptions(book: Book, heights: Heights) -> Iterator[Message]:
+    rises = (
+        sight.zenith and reduced.rise is not None for sight, reduced in book.reductions.items()
+    )
+    if book.refraction is None and any(rises):
+        yield Message("flat_earth")
     for level in heights.levels.values():
-        if (
-            level.method == "trigonometric height"
-            and level.origin
-            and level.origin.instrument_height is None
-        ):
-            result.note(
-                f"assumed: an instrument height of zero where {level.origin.file} gives none"
-            )
+        sight = level.sight
+        if sight and level.method == "trigonometric height" and sight.instrument_height is None:
+            yield Message("no_instrument_height", file=sight.file)
+
+
+def _determinations(survey: Survey) -> Iterator[dict[str, Any]]:
+    for single in survey.determinations:
+        yield {
+            "point": single.point,
+            "method": single.method,
+            "known_points": single.known_points,
+            "source_easting": single.position.imag,
+            "source_northing": single.position.real,
+            "deviation_m": abs(single.position - survey.fixes[single.point].position),
+            "file": single.sight.file,
+            "line": single.sight.line,
+        }
 
 
 def _gon(angle: float | None) -> float | None:
@@ -70,31 +116,26 @@ def _gon(angle: float | None) -> float | None:
 
 
 def _points(survey: Survey, heights: Heights) -> Iterator[dict[str, Any]]:
-    flagged = survey.flagged(), heights.flagged()
+    """Yield a row for each point that has a new position or a new height."""
     for name in {**survey.fixes, **heights.levels}:
         fix, level = survey.fixes.get(name), heights.levels.get(name)
-        new = [part for part in (fix, level) if part and part.origin]
-        if not new or not (origin := new[0].origin):
+        new = [part for part in (fix, level) if part and part.sight]
+        if not new or not (sight := new[0].sight):
             continue
-        is_flagged = (fix in new and name in flagged[0]) or (level in new and name in flagged[1])
-        confirmed = any(
-            check.status == "pass" or check.accepted for check in new[0].basis.confirming
-        )
         checks = (
             check.check_id for part in new for check in part.basis.checks + part.basis.confirming
         )
         row = {
             "point": name,
             "height": level.height if level else None,
-            "status": "flagged" if is_flagged else "ok" if confirmed else "unchecked",
             "method": new[0].method,
-            "code": origin.code if origin.target == name else None,
+            "code": sight.code if sight.target == name else None,
             "depends_on": list({parent: 0 for part in new for parent in part.basis.depends_on}),
             "check_ids": list(dict.fromkeys(checks)),
-            "file": origin.file,
-            "line": origin.line,
+            "file": sight.file,
+            "line": sight.line,
         }
-        if fix and fix.origin:
+        if fix and fix.sight:
             row |= {
                 "easting": fix.position.imag,
                 "northing": fix.position.real,
@@ -117,29 +158,22 @@ def _undetermined(survey: Survey, heights: Heights) -> Iterator[dict[str, Any]]:
             if found or name in reported or (sight.reference and name == sight.target):
                 continue
             reported.add(name)
-            usual = (
-                "no known height leads to it"
-                if levelled
-                else "too few observations tie it to known points"
-            )
-            reason = (
-                f"point {name} cannot be determined: {survey.obstacles.get(name, usual)}; add a "
-                "known point or an observation"
-            )
-            yield {"file": sight.file, "line": sight.line, "text": sight.original, "reason": reason}
+            usual = Message("obstacle_no_height") if levelled else Message("obstacle_too_few")
+            obstacle = survey.obstacles.get(name, usual)
+            yield _rejection(sight, Message("point_undetermined", point=name, obstacle=obstacle))
 
 
 def _form(traverse: ComputedTraverse) -> Iterator[dict[str, Any]]:
     solution, observed = traverse.solution, traverse.observed
     vectors = side_vectors([side.length for side in traverse.sides], solution.bearings)
-    angles: list[float | None] = [None] * len(traverse.route)
+    angles: list[float | None] = [None] * len(traverse.stations)
     if observed:
         closing = (
             None if observed.end_bearing is None else (math.pi - observed.end_bearing) % math.tau
         )
         opening = None if observed.start_bearing is None else observed.start_bearing % math.tau
         angles = [opening, *observed.angles, observed.closing_angle or closing]
-    for k, name in enumerate(traverse.route):
+    for k, name in enumerate(traverse.stations):
         sight = traverse.sides[min(k, len(vectors) - 1)].sights[0]
         row = {
             "traverse": traverse.name,
@@ -169,10 +203,10 @@ def _form(traverse: ComputedTraverse) -> Iterator[dict[str, Any]]:
         yield row
 
 
-def as_read(sights: list[Sight], district: str) -> dict[str, Any]:
+def _as_read(sights: Sequence[Sight], locality: Locality) -> dict[str, Any]:
     """Return the columns of `observations` that need no computation."""
     return {
-        "district": district,
+        **locality._asdict(),
         **{name: [getattr(s, name) for s in sights] for name in _NAMES},
         **{f"{name}_gon": [_gon(getattr(s, name)) for s in sights] for name in _ANGLES},
         **{f"{name}_m": [getattr(s, name) for s in sights] for name in _LENGTHS},
@@ -181,12 +215,16 @@ def as_read(sights: list[Sight], district: str) -> dict[str, Any]:
     }
 
 
-def observations(book: Book, positions: Mapping[str, Position], district: str) -> pa.Table:
+def as_read(sights: Sequence[Sight], locality: Locality) -> pa.Table:
+    return OBSERVATIONS.from_columns(len(sights), **_as_read(sights, locality))
+
+
+def observations(book: Book, positions: Mapping[str, Position], locality: Locality) -> pa.Table:
     residuals = _direction_residuals(book, positions)
-    reduced = OBSERVATIONS.from_rows(
+    table = OBSERVATIONS.from_rows(
         _reduced(reduced, positions, residuals) for reduced in book.reductions.values()
     )
-    return OBSERVATIONS.with_columns(reduced, **as_read(list(book.reductions), district))
+    return OBSERVATIONS.with_columns(table, **_as_read(list(book.reductions), locality))
 
 
 def _direction_residuals(book: Book, positions: Mapping[str, Position]) -> dict[Ray, float]:

@@ -3,30 +3,33 @@
 import math
 from dataclasses import replace
 from itertools import accumulate, pairwise
+from typing import Literal, TypeAlias
 
 from geodcore import traverse
 from geodcore.angles import DEGREE, GON
 from geodcore.traverse import Solution, Traverse
 from pipelines.stages.audit import Check
 from pipelines.stages.fieldbook.book import Ray, Side
-from pipelines.stages.fieldbook.routes import Route, is_oriented, route_name
+from pipelines.stages.fieldbook.paths import TraversePath, is_oriented, path_name
 from pipelines.stages.fieldbook.survey import Basis, ComputedTraverse, Fix, Survey
-from schemas.catalogue import Quantity
+from schemas.message import Message
 
+_Closure: TypeAlias = Literal[
+    "angular_closure", "linear_closure", "along_closure", "across_closure"
+]
 _JUNG_MU = 0.01
 """Jung's constant for taped sides: their deviation is 0.01·√s metres."""
 
 
-def compute(survey: Survey, route: Route) -> None:
-    points, book = route.points, survey.book
+def compute(survey: Survey, path: TraversePath) -> None:
+    points, book = path.points, survey.book
     closed = points[-1] in survey.fixes or points[-1] == points[0]
     backwards = _runs_against_the_book(survey, points)
     if (
         backwards
         and closed
         and (
-            route.compass
-            or is_oriented(survey, *points[:-3:-1]) >= is_oriented(survey, *points[:2])
+            path.compass or is_oriented(survey, *points[:-3:-1]) >= is_oriented(survey, *points[:2])
         )
     ):
         points, backwards = points[::-1], False
@@ -37,16 +40,16 @@ def compute(survey: Survey, route: Route) -> None:
         if closed
         else None
     )
-    if route.compass:
+    if path.compass:
         observed, (solution, rays) = None, _compass(survey, points, sides, start, end)
     else:
         observed, rays = _observe(
             survey, points, Traverse(start, end, [s.length for s in sides], [])
         )
         solution = traverse.solve(observed)
-    name = route.name or route_name(points)
-    if route.name and any(
-        s.traverse == name and s in survey.spent
+    name = path.name.name if path.name else path_name(points)
+    if path.name and any(
+        s.traverse == path.name and s in survey.spent
         for p in (points[0], points[-1])
         for s in book.sides[p].values()
     ):
@@ -71,8 +74,7 @@ def compute(survey: Survey, route: Route) -> None:
     ):
         _fix_stations(survey, computed)
     else:
-        obstacle = "its ring has no known point with an orientation"
-        survey.obstacles |= dict.fromkeys(points, obstacle)
+        survey.obstacles |= dict.fromkeys(points, Message("obstacle_floating_ring"))
 
 
 def _runs_against_the_book(survey: Survey, points: list[str]) -> bool:
@@ -124,7 +126,7 @@ def _compass(
     survey: Survey, points: list[str], sides: list[Side], start: complex, end: complex | None
 ) -> tuple[Solution, list[list[Ray]]]:
     found = [survey.book.bearing(a, b) or (0.0, []) for a, b in pairwise(points)]
-    lengths, stated = [side.length for side in sides], survey.audit.settings.compass_sigma_deg
+    lengths, stated = [side.length for side in sides], survey.book.settings.compass_sigma_deg
     solution = traverse.solve_compass(
         start,
         end,
@@ -153,7 +155,7 @@ def _checks(survey: Survey, computed: ComputedTraverse) -> list[Check]:
     sights = sorted(
         sights + [s for side in computed.sides for s in side.sights], key=lambda s: (s.file, s.line)
     )
-    values: dict[Quantity, float | None] = {
+    values: dict[_Closure, float | None] = {
         "angular_closure": None if solution.angular is None else solution.angular / GON,
         "linear_closure": None if solution.linear is None else abs(solution.linear),
         "along_closure": solution.along,
@@ -167,7 +169,7 @@ def _checks(survey: Survey, computed: ComputedTraverse) -> list[Check]:
             value,
             sights,
             s=sum(side.length for side in computed.sides),
-            n=len(observed.closed_stations() if observed else computed.route),
+            n=len(observed.closed_stations() if observed else computed.stations),
             span=abs(solution.positions[-1] - solution.positions[0]),
         )
         for kind, value in values.items()
@@ -180,7 +182,7 @@ def _fix_stations(survey: Survey, computed: ComputedTraverse) -> None:
     solution, is_open = computed.solution, computed.kind == "open"
     run = list(accumulate(side.length for side in computed.sides))
     taped = list(accumulate(survey.distance_sigma(side.length) ** 2 for side in computed.sides))
-    for k, name in enumerate(computed.route[1 : None if is_open else -1]):
+    for k, name in enumerate(computed.stations[1 : None if is_open else -1]):
         # Errors add up along an open traverse, and in a closed one are largest midway.
         share = 1.0 if is_open else run[k] / run[-1] * (1 - run[k] / run[-1])
         last = k if is_open else len(run) - 1
@@ -193,7 +195,7 @@ def _fix_stations(survey: Survey, computed: ComputedTraverse) -> None:
             swing = _JUNG_MU * math.sqrt(run[last])
         variance = share * max(taped[last] + swing**2, abs(solution.linear or 0) ** 2)
         sights = computed.sides[k].sights
-        origin = next((s for s in sights if s.target == name), sights[0])
+        sight = next((s for s in sights if s.target == name), sights[0])
         method = (
             "open traverse"
             if is_open
@@ -202,7 +204,7 @@ def _fix_stations(survey: Survey, computed: ComputedTraverse) -> None:
             else "traverse"
         )
         own = Basis(dict(basis.depends_on), list(basis.checks), list(basis.confirming))
-        survey.fix(name, Fix(solution.positions[k + 1], method, origin, own, math.sqrt(variance)))
+        survey.fix(name, Fix(solution.positions[k + 1], method, sight, own, math.sqrt(variance)))
         for ray in computed.rays[0] + computed.rays[-1]:
             if ray.setup in survey.orientations:
                 survey.orientations[ray.setup].users.append(own)

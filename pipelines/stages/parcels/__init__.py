@@ -1,29 +1,108 @@
 """Parcels: their areas, their checks, and their cut with the soil valuation."""
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 import shapely
 
-from pipelines.readers import Reading
+from pipelines.readers.records import Tract
 from pipelines.reference.catalogue import Catalogue
-from pipelines.reference.system import System
+from pipelines.reference.conversion import Conversion
+from pipelines.reference.system import LOCAL, System
 from pipelines.stages.audit import Audit
 from pipelines.stages.parcels.areas import measure
-from pipelines.stages.parcels.outlines import Outline
+from pipelines.stages.parcels.outlines import BoundaryPoints, Outline, place_outlines
 from pipelines.stages.parcels.valuation import value_parcels
-from pipelines.stages.result import Result
-from schemas.decisions import Decision
-from schemas.job import Settings
+from pipelines.stages.placement import Placement
+from pipelines.stages.transform import Transformation
+from schemas.identity import Locality
+from schemas.job import ConversionSettings, RuleSettings
+from schemas.message import Message
+from schemas.parts import Route, SecondComputation
 from schemas.tables import PARCELS, VALUATIONS
 
 _SLIVER_WIDTH_M = 0.002
-_OVERLAP_BASIS = "an overlap that is on average wider than 2 mm"
 
 
-def check_parcels(outlines: Sequence[Outline], target: System) -> Result:
-    """Each outline's checks go to its own audit, which the caller collects."""
+class Register(NamedTuple):
+    """The tracts of one file. It has a placement if they bring their own coordinates."""
+
+    file: str
+    tracts: Sequence[Tract]
+    locality: Locality
+    settings: RuleSettings
+    placement: Placement | None
+
+
+@dataclass(frozen=True)
+class MeasuredParcels:
+    """`parcels` have no status yet. There is an audit for each file and locality."""
+
+    parcels: pa.Table
+    valuations: pa.Table
+    audits: list[Audit]
+    second_computations: list[SecondComputation]
+
+
+def boundary_names(registers: Sequence[Register]) -> pa.Array:
+    tracts = (tract for register in registers for tract in register.tracts)
+    names = {name for tract in tracts for ring in tract.boundary for name in ring}
+    return pa.array(sorted(names), pa.string())
+
+
+def measure_parcels(
+    registers: Sequence[Register], points: pa.Table | None, target: System, catalogue: Catalogue
+) -> MeasuredParcels:
+    """Draw, measure and check all tracts. Without `points`, named boundaries stay undrawn."""
+    boundary = None if points is None else BoundaryPoints(points, catalogue)
+    outlines, samples = [], []
+    for register in registers:
+        own = _outlines(register, catalogue)
+        if register.placement:
+            transformation = Transformation(register.placement, register.file)
+            place_outlines(own, transformation)
+            samples.append(transformation.second_computation())
+        elif boundary:
+            for outline in own:
+                boundary.draw(outline, register.locality, target)
+        outlines += own
+    parcels, valuations = _check(outlines, target)
+    for outline in outlines:
+        outline.record_edges()
+    audits = list(dict.fromkeys(outline.audit for outline in outlines))
+    return MeasuredParcels(parcels, valuations, audits, list(filter(None, samples)))
+
+
+def measure_in_place(
+    register: Register, system: System | None, catalogue: Catalogue
+) -> MeasuredParcels:
+    """Measure the tracts that bring their own coordinates in their own plane."""
+    drawn = next((tract.polygons for tract in register.tracts if tract.polygons), None)
+    if system is None or drawn is None:
+        return measure_parcels([register], None, LOCAL, catalogue)
+    route = Route(
+        name="", system=system.id, locality=register.locality, settings=ConversionSettings()
+    )
+    in_place = register._replace(placement=Placement(route, Conversion(system, system)))
+    return measure_parcels([in_place], None, system.zone_of(drawn[0][0].vertices[0, 0]), catalogue)
+
+
+def _outlines(register: Register, catalogue: Catalogue) -> list[Outline]:
+    """Return a file's tracts, not yet drawn, each with the audit of its locality."""
+    audits: dict[Locality, Audit] = {}
+    outlines = []
+    for tract in register.tracts:
+        locality = register.locality._replace(district=tract.district or register.locality.district)
+        if locality not in audits:
+            audits[locality] = Audit(locality, catalogue, register.settings)
+        outlines.append(Outline(tract, audits[locality]))
+    return outlines
+
+
+def _check(outlines: Sequence[Outline], target: System) -> tuple[pa.Table, pa.Table]:
     drawn = [outline for outline in outlines if outline.polygons]
     measure(drawn, target)
     valid = shapely.is_valid(np.array([outline.shape for outline in drawn], dtype=object))
@@ -32,25 +111,23 @@ def check_parcels(outlines: Sequence[Outline], target: System) -> Result:
             _fail_ring(outline)
     for outline in outlines:
         if outline.tract.soil and outline.tract.soil.problem:
-            outline.fail("soil_class", str(outline.tract.soil.problem))
+            outline.fail("soil_class", outline.tract.soil.problem)
     parcels = [outline for outline in outlines if outline.tract.soil is None]
     sound = [outline for outline in parcels if outline.area is not None]
     for parcel in sound:
         _check_area(parcel)
     _check_overlaps(sound)
     soils = [o for o in drawn if o.tract.soil and not o.tract.soil.problem and o.area is not None]
-    result = Result()
-    result.add(VALUATIONS, value_parcels(sound, soils))
+    valuations = VALUATIONS.from_rows(value_parcels(sound, soils))
     geometry = shapely.to_wkb(np.array([parcel.shape for parcel in parcels], dtype=object))
-    result.add(PARCELS, (_row(p) | {"geometry": g} for p, g in zip(parcels, geometry, strict=True)))
-    return result
+    rows = (_row(parcel) | {"geometry": wkb} for parcel, wkb in zip(parcels, geometry, strict=True))
+    return PARCELS.from_rows(rows), valuations
 
 
 def _fail_ring(outline: Outline) -> None:
     reason = shapely.is_valid_reason(outline.shape)
     where = reason.partition("[")[2].rstrip("]")
-    advice = f"the boundary crosses or touches itself near {where}; check the order of its points"
-    outline.fail("ring", advice)
+    outline.fail("ring", Message("ring_crosses", where=where))
     outline.area = outline.grid_area = outline.source_area = None
 
 
@@ -62,7 +139,7 @@ def _check_area(parcel: Outline) -> None:
         audit.by_rule("area", "area", tract.name, misfit, [tract], s=official or area)
     )
     if check.status == "fail":
-        check.suggestion = f"the register has {official:.0f} m², the coordinates give {area:.0f} m²"
+        check.suggestion = Message("area_differs", registered=official or 0.0, computed=area)
     if parcel.source_area is not None:
         parcel.keep(
             audit.by_rule(
@@ -84,20 +161,18 @@ def _check_overlaps(parcels: Sequence[Outline]) -> None:
         first[inner], second[inner], shapely.area(common), limits, strict=True
     ):
         one, other = parcels[a], parcels[b]
-        subject, places = f"{one.tract.name} and {other.tract.name}", [one.tract, other.tract]
+        subject = Message("two_parcels", first=one.tract.name, second=other.tract.name)
+        reason, places = Message("overlap_limit"), [one.tract, other.tract]
         other.keep(
-            one.keep(
-                one.audit.by_limit("overlap", subject, area, limit, _OVERLAP_BASIS, places, "m2")
-            )
+            one.keep(one.audit.by_limit("overlap", subject, area, limit, reason, places, "m2"))
         )
 
 
 def _row(parcel: Outline) -> dict[str, Any]:
     tract = parcel.tract
-    flagged = parcel.flagged or any(check.blocks for check in parcel.checks)
-    passed = any(c.kind == "area" and (c.status == "pass" or c.accepted) for c in parcel.checks)
     return {
-        "district": parcel.district,
+        **parcel.audit.locality._asdict(),
+        "parcel_id": parcel.parcel_id,
         "parcel": tract.name,
         "identifier": tract.identifier,
         "area_m2": parcel.area,
@@ -105,26 +180,7 @@ def _row(parcel: Outline) -> dict[str, Any]:
         "source_area_m2": parcel.source_area,
         "official_area_m2": tract.official_area,
         "yield_index": parcel.yield_index,
-        "status": "flagged" if flagged else "ok" if passed else "unchecked",
         "boundary_points": [name for ring in tract.boundary for name in ring] or None,
         "file": tract.file,
         "line": tract.line,
     }
-
-
-def outlines_of(
-    reading: Reading, catalogue: Catalogue, accepted: Sequence[Decision]
-) -> list[Outline]:
-    """Return a file's tracts, not yet drawn, each with the audit of its district."""
-    audits: dict[str, Audit] = {}
-    outlines = []
-    for tract in reading.tracts:
-        district = tract.district or reading.settings.district
-        if district not in audits:
-            audits[district] = Audit(
-                Settings.model_validate(reading.settings.model_dump() | {"district": district}),
-                catalogue,
-                accepted,
-            )
-        outlines.append(Outline(tract, district, audits[district]))
-    return outlines

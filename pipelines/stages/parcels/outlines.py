@@ -1,6 +1,6 @@
 """A tract's rings in the target system, from named points or from its own coordinates."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,22 +11,27 @@ import shapely
 from pipelines.readers.records import Ring, Tract
 from pipelines.reference.catalogue import Catalogue
 from pipelines.reference.system import System
-from pipelines.stages.audit import Audit, Check
+from pipelines.stages.audit import Audit, Check, CheckKind
+from pipelines.stages.items import Entry, Item, named
 from pipelines.stages.listing import numbers
-from pipelines.stages.transform import Placement
+from pipelines.stages.transform import Transformation
+from schemas.identity import Locality, PointId, short_hash
+from schemas.message import Message
 
 
 @dataclass(slots=True, eq=False)
 class Outline:
-    """`before` are the same rings in `source`, if all lie in one plane that is not the target's."""
+    """A tract while it is drawn, measured and checked. `polygons` are in the target system.
+
+    If all its points come from one other plane, that is `source`, and `before` is the tract there.
+    """
 
     tract: Tract
-    district: str
     audit: Audit
     polygons: list[list[Ring]] = field(default_factory=list)
     before: list[list[Ring]] = field(default_factory=list)
     source: System | None = None
-    flagged: bool = False
+    rests_on: list[Item] = field(default_factory=list)
     checks: list[Check] = field(default_factory=list)
     shape: Any = None
     area: float | None = None
@@ -34,29 +39,43 @@ class Outline:
     source_area: float | None = None
     yield_index: float | None = None
 
+    @property
+    def parcel_id(self) -> str:
+        return short_hash(self.tract.file, self.tract.line, *self.audit.locality, self.tract.name)
+
+    @property
+    def item(self) -> Item:
+        return named("parcel", self.parcel_id)
+
+    def record_edges(self) -> None:
+        item = self.item
+        self.audit.rest(item, self.rests_on)
+        for check in self.checks:
+            self.audit.subject_to(item, [check], confirming=check.kind == "area")
+
     def keep(self, check: Check) -> Check:
         self.checks.append(check)
         return check
 
-    def fail(self, kind: str, advice: str) -> None:
+    def fail(self, kind: CheckKind, advice: Message) -> None:
         self.keep(self.audit.fail(kind, self.tract.name, advice, [self.tract]))
 
 
 class BoundaryPoints:
-    """The published points, by district and name. Of several entries, the most accurate counts."""
+    """The published points, by their identity. Of several entries, the most accurate counts."""
 
     def __init__(self, points: pa.Table, catalogue: Catalogue) -> None:
         points = points.filter(points["easting"].is_valid())
         points = points.sort_by(
             [("accuracy_m", "descending"), ("file", "descending"), ("line", "descending")]
         )
-        keys = zip(points["district"].to_pylist(), points["point"].to_pylist(), strict=True)
-        self.index: Mapping[tuple[str, str], int] = {key: row for row, key in enumerate(keys)}
+        columns = points.select(["district", "section", "point", "file", "line"])
+        self.entries = [Entry.of(row) for row in columns.to_pylist()]
+        self.index = {entry.point: row for row, entry in enumerate(self.entries)}
         self.target, self.source = (
             np.stack([numbers(points, f"{p}easting"), numbers(points, f"{p}northing")], 1)
             for p in ("", "source_")
         )
-        self.flagged = np.array(points["status"].to_pylist()) == "flagged"
         names = points["source_system"].to_pylist()
         systems = {name: catalogue.system(name) for name in set(names)}
         self.planes = [
@@ -64,28 +83,22 @@ class BoundaryPoints:
             for name, e in zip(names, self.source[:, 0].tolist(), strict=True)
         ]
 
-    def draw(self, outline: Outline, fallback_district: str, target: System) -> None:
+    def draw(self, outline: Outline, fallback: Locality, target: System) -> None:
+        """Look the points up in the tract's own locality, and then in that of its source."""
         rings = [
             ring[:-1] if len(ring) > 1 and ring[0] == ring[-1] else ring
             for ring in outline.tract.boundary
         ]
-        districts = outline.district, fallback_district
-        found = {
-            n: next((self.index[d, n] for d in districts if (d, n) in self.index), -1)
-            for r in rings
-            for n in r
-        }
+        localities = outline.audit.locality, fallback
+        found = {name: self._find(name, localities) for ring in rings for name in ring}
         if missing := [name for name, row in found.items() if row < 0]:
-            outline.fail(
-                "missing_points",
-                f"no list or field book of the district gives {', '.join(missing[:12])}",
-            )
+            outline.fail("missing_points", Message("boundary_points_missing", names=missing[:12]))
             return
         if min(map(len, rings)) < 3:
-            outline.fail("ring", "a boundary needs at least three points")
+            outline.fail("ring", Message("ring_too_short"))
             return
         rows = [[found[name] for name in (*ring, ring[0])] for ring in rings]
-        outline.flagged = bool(self.flagged[list(found.values())].any())
+        outline.rests_on += [self.entries[row].position for row in found.values()]
         nesting = _nest([self.target[ring] for ring in rows])
         straight = [np.zeros(len(ring), dtype=bool) for ring in rows]
         outline.polygons = [
@@ -97,6 +110,11 @@ class BoundaryPoints:
             outline.before = [
                 [Ring(self.source[rows[k]], straight[k]) for k in part] for part in nesting
             ]
+
+    def _find(self, name: str, localities: Sequence[Locality]) -> int:
+        """Return a point's row, or −1."""
+        points = (PointId(*locality, name) for locality in localities)
+        return next((self.index[point] for point in points if point in self.index), -1)
 
 
 def _nest(rings: Sequence[Any]) -> list[list[int]]:
@@ -115,22 +133,23 @@ def _nest(rings: Sequence[Any]) -> list[list[int]]:
     return parts
 
 
-def place_outlines(outlines: Sequence[Outline], placement: Placement) -> None:
+def place_outlines(outlines: Sequence[Outline], transformation: Transformation) -> None:
     """Convert tracts that bring their own coordinates. An arc goes by its three points."""
     rings = [ring for o in outlines for polygon in o.tract.polygons for ring in polygon]
     if not rings:
         return
-    conversion = placement.conversion
-    placed = placement(*np.concatenate([ring.vertices for ring in rings]).T)
+    conversion = transformation.placement.conversion
+    placed = transformation.place(*np.concatenate([ring.vertices for ring in rings]).T)
     ends = np.cumsum([len(ring.vertices) for ring in rings])[:-1]
     converted = iter(np.split(np.stack([placed.easting, placed.northing], axis=1), ends))
     for outline in outlines:
         given = outline.tract.polygons
         polygons = [[Ring(next(converted), ring.on_arc) for ring in polygon] for polygon in given]
         if not all(np.isfinite(ring.vertices).all() for polygon in polygons for ring in polygon):
-            outline.fail("ring", str(conversion.why_outside()))
+            outline.fail("ring", conversion.why_outside())
             continue
         outline.polygons = polygons
+        outline.rests_on.append(named("conversion", outline.tract.file))
         if not conversion.is_identity:
             outline.source, outline.before = (
                 conversion.source.zone_of(given[0][0].vertices[0, 0]),

@@ -12,6 +12,7 @@ import numpy as np
 import shapely
 
 from pipelines.stages.parcels.outlines import Outline
+from schemas.message import Message
 
 _SMALLEST_PART_M2 = 0.01
 _COVERED = 1e-4
@@ -36,10 +37,7 @@ def value_parcels(parcels: Sequence[Outline], soils: Sequence[Outline]) -> Itera
 def _parts(parcel: Outline, pieces: list[tuple[Outline, float]]) -> Iterator[dict[str, Any]]:
     whole, covered = parcel.shape.area, sum(area for _, area in pieces)
     if covered > whole * (1 + _COVERED) + _SMALLEST_PART_M2:
-        parcel.fail(
-            "valuation_overlap",
-            f"areas of the soil valuation overlap by {covered - whole:.1f} m² or more",
-        )
+        parcel.fail("valuation_overlap", Message("valuation_overlaps", area=covered - whole))
     elif covered > whole * (1 - _COVERED):
         whole = covered
     computed = parcel.area or 0.0
@@ -50,8 +48,10 @@ def _parts(parcel: Outline, pieces: list[tuple[Outline, float]]) -> Iterator[dic
         assert soil is not None, "only tracts with a class are areas of the valuation"
         index = registered * area / whole / 100 * (soil.value_number or 0)
         parcel.yield_index += index
+        parcel.rests_on.append(outline.item)
         yield {
-            "district": parcel.district,
+            **parcel.audit.locality._asdict(),
+            "parcel_id": parcel.parcel_id,
             "parcel": parcel.tract.name,
             "land_use": soil.land_use,
             "soil_class": soil.symbol,

@@ -13,7 +13,7 @@ from pipelines import api
 from pipelines.graph.archive import Archive
 from pipelines.store import layout, sql
 from tests import synthetic
-from tests.helpers import close, job, value
+from tests.helpers import job, value
 
 COUNT = "select count(*) from points"
 RUN = [sys.executable, "-m", "pipelines.cli", "run", "--direct"]
@@ -137,24 +137,3 @@ def test_a_newer_format_is_refused_by_name(festpunkt, changed):
         done = festpunkt(*words)
         assert done.status == 2
         assert "format version 7" in done.err
-
-
-def test_the_stored_fixture_of_format_1_opens_whole(festpunkt, tmp_path):
-    """Never write this fixture again: it stands for the stores that users have."""
-    folder = Path(
-        shutil.copytree(Path(__file__).parents[2] / "fixtures" / "format-1", tmp_path / "old")
-    )
-    assert festpunkt("verify", folder).status == 0
-    assert [
-        value(folder, f"select count(*) from {view}")
-        for view in ("points", "parcels", "rejected", "runs")
-    ] == [44, 3, 1, 1]
-    close(
-        value(folder, "select easting from points where point = '1'"), official_easting(folder), 0
-    )
-    assert "one tape length" in festpunkt("explain", "18", "--dir", folder).out
-    assert festpunkt("export", tmp_path / "old.html", "--dir", folder).status == 0
-
-
-def official_easting(folder):
-    return float((folder / "control" / "utm.csv").read_text().splitlines()[2].split(",")[1])

@@ -1,6 +1,7 @@
 """Prefect and Dask, on real servers and processes on loopback. Each must equal --direct."""
 
 import json
+import logging
 import os
 import socket
 import subprocess
@@ -132,7 +133,7 @@ def test_a_schedule_needs_a_real_server(plain, finished_demo):
     assert "prefect server start" in done.stderr
 
 
-def test_a_scheduled_run_completes_and_leaves_an_artifact(served, finished_demo, tmp_path):
+def test_a_scheduled_run_shows_its_stages_its_log_and_its_findings(served, finished_demo, tmp_path):
     copy_demo(tmp_path)
     ended = {
         "state": {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED"]}},
@@ -141,10 +142,42 @@ def test_a_scheduled_run_completes_and_leaves_an_artifact(served, finished_demo,
     # A sixth field counts seconds.
     with running(*FESTPUNKT, "schedule", tmp_path, "--cron", "* * * * * */10", env=served):
         runs = wait_for(lambda: ask(served, "/flow_runs/filter", {"flow_runs": ended}))
+        own = {"flow_run_id": {"any_": [run["id"] for run in runs]}}
+        # The log reaches the server a moment after the run's state does.
+        wait_for(lambda: "Verdict" in str(ask(served, "/logs/filter", {"logs": own})))
     assert {(run["state_type"], run["auto_scheduled"]) for run in runs} == {("COMPLETED", True)}
-    own = {"artifacts": {"flow_run_id": {"any_": [run["id"] for run in runs]}}}
-    assert "44 points (7 flagged)" in ask(served, "/artifacts/filter", own)[0]["data"]
+    artifacts = {a["key"]: a["data"] for a in ask(served, "/artifacts/filter", {"artifacts": own})}
+    assert "Verdict: **findings**\n\n44 points (7 flagged)" in artifacts["festpunkt-summary"]
+    assert "one tape length was not counted" in artifacts["festpunkt-findings"]
+    stages = {"read", "compute", "tie", "transform", "parcels", "check", "status", "publish"}
+    wait_for(
+        lambda: {t["name"] for t in ask(served, "/task_runs/filter", {"task_runs": own})} == stages
+    )
+    log = [(line["level"], line["message"]) for line in ask(served, "/logs/filter", {"logs": own})]
+    assert (logging.INFO, "read: 8 done") in log
+    assert sum(level == logging.WARNING and "Zug 2" in text for level, text in log) >= 1
     assert results(tmp_path) == results(finished_demo)
+
+
+FLAKY_RUN = """
+import os, sys
+import festpunkt
+from pipelines.readers import SourceFile
+sound, faults, before = SourceFile.open, [OSError(5, "Input/output error")], dict(os.environ)
+def flaky(source):
+    if faults:
+        raise faults.pop()
+    return sound(source)
+SourceFile.open = flaky
+print(festpunkt.run(sys.argv[1])["points"], faults, dict(os.environ) == before)
+"""
+
+
+def test_prefect_retries_a_read_and_the_environment_is_left_as_it_was(served, tmp_path):
+    copy_demo(tmp_path)
+    command = [sys.executable, "-c", FLAKY_RUN, tmp_path]
+    done = subprocess.run(command, env=served, capture_output=True, text=True, timeout=280)
+    assert done.stdout == "44 [] True\n", done.stderr
 
 
 def test_a_dask_cluster_survives_the_death_of_a_worker(served, write, tmp_path):

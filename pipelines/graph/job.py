@@ -1,0 +1,51 @@
+"""A job file as a plan for the graph."""
+
+from pipelines import settings
+from pipelines.errors import FestpunktError
+from pipelines.graph.archive import Snapshot
+from pipelines.graph.context import Context, OwnFile
+from pipelines.graph.plan import Goal, Plan, SourceGroup
+from pipelines.graph.routes import Routes
+from pipelines.reference.catalogue import length_unit
+from pipelines.store import Store
+from pipelines.store.shelves import StoreShelf
+from schemas.decisions import Decision, Decisions
+from schemas.job import JOB_FILE, Settings
+from schemas.message import Message
+
+
+def plan_job(snapshot: Snapshot, sources: Store, results: Store) -> tuple[Plan, Context]:
+    """The inputs are the copies in `sources`. Only a replay puts its results somewhere else."""
+    job, inputs = snapshot.job, snapshot.inputs
+    sources, results = Store(sources.root.resolve()), Store(results.root.resolve())
+    systems, rules = (
+        OwnFile(n, inputs[n]) if n in inputs else None for n in (job.systems, job.rules)
+    )
+    decisions: tuple[Decision, ...] = ()
+    if job.decisions in inputs:
+        listed = settings.load(Decisions, sources.path(inputs[job.decisions]), job.decisions)
+        decisions = tuple(dict.fromkeys(listed.decision))
+    groups = tuple(
+        SourceGroup(source.only(Settings), files)
+        for source, files in zip(job.source, snapshot.assigned, strict=True)
+    )
+    plan = Plan(Goal.PUBLISH, groups, inputs, job.target, decisions, job.decisions)
+    return plan, Context(StoreShelf(results), sources, job.target, systems, rules)
+
+
+def check_settings(plan: Plan, context: Context) -> None:
+    """Find every wrong name in the job file before any work starts."""
+    catalogue, where, routes = context.catalogue, JOB_FILE, Routes(plan, context)
+    try:
+        if context.target.projection is None or context.target.unit != 1:
+            raise FestpunktError(Message("job_wrong_target", system=context.target.id))
+        for number, (own, _) in enumerate(plan.groups):
+            where = f"{JOB_FILE}, [[source]] {number + 1}"
+            if own.rules:
+                catalogue.rule(own.rules)
+            if own.length_unit:
+                length_unit(own.length_unit)
+            if own.system:
+                context.placement(routes.of(number, own.system))
+    except FestpunktError as error:
+        raise FestpunktError(Message("job_at", place=where, error=error.message)) from None

@@ -1,0 +1,81 @@
+"""The single-file commands, as plans for the graph. Their tables stay in memory."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pipelines.graph.build import Dataset, build, read
+from pipelines.graph.context import Context, OwnFile
+from pipelines.graph.plan import Goal, Plan, SourceGroup
+from pipelines.graph.work import Work
+from pipelines.settings import validate
+from pipelines.store.shelves import MemoryShelf, Shelf
+from schemas.job import Settings, names_file
+from schemas.parts import StoredFile
+from schemas.working import SOURCE_POINTS
+
+if TYPE_CHECKING:
+    from pipelines.stages.identify import Identification
+
+
+@dataclass(frozen=True)
+class Request:
+    """The settings of one command. `paths` says where a name's bytes are, if they are elsewhere."""
+
+    settings: Settings
+    systems: Path | None = None
+    rules: Path | None = None
+    paths: Mapping[str, Path] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls, values: Mapping[str, Any], systems: Path | None = None, rules: Path | None = None
+    ) -> "Request":
+        given = {key: value for key, value in values.items() if value is not None}
+        return cls(validate(Settings, given, "the settings"), systems, rules)
+
+    def plan(self, goal: Goal, files: Sequence[str], target: str | None = None) -> Plan:
+        step = self.settings.datum_step
+        names = [*files, self.settings.control, str(step) if names_file(step) else None]
+        inputs = {
+            name: _unstored(self.paths.get(name, Path(name))) for name in names if name is not None
+        }
+        return Plan(goal, (SourceGroup(self.settings, tuple(files)),), inputs, target)
+
+    def work(self, target: str | None = None, shelf: Shelf | None = None) -> Work:
+        systems, rules = (
+            OwnFile(str(path), _unstored(path)) if path else None
+            for path in (self.systems, self.rules)
+        )
+        return Work(Context(shelf or MemoryShelf(), None, target, systems, rules))
+
+    def changed(self, **settings: str | None) -> "Request":
+        return Request(
+            self.settings.model_copy(update=settings), self.systems, self.rules, self.paths
+        )
+
+
+def _unstored(path: Path) -> StoredFile:
+    return StoredFile(path=str(path), sha256="", size=0)
+
+
+def read_file(name: str, request: Request) -> Dataset:
+    return build(request.changed(control=None).plan(Goal.READ, [name]), request.work())
+
+
+def compute_files(names: Sequence[str], request: Request) -> Dataset:
+    """Compute or adjust field books, on the points of `control` and those that they list."""
+    return build(request.plan(Goal.COMPUTE, names), request.work())
+
+
+def identify_file(name: str, target: str, request: Request) -> "Identification":
+    from pipelines.stages.identify import identify  # SciPy is slow to load
+
+    work = request.work(target)
+    context = work.context
+    as_they_stand = request.changed(axis_order="east-north").plan(Goal.READ, [name], target)
+    sources, controls = read(as_they_stand, work)
+    points = context.shelf.read([sources[0].part], SOURCE_POINTS)
+    control = context.shelf.read(controls.values(), SOURCE_POINTS)
+    return identify(points, control, context.target, context.catalogue)

@@ -1,0 +1,8 @@
+"""The tables in which a run keeps what the readers found, so that no file is parsed twice."""
+
+from pipelines.readers.records import NetworkInput, Sight, Tract
+from schemas.records import RecordTable
+
+SIGHTS = RecordTable("sights", Sight)
+NETWORKS = RecordTable("networks", NetworkInput)
+TRACTS = RecordTable("tracts", Tract)

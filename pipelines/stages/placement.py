@@ -1,0 +1,117 @@
+"""A route ready for use: the conversion by formula, and the tie after it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from geodcore.arrays import Bools, Floats, Pair
+from geodcore.inversion import invert
+from pipelines.reference.catalogue import Catalogue
+from pipelines.reference.conversion import Conversion
+from pipelines.reference.system import System
+from pipelines.stages.listing import SAME_POINT_M, numbers
+from schemas.parts import Route, StoredFile, TieFit
+
+
+class Placed(NamedTuple):
+    """`formula` is the position before the tie. `lost` marks what could not be converted."""
+
+    easting: Floats
+    northing: Floats
+    formula: Pair
+    accuracy: Floats
+    outside_control: Bools | None
+    is_identical: Bools
+    lost: Bools
+
+
+class FittedTie:
+    """A tie rebuilt from its fit and its table of identical points."""
+
+    def __init__(self, fit: TieFit, identical: pa.Table) -> None:
+        from geodcore.tie.tie import Tie, Validation  # SciPy is slow to load
+
+        used = identical.filter(identical["used"])
+        self.fit, self.factor = fit, np.array(fit.factor)
+        self.names = used["point"].combine_chunks()
+        self.old, self.new = (
+            np.stack([numbers(used, f"{p}easting"), numbers(used, f"{p}northing")], 1)
+            for p in ("formula_", "")
+        )
+        self.tie = Tie(self.old * self.factor, self.new, fit.model, fit.method)
+        self.validation = Validation(fit.rms, fit.spacing)
+
+    def place(self, formula: Floats, names: pa.Array | None) -> tuple[Floats, Floats, Bools, Bools]:
+        """Return positions and accuracies, which lie outside the hull, and which are identical.
+
+        An identical point gets its official coordinates.
+        """
+        old = formula * self.factor
+        placed, accuracy = self.tie(old), self.tie.accuracy(old, self.validation)
+        same = np.zeros(len(old), dtype=bool)
+        if names is not None:
+            index = np.asarray(pc.fill_null(pc.index_in(names, self.names), -1))
+            gaps = np.linalg.norm(formula - self.old[index], axis=1)
+            same = (index >= 0) & (gaps <= SAME_POINT_M)
+            placed[same], accuracy[same] = self.new[index[same]], 0.0
+        return placed, accuracy, self.tie.outside(old), same
+
+    def undo(self, placed: Floats) -> Floats:
+        start = np.broadcast_to(self.old.mean(axis=0), placed.shape)
+        start = invert(lambda points: self.tie.fit(points * self.factor), placed, start)
+        return invert(lambda points: self.tie(points * self.factor), placed, start)
+
+
+@dataclass(frozen=True)
+class Placement:
+    route: Route
+    conversion: Conversion
+    tie: FittedTie | None = None
+
+    @classmethod
+    def of(
+        cls,
+        route: Route,
+        identical: pa.Table,
+        target: System,
+        catalogue: Catalogue,
+        locate: Callable[[StoredFile], Path],
+    ) -> "Placement":
+        """`identical` is the table of the route's tie, and `locate` finds its grid."""
+        grid = locate(route.grid) if route.grid else Path()
+        conversion = Conversion(
+            catalogue.system(route.system), target, route.settings, lambda _: grid
+        )
+        fit = route.tie.fit if route.tie else None
+        return cls(route, conversion, FittedTie(fit, identical) if fit else None)
+
+    def __call__(self, easting: Floats, northing: Floats, names: pa.Array | None = None) -> Placed:
+        formula = east, north = self.conversion(easting, northing)
+        good = np.isfinite(east) & np.isfinite(north)
+        accuracy = np.where(good, self.conversion.accuracy_m, np.nan)
+        outside, identical = None, np.zeros(len(east), dtype=bool)
+        if self.tie:
+            rows = np.flatnonzero(good)
+            east, north, outside = east.copy(), north.copy(), identical.copy()
+            placed, accuracy[rows], outside[rows], identical[rows] = self.tie.place(
+                np.stack([east[rows], north[rows]], axis=1), names and names.take(rows)
+            )
+            east[rows], north[rows] = placed.T
+        return Placed(
+            east, north, formula, accuracy, outside, identical, ~good & ~np.isnan(easting)
+        )
+
+    def undo(self, published: Floats, plane: System) -> Floats:
+        """Return the places in `plane`, a zone of the source, that are published at these."""
+        formula = self.tie.undo(published) if self.tie else published
+        if self.conversion.is_identity:
+            return formula
+        # Leaving out the datum step gives a start that is some hundred metres off.
+        start = plane.from_geographic(*self.conversion.target.to_geographic(*formula.T))
+        exact = self.conversion.path.exact
+        return invert(lambda p: np.stack(exact(*p.T), axis=1), formula, np.stack(start, axis=1))

@@ -1,0 +1,132 @@
+"""The verdict on a run or a single command, with the counts, findings and notes behind it."""
+
+import heapq
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pipelines.errors import place
+from schemas.message import Message, Text
+from schemas.parts import ReadPart
+from schemas.summary import AdjustmentSummary, PointCounts, Summary
+
+_MOST_LISTED = 100
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """All that a verdict goes by. `rejected` comes in batches, since it may be long."""
+
+    sources: Sequence[ReadPart]
+    points: PointCounts
+    observations: int
+    parcel_statuses: Sequence[str]
+    checks: pa.Table
+    rejected: Iterable[pa.Table]
+    notes: Iterable[Text]
+    adjustments: Sequence[AdjustmentSummary]
+    needs_a_check: bool
+    """False for `read`, which only says whether a file could be understood."""
+
+
+def summarise(evidence: Evidence) -> Summary:
+    """An unchecked check does not count by itself, since a rule need not limit everything."""
+    open_checks = evidence.checks.filter(pc.is_null(evidence.checks["accepted"]))
+    outcomes, parcels = (
+        Counter(open_checks["status"].to_pylist()),
+        Counter(evidence.parcel_statuses),
+    )
+    failed = open_checks.filter(pc.equal(open_checks["status"], "fail")).to_pylist()
+    rejected_count, rejected = _first_rejected(evidence.rejected)
+    missing = tuple(_missing(evidence, open_checks, parcels["unchecked"]))
+    verdict: Literal["passed", "incomplete", "findings"] = (
+        "findings" if failed or rejected_count else "incomplete" if missing else "passed"
+    )
+    worst = heapq.nsmallest(_MOST_LISTED, failed, _worst_first)
+    notes = dict.fromkeys([*_assumptions(evidence.sources), *evidence.notes])
+    return Summary(
+        verdict=verdict,
+        **evidence.points.model_dump(),
+        observations=evidence.observations,
+        parcels=parcels.total(),
+        flagged_parcels=parcels["flagged"],
+        unchecked_parcels=parcels["unchecked"],
+        checks_passed=outcomes["pass"],
+        checks_failed=outcomes["fail"],
+        checks_accepted=len(evidence.checks) - len(open_checks),
+        checks_unchecked=outcomes["unchecked"],
+        rejected=rejected_count,
+        sources=len(evidence.sources),
+        findings=(*map(describe_failure, worst), *map(describe_rejection, rejected)),
+        missing=missing,
+        notes=tuple(notes)[:_MOST_LISTED],
+        adjustments=tuple(evidence.adjustments),
+    )
+
+
+def _missing(evidence: Evidence, open_checks: pa.Table, parcels: int) -> Iterator[Message]:
+    unchecked = open_checks.filter(pc.equal(open_checks["status"], "unchecked"))
+    lists = unchecked.filter(pc.equal(unchecked["kind"], "system"))
+    if points := evidence.points.unchecked_points:
+        yield Message("missing_point_checks", count=points)
+    if parcels:
+        yield Message("missing_parcel_checks", count=parcels)
+    if len(lists):
+        yield Message("missing_system_checks", count=len(lists), first=lists["file"][0].as_py())
+    has_result = len(evidence.checks) > len(unchecked)
+    if evidence.needs_a_check and not (has_result or points or parcels or len(lists)):
+        yield Message("missing_any_check")
+
+
+def _worst_first(check: Mapping[str, Any]) -> tuple[float, str, int, str]:
+    """A fault that has no size goes before all that can be set against a limit."""
+    has_size = check["value"] is not None and check["limit"]
+    share = abs(check["value"]) / check["limit"] if has_size else math.inf
+    return -share, check["file"] or "", check["line"] or 0, check["kind"]
+
+
+def _first_rejected(batches: Iterable[pa.Table]) -> tuple[int, list[dict[str, Any]]]:
+    """Return the number of rejected rows, and the first ones. Whole files go before single rows."""
+    count, first = 0, list[dict[str, Any]]()
+    for batch in batches:
+        count += len(batch)
+        first += batch.sort_by([("file", "ascending"), ("line", "ascending")])[
+            :_MOST_LISTED
+        ].to_pylist()
+        first.sort(key=lambda row: (row["line"] is not None, row["file"], row["line"] or 0))
+        del first[_MOST_LISTED:]
+    return count, first
+
+
+def _assumptions(sources: Sequence[ReadPart]) -> Iterator[Message]:
+    """Yield what the readers assumed, once for all the files that it holds for."""
+    files: dict[Message, list[str]] = defaultdict(list)
+    for source in sources:
+        for note in source.detected:
+            if note.is_assumption:
+                files[note].append(source.file)
+    for note in sorted(files, key=str):
+        if len(files[note]) == 1:
+            yield Message("note_on_file", file=files[note][0], note=note)
+        else:
+            yield Message("note_on_files", count=len(files[note]), note=note)
+
+
+def describe_failure(check: Mapping[str, Any]) -> str:
+    """Return one line for the terminal and for summary.json, which are both English."""
+    value, limit = check["value"], check["limit"]
+    size = "" if value is None else f" with {value:.4f} {check['unit'] or ''}".rstrip()
+    size += "" if limit is None else f" against a limit of {limit:.4f}"
+    cause = f": {check['suggestion']}" if check["suggestion"] else ""
+    where = place(check["file"], check["line"])
+    return f"{where}: {check['kind']} of {check['subject']} failed{size}{cause}"
+
+
+def describe_rejection(row: Mapping[str, Any]) -> str:
+    text = f" [{row['text'][:120].strip()}]" if row["text"] else ""
+    return f"{place(row['file'], row['line'])}: {row['reason']}{text}"

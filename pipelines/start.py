@@ -1,0 +1,70 @@
+"""Starting a run in the way that the user chose."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from pipelines.errors import FestpunktError
+from pipelines.graph.archive import Archive
+from pipelines.graph.run import Outcome, Say, prepare, run_archive
+from schemas.message import Message
+
+_NO_TELEMETRY = {
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "DO_NOT_TRACK": "1",
+    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+}
+_UNLESS_SET = {
+    # Prefect's log goes to its server. On the terminal, Festpunkt's own lines say the same.
+    "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
+    "PREFECT_LOGGING_INTERNAL_LEVEL": "CRITICAL",
+    "PREFECT_SERVER_LOGGING_LEVEL": "CRITICAL",
+    "PREFECT_SERVER_UI_ENABLED": "false",
+    "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "300",
+    "DASK_LOGGING__DISTRIBUTED": "critical",
+}
+
+
+def start(
+    folder: Path, say: Say, *, direct: bool, workers: int = 1, dask: str | None = None
+) -> Outcome:
+    if direct and dask:
+        raise FestpunktError(Message("run_direct_and_dask"))
+    if outcome := prepare(folder, say):
+        return outcome
+    if direct:
+        from pipelines.graph.work import direct_executor
+
+        with direct_executor(workers) as executor:
+            return run_archive(folder, executor, say)
+    with _environment_for_prefect():
+        from pipelines.flows import run_flow
+
+        return run_flow(folder, workers, dask)
+
+
+def start_schedule(folder: Path, cron: str, timezone: str) -> None:
+    """Serve a deployment until interrupted."""
+    Archive(folder)  # a wrong job file shows now, and not in the first night
+    with _environment_for_prefect():
+        from pipelines.flows import serve
+
+        serve(folder, cron, timezone)
+
+
+@contextmanager
+def _environment_for_prefect() -> Iterator[None]:
+    """Set the variables for as long as a flow runs. Its server and workers read nothing else."""
+    wanted = {name: value for name, value in _UNLESS_SET.items() if name not in os.environ}
+    wanted |= _NO_TELEMETRY
+    before = {name: os.environ.get(name) for name in wanted}
+    os.environ.update(wanted)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value

@@ -1,0 +1,168 @@
+"""What each stage hands to the next: a part, which is some stored tables and a few typed values."""
+
+from typing import Annotated, Literal, TypeAlias
+
+from pydantic import Field
+
+from schemas.base import Strict
+from schemas.identity import Locality
+from schemas.job import ConversionSettings
+from schemas.message import Message, Text
+from schemas.steps import ConversionStep
+from schemas.summary import AdjustmentSummary, PointCounts, Summary
+
+
+class StoredFile(Strict):
+    """A file of the store. The path is relative to the store, with forward slashes."""
+
+    path: str
+    sha256: str
+    size: int
+
+
+class StoredTable(StoredFile):
+    rows: int = 0
+
+
+class Part(Strict):
+    """`tables` holds only those with rows. `notes` are assumptions that a reviewer must read."""
+
+    tables: dict[str, StoredTable] = Field(default_factory=dict)
+    notes: tuple[Text, ...] = ()
+
+    def files(self) -> list[StoredTable]:
+        return list(self.tables.values())
+
+
+class PlainPart(Part):
+    """A part that consists of its tables alone."""
+
+    type: Literal["plain"] = "plain"
+
+
+class LineCounts(Strict):
+    lines: int
+    record_lines: int
+    rejected_lines: int
+    other_lines: int
+
+
+class ReadPart(Part):
+    """One parsed file. Its tables are the points, sights, network and tracts that it holds."""
+
+    type: Literal["read"] = "read"
+    file: str
+    sha256: str | None
+    locality: Locality
+    format: str
+    content: str
+    system: str | None
+    states_system: bool
+    """The file names its system itself, so that a user cannot have mistaken it."""
+    is_geographic: bool
+    has_outlines: bool
+    """Its tracts bring their own coordinates, and do not name boundary points."""
+    detected: tuple[Message, ...]
+    counts: LineCounts
+    applied: tuple[str, ...] = ()
+    """The ids of the decisions that changed or excluded a line of it."""
+    refusal: Text | None = None
+
+
+class SurveyPart(Part):
+    """The results of the books of one [[source]]. `file` is the first of them."""
+
+    type: Literal["survey"] = "survey"
+    file: str
+    locality: Locality
+    system: str | None
+    adjustment: AdjustmentSummary | None = None
+    has_own_frame: bool = False
+    """Its points hang on an instrument's station or on a free network, and not only on lists."""
+    used_routes: tuple[str, ...] = ()
+    """The routes by which its known points came from another system."""
+    refusal: Text | None = None
+
+
+class TieFit(Strict):
+    """Together with the table `identical_points`, this is all that is needed to apply a tie."""
+
+    model: Literal["similarity", "rigid", "affine"]
+    method: Literal["none", "inverse-distance", "triangles", "spline"]
+    factor: tuple[float, float]
+    """The factors on easting and northing that undo a mirror image or a foreign unit."""
+    rms: float
+    spacing: float
+    steps: tuple[ConversionStep, ...]
+
+
+class TiePart(Part):
+    """A fit on identical points, or the reason why there is none."""
+
+    type: Literal["tie"] = "tie"
+    fit: TieFit | None = None
+    refusal: Text | None = None
+
+
+class Route(Strict):
+    """The way of one locality's points from a source system to the target."""
+
+    name: str
+    system: str
+    locality: Locality
+    settings: ConversionSettings
+    grid: StoredFile | None = None
+    tie: TiePart | None = None
+
+
+class SecondComputation(Strict):
+    """A sample of one file's points, converted again by other means."""
+
+    file: str
+    route: str
+    points: int
+    difference: float | None
+    """The largest one, in metres. It is None if the other means gave no result at all."""
+    limit: float
+    means: Text
+    tile_error: float
+
+
+class PlacedPart(Part):
+    """The points of a file or a survey in the target system."""
+
+    type: Literal["placed"] = "placed"
+    file: str
+    locality: Locality
+    route: str | None = None
+    counts: PointCounts
+    files_with_points: tuple[str, ...]
+    located: int = 0
+    """How many have a position, and not only a height."""
+    identical: int = 0
+    """How many are identical points of the route's tie."""
+    needs_confirming: bool = False
+    """Only the user's setting says which system they were in."""
+    second_computation: SecondComputation | None = None
+
+
+class ParcelPart(Part):
+    type: Literal["parcels"] = "parcels"
+    second_computations: tuple[SecondComputation, ...] = ()
+
+
+class StatusPart(Part):
+    """The final checks, parcels and decisions, the files of the final points, and the verdict."""
+
+    type: Literal["status"] = "status"
+    points: tuple[StoredTable, ...]
+    summary: Summary
+
+    def files(self) -> list[StoredTable]:
+        return [*super().files(), *self.points]
+
+
+AnyPart: TypeAlias = Annotated[
+    PlainPart | ReadPart | SurveyPart | TiePart | PlacedPart | ParcelPart | StatusPart,
+    Field(discriminator="type"),
+]

@@ -1,0 +1,28 @@
+"""The tables that only pass between stages. A run stores them, but they have no SQL view."""
+
+from dataclasses import replace
+
+from schemas.table import FLAG, TEXT, Table
+from schemas.tables import PARCELS, POINTS
+
+SOURCE_POINTS = replace(POINTS, name="source_points")
+"""Points that are not yet transformed, so that `easting` and `northing` are in `source_system`."""
+
+KNOWN_POINTS = replace(POINTS, name="known_points")
+"""Entries that a survey took as known and that are not published, such as those of `control`."""
+
+MEASURED_PARCELS = replace(PARCELS, name="measured_parcels")
+"""Parcels that have no status yet."""
+
+WAITING_ROWS = Table("waiting_rows", "row of a list that `convert` has put aside", {})
+"""It has whatever columns the list has."""
+
+EDGES = Table(
+    "edges",
+    "thing that an item rests on",
+    {
+        "item": (TEXT, "A position, a height, a parcel, or a step that several of them share."),
+        "basis": (TEXT, "Another item, or a check."),
+        "confirms": (FLAG, "Whether the basis is a check that makes the item `ok` by passing."),
+    },
+)
