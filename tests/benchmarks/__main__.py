@@ -5,7 +5,7 @@ from pathlib import Path
 from tests.benchmarks import archive, conversion, surveys
 
 BENCHMARKS = {
-    "arrays": conversion.arrays,
+    "frames": conversion.frames,
     "convert": conversion.convert,
     "identical": conversion.identical,
     "traverses": surveys.traverses,

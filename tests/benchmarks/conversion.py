@@ -1,14 +1,12 @@
-"""Conversions, against pyproj, pandas and scipy."""
+"""Conversions, against pyproj and pandas."""
 
 import sys
 
+import festpunkt
 import numpy as np
 import pandas as pd
 import pyproj
-from scipy.interpolate import RBFInterpolator
 
-from pipelines.reference.catalogue import Catalogue
-from pipelines.reference.conversion import Conversion
 from tests import peers, synthetic
 from tests.benchmarks.measure import FESTPUNKT, best_time, process
 
@@ -22,36 +20,29 @@ points.to_parquet(sys.argv[2])
 """
 
 
-def arrays(folder, count=10_000_000):
-    """The points are in random order, which is the worst case for the tiles."""
-    cases = {
-        "Soldner, 80 km": ("EPSG:3068", "EPSG:25833", (0, 80e3), (-20e3, 60e3)),
-        "Gauss-Krüger, 120 by 200 km": (
-            "EPSG:31467",
-            "EPSG:25832",
-            (3440e3, 3560e3),
-            (5600e3, 5800e3),
-        ),
-        "Gauss-Krüger, all of zone 3": (
-            "EPSG:31467",
-            "EPSG:25832",
-            (3390e3, 3610e3),
-            (5280e3, 6080e3),
-        ),
-    }
+def frames(folder, count=2_000_000):
+    """A DataFrame through the Python interface."""
     rng = np.random.default_rng(1)
-    for name, (source, target, east, north) in cases.items():
-        points = rng.uniform(*east, count), rng.uniform(*north, count)
-        path = Conversion(Catalogue().system(source), Catalogue().system(target)).path
-        proj = pyproj.Transformer.from_pipeline(peers.through_grid(source, target))
-        gap = np.hypot(*np.subtract(path(*points), proj.transform(*points))).max()
-        peer = best_time(proj.transform, *points, repeat=2)
-        one, two = (best_time(path, *points, threads) for threads in (1, 2))
-        yield (
-            f"{name}: pyproj {peer / count * 1e9:.0f} ns a point; one thread "
-            f"{one / count * 1e9:.1f} ns, "
-            f"{peer / one:.0f} times; two {peer / two:.0f} times; largest gap {gap * 1000:.4f} mm"
-        )
+    east, north = rng.uniform(3440e3, 3560e3, count), rng.uniform(5600e3, 5800e3, count)
+    frame = pd.DataFrame({"point": np.arange(count), "easting": east, "northing": north})
+
+    def ours():
+        return festpunkt.convert(frame, "EPSG:31467", "EPSG:25832")
+
+    def peer():
+        pipeline = peers.through_grid("EPSG:31467", "EPSG:25832")
+        return pyproj.Transformer.from_pipeline(pipeline).transform(east, north)
+
+    first, later, theirs = (
+        best_time(ours, repeat=1),
+        best_time(ours, repeat=1),
+        best_time(peer, repeat=2),
+    )
+    gap = np.hypot(*(ours().points[["easting", "northing"]].to_numpy().T - peer())).max()
+    yield (
+        f"{count:,} points: first call {first:.1f} s, {theirs / first:.2f} times pyproj; later "
+        f"{later:.1f} s, {theirs / later:.2f} times; largest gap {gap * 1000:.4f} mm"
+    )
 
 
 def convert(folder):
@@ -98,11 +89,5 @@ def identical(folder, count=1_000_000, control=25_000):
         out,
     )
     error = pd.read_parquet(out)[["easting", "northing"]].to_numpy() - true
-    spline = RBFInterpolator(old[:control], official - old[:control], neighbors=30)
-    peer = best_time(spline, old[-50_000:], repeat=1) * count / 50_000
-    yield (
-        f"{count:,} points on {control:,}: {ours}, error "
-        f"{np.sqrt((error**2).sum(1).mean()):.3f} m rms; scipy's "
-        f"spline on 30 neighbours {peer:.0f} s, scaled from 50,000 points; "
-        f"{peer / ours.seconds:.1f} times"
-    )
+    rms = np.sqrt((error**2).sum(1).mean())
+    yield f"{count:,} points on {control:,}: {ours}, error {rms:.3f} m rms"
