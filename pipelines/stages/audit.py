@@ -1,5 +1,6 @@
 """Recording checks, each with a value, a limit and an outcome, and what rests on them."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, fields
@@ -67,6 +68,8 @@ class Check:
     lines: list[int] = field(default_factory=list)
     traverse_id: str | None = None
     check_id: str = ""
+    bound: float | None = None
+    """The size above which it fails: the limit, or else our bound for gross errors. No column."""
 
 
 class Acceptances:
@@ -143,7 +146,14 @@ class Audit:
             if not abs(value) <= bound:
                 check.status, check.limit = "fail", bound
                 check.rule, check.rule_source = GUARD, guard.source
+            check.bound = bound
+        check.bound = check.limit or check.bound
         return self.record(check, where)
+
+    def bound(self, quantity: Quantity, s: float, n: int = 1, span: float = 0.0) -> float:
+        """Return the size above which a check of this quantity fails, in that check's unit."""
+        limit = self.rule.limit(quantity) or self._guard.limit(quantity)
+        return limit.evaluate(s, n, span) if limit else math.inf
 
     def by_limit(
         self,
@@ -196,7 +206,8 @@ class Audit:
         ]
 
     def check_table(self) -> pa.Table:
-        columns = {f.name: [getattr(check, f.name) for check in self.checks] for f in fields(Check)}
+        names = (f.name for f in fields(Check) if f.name in CHECKS.columns)
+        columns = {name: [getattr(check, name) for check in self.checks] for name in names}
         return CHECKS.from_columns(len(self.checks), **columns, **self.locality._asdict())
 
     def edge_table(self) -> pa.Table:

@@ -207,7 +207,7 @@ class Heights:
         method = "levelling" if self.levelled else "trigonometric height"
         basis.checks, on_positions = self._behind_zenith_angles(links)
         for name, link, rise in zip(fresh, links, accumulate(rises), strict=False):
-            own = Basis(dict(basis.depends_on), list(basis.checks), list(basis.confirming))
+            own = basis.copy()
             self.levels[name] = Level(
                 start.height + rise, method, link.sights[0], own, start.assumed, None, on_positions
             )

@@ -21,6 +21,13 @@ _SAME_STATION_M, _ROUNDING_M = 0.1, 0.002
 
 
 @dataclass(slots=True, eq=False)
+class Step:
+    """The observations from which some points were fixed together, such as those of a traverse."""
+
+    observations: list[Ray | Side] = field(default_factory=list)
+
+
+@dataclass(slots=True, eq=False)
 class Basis:
     """What a value rests on: other points by name, and checks.
 
@@ -30,6 +37,11 @@ class Basis:
     depends_on: dict[str, None] = field(default_factory=dict)
     checks: list[Check] = field(default_factory=list)
     confirming: list[Check] = field(default_factory=list)
+    step: Step = field(default_factory=Step)
+
+    def copy(self) -> "Basis":
+        """Return the basis of one more point of the same step."""
+        return Basis(dict(self.depends_on), list(self.checks), list(self.confirming), self.step)
 
 
 @dataclass(slots=True, eq=False)
@@ -195,6 +207,7 @@ class Survey:
         """Record that a fix uses these observations, and all that they in turn rest on."""
         for observation in observations:
             self.spent.add(observation)
+            basis.step.observations.append(observation)
             basis.checks += observation.checks
             if isinstance(observation, Side):
                 names = list(observation.ends)

@@ -203,7 +203,7 @@ def _fix_stations(survey: Survey, computed: ComputedTraverse) -> None:
             if computed.observed is None
             else "traverse"
         )
-        own = Basis(dict(basis.depends_on), list(basis.checks), list(basis.confirming))
+        own = basis.copy()
         survey.fix(name, Fix(solution.positions[k + 1], method, sight, own, math.sqrt(variance)))
         for ray in computed.rays[0] + computed.rays[-1]:
             if ray.setup in survey.orientations:
