@@ -203,6 +203,26 @@ REJECTED = Table(
     worded=("reason",),
 )
 
+UNCHECKED = Table(
+    "unchecked",
+    "position or height that is unchecked",
+    {
+        **_DISTRICT,
+        **_SECTION,
+        "point": (TEXT, "The point."),
+        "reason": (TEXT, "The readings behind it in which a slip would fail no check."),
+        "file": (TEXT, "The file of the first of them."),
+        "line": (COUNT, "Its line."),
+        "would_check": (
+            COUNT,
+            "About how many points a second, independent fix of it would check.",
+        ),
+        "reason_code": (TEXT, "The code of `reason`."),
+        **_MESSAGES,
+    },
+    worded=("reason",),
+)
+
 TRAVERSES = Table(
     "traverses",
     "station of a traverse, as on the computation form",
@@ -359,6 +379,7 @@ TABLES = {
         STEPS,
         IDENTICAL_POINTS,
         DECISIONS,
+        UNCHECKED,
     )
 }
 """The tables that each run has. `RUNS` is made from the manifests."""

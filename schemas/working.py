@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from schemas.table import FLAG, TEXT, Table
-from schemas.tables import PARCELS, POINTS
+from schemas.table import TEXT, Table
+from schemas.tables import PARCELS, POINTS, UNCHECKED
 
 SOURCE_POINTS = replace(POINTS, name="source_points")
 """Points that are not yet transformed, so that `easting` and `northing` are in `source_system`."""
@@ -22,7 +22,12 @@ EDGES = Table(
     "thing that an item rests on",
     {
         "item": (TEXT, "A position, a height, a parcel, or a step that several of them share."),
-        "basis": (TEXT, "Another item, or a check."),
-        "confirms": (FLAG, "Whether the basis is a check that makes the item `ok` by passing."),
+        "relation": (TEXT, "`rests on`, `is confirmed by` or `needs`."),
+        "basis": (TEXT, "Another item, or a check. Null where the survey's network confirms it."),
     },
 )
+
+GAPS = replace(
+    UNCHECKED, name="gaps", columns={**UNCHECKED.columns, "item": (TEXT, "What is unchecked.")}
+)
+"""What a survey left unchecked. A later one may confirm it, or a failure flag it."""

@@ -22,6 +22,7 @@ GUARD = "gross-error"
 OWN_RULE = "festpunkt"
 _SAME_VALUE = 1e-3
 
+Relation: TypeAlias = Literal["rests on", "is confirmed by", "needs"]
 CheckKind: TypeAlias = Literal[
     "angular_closure", "linear_closure", "along_closure", "across_closure",
     "double_measurement", "tie_distance", "line_length",
@@ -68,6 +69,8 @@ class Check:
     lines: list[int] = field(default_factory=list)
     traverse_id: str | None = None
     check_id: str = ""
+    places: Sequence[Located] = ()
+    """All that it was made from. Only a failed check keeps them. No column."""
     bound: float | None = None
     """The size above which it fails: the limit, or else our bound for gross errors. No column."""
 
@@ -109,7 +112,7 @@ class Audit:
         self._guard = catalogue.rule(GUARD)
         self.checks: list[Check] = []
         self._repeats = Counter[str]()
-        self.edges: list[tuple[Item, Item, bool]] = []
+        self.edges: list[tuple[Item, Relation, Item | None]] = []
 
     def scratch(self) -> "Audit":
         """Return an empty audit with the same rule, for a trial whose checks do not count."""
@@ -184,6 +187,7 @@ class Audit:
         if places:
             check.file, check.line = places[0].file, places[0].line
             check.lines = sorted({p.line for p in places if p.line and p.file == check.file})
+        check.places = places if check.status == "fail" else ()
         locality = "\0".join(self.locality).removesuffix("\0")  # as before there were sections
         check.check_id = short_hash(locality, check.kind, check.subject, check.file, check.line)
         # Checks may agree in all that, as those of an entry's position and of its height do.
@@ -195,15 +199,20 @@ class Audit:
 
     def rest(self, item: Item, bases: Iterable[Item]) -> None:
         """Record that whatever flags one of the bases flags the item too."""
-        self.edges += [(item, basis, False) for basis in bases]
+        self.edges += [(item, "rests on", basis) for basis in bases]
 
-    def subject_to(self, item: Item, checks: Iterable[Check], *, confirming: bool = False) -> None:
-        """Record that these checks flag the item by failing, and perhaps confirm it by passing."""
-        self.edges += [
-            (item, named("check", check.check_id), confirming)
-            for check in checks
-            if check.status == "fail" or (confirming and check.status == "pass")
-        ]
+    def subject_to(self, item: Item, checks: Iterable[Check]) -> None:
+        """Record that each of these checks flags the item by failing."""
+        self.rest(item, (named("check", c.check_id) for c in checks if c.status == "fail"))
+
+    def confirm(self, items: Iterable[Item], check: Check | None = None) -> None:
+        """Record that the items are checked, or that they are if this check passes."""
+        basis = named("check", check.check_id) if check else None
+        self.edges += [(item, "is confirmed by", basis) for item in items]
+
+    def need(self, item: Item, bases: Iterable[Item]) -> None:
+        """Record that the item is `ok` only if these computed items are confirmed too."""
+        self.edges += [(item, "needs", basis) for basis in bases]
 
     def check_table(self) -> pa.Table:
         names = (f.name for f in fields(Check) if f.name in CHECKS.columns)

@@ -1,9 +1,11 @@
 """The known points of a survey, gathered from lists and earlier surveys into its own plane."""
 
 import math
-from collections.abc import Sequence
+import re
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -21,24 +23,32 @@ from pipelines.stages.status import Statuses
 from schemas.message import Message
 from schemas.tables import POINTS
 
+_LAST_DIGITS = re.compile(r"(\d)(?:[.,](\d+))?\s*$")
 Origin: TypeAlias = Literal["list", "survey", "station"]
 """Where a value comes from. An instrument's own `station` counts only where nothing else does."""
 
 
 class KnownPosition(NamedTuple):
-    """`is_doubted` means that a failed check has reached it already."""
+    """`is_doubted` means that a failed check has reached it already.
+
+    `sigma` is the rms error that is its own, and `conversion_sigma` the one that it shares with all
+    points that came from the same other system.
+    """
 
     position: Position
     origin: Origin = "list"
     sigma: float = 0.0
     item: Item | None = None
     is_doubted: bool = False
+    is_confirmed: bool = True
+    conversion_sigma: float = 0.0
 
 
 class KnownHeight(NamedTuple):
     height: float
     origin: Origin
     item: Item
+    is_confirmed: bool = True
 
 
 @dataclass(frozen=True)
@@ -65,30 +75,58 @@ class InPlane:
     points: pa.Table
     notes: list[Message] = field(default_factory=list)
     used_routes: list[str] = field(default_factory=list)
+    conversion_sigmas: dict[Entry, float] = field(default_factory=dict)
 
 
-def gather(points: pa.Table, statuses: Statuses) -> KnownPoints:
+def gather(brought: InPlane, statuses: Statuses) -> KnownPoints:
     """Take each point's first position and first height. The check stage compares the others."""
     columns = ["district", "section", "point", "file", "line", "easting", "northing", "height"]
-    rows = points.select([*columns, "method", "accuracy_m"])
+    points = brought.points
+    rows = points.select(
+        [*columns, "method", "accuracy_m", "original_easting", "original_northing"]
+    )
     rows = rows.append_column("is_given", is_given(points)).to_pylist()
-    known = KnownPoints()
+    known, rounding = KnownPoints(), _rounding_errors(rows)
     for row in sorted(rows, key=lambda row: row["method"] == "station"):
         name, entry = row["point"], Entry.of(row)
         origin: Origin = (
             "list" if row["is_given"] else "station" if row["method"] == "station" else "survey"
         )
         if row["easting"] is not None and name not in known.positions:
+            shared = brought.conversion_sigmas.get(entry, 0.0)
+            own = math.sqrt(max((row["accuracy_m"] or 0.0) ** 2 - shared**2, 0.0))
             known.positions[name] = KnownPosition(
                 position(row["easting"], row["northing"]),
                 origin,
-                row["accuracy_m"] or 0.0,
+                math.hypot(own, rounding.get(entry.file, 0.0) if origin == "list" else 0.0),
                 entry.position,
                 statuses.is_flagged(entry.position),
+                origin != "survey" or entry.position in statuses.confirmed,
+                shared,
             )
         if row["height"] is not None and name not in known.heights:
-            known.heights[name] = KnownHeight(row["height"], origin, entry.height)
+            is_confirmed = origin != "survey" or entry.height in statuses.confirmed
+            known.heights[name] = KnownHeight(row["height"], origin, entry.height, is_confirmed)
     return known
+
+
+def _rounding_errors(rows: Sequence[Mapping[str, Any]]) -> dict[str, float]:
+    """Return the rms position error that the last written digit of each list leaves."""
+    written: dict[str, list[tuple[str, str]]] = defaultdict(list)
+    for row in (row for row in rows if row["is_given"]):
+        for text in filter(None, (row["original_easting"], row["original_northing"])):
+            if number := _LAST_DIGITS.search(text):
+                written[row["file"]].append((number[1], number[2] or ""))
+    errors = {}
+    for file, numbers_written in written.items():
+        decimals = max(len(fraction) for _, fraction in numbers_written)
+        last_digits = {
+            (whole + fraction.ljust(decimals, "0"))[-1] for whole, fraction in numbers_written
+        }
+        # Values that all end in zero are round by choice, and were not rounded to that digit.
+        step = min(10.0**-decimals, 0.01) if last_digits == {"0"} else 10.0**-decimals
+        errors[file] = step / math.sqrt(6)
+    return errors
 
 
 def in_plane(
@@ -178,6 +216,8 @@ def _bring(
         places = np.full((count, 2), np.nan)
         places[usable] = own.undo(np.stack([east[usable], north[usable]], axis=1), plane)
         east, north = places.T
+    entries = points.select(["district", "section", "point", "file", "line"]).to_pylist()
+    result.conversion_sigmas |= dict(zip(map(Entry.of, entries), accuracy.tolist(), strict=True))
     accuracy = np.hypot(accuracy, np.nan_to_num(numbers(points, "accuracy_m")))
     return POINTS.with_columns(points, easting=east, northing=north, accuracy_m=accuracy)
 

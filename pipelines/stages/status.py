@@ -1,7 +1,8 @@
 """The status stage. It alone says what is `ok`, `unchecked` or `flagged`.
 
 An item is flagged if a failed check that nobody has accepted reaches it along the edges. Otherwise
-it is `ok` if a list gives it or a check confirms it, and `unchecked` if not.
+it is `ok` if a list gives it or it is confirmed, and `unchecked` if not. A point with a position
+and a height is `ok` only if both are.
 """
 
 from collections import defaultdict
@@ -14,7 +15,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pipelines.stages.audit import Acceptances, Audit, Place
+from pipelines.stages.audit import Acceptances, Audit, Place, Relation
 from pipelines.stages.items import Entry, Item, conversion_under, named, reached, whereabouts
 from pipelines.stages.listing import is_given
 from schemas.decisions import Decision
@@ -32,8 +33,6 @@ _ENTRY_COLUMNS = [
     "point",
     "easting",
     "height",
-    "method",
-    "sigma_easting_m",
     "check_ids",
 ]
 
@@ -61,10 +60,11 @@ class Statuses:
         statuses, check_ids = status.to_pylist(), points["check_ids"].to_pylist()
         flagged_by: list[list[str] | None] = [None] * len(points)
         for k, row in zip(rows, points.select(_ENTRY_COLUMNS).take(rows).to_pylist(), strict=True):
-            if causes := self._causes_of(_items_of(row)):
+            conversion = [] if row["easting"] is None else [named("conversion", row["file"])]
+            if causes := self._causes_of([*_own_items(row), *conversion]):
                 statuses[k], flagged_by[k] = "flagged", causes
                 check_ids[k] = list(dict.fromkeys([*(row["check_ids"] or ()), *causes]))
-            elif _decisive(row) in self.confirmed:
+            elif all(item in self.confirmed for item in _own_items(row)):
                 statuses[k] = "ok"
         return POINTS.with_columns(
             points, status=statuses, flagged_by=flagged_by, check_ids=check_ids
@@ -78,6 +78,16 @@ class Statuses:
         ]
         flagged_by = [self._causes_of([item]) or None for item in items]
         return PARCELS.with_columns(parcels, status=statuses, flagged_by=flagged_by)
+
+    def open_gaps(self, gaps: pa.Table) -> pa.Table:
+        """Return the table `unchecked`: the last word on each item that has stayed so."""
+        items = gaps["item"].to_pylist()
+        rows = {
+            item: k
+            for k, item in enumerate(items)
+            if item not in self.confirmed and item not in self.causes
+        }
+        return gaps.take(pa.array(sorted(rows.values()), pa.int64())).drop_columns("item")
 
     def _causes_of(self, items: Iterable[Item]) -> list[str]:
         causes = (cause for item in items for cause in self.causes.get(item, ()))
@@ -107,17 +117,10 @@ def as_stated(points: pa.Table) -> pa.Table:
     return POINTS.with_columns(points, status="ok")
 
 
-def _items_of(row: Mapping[str, Any]) -> list[Item]:
+def _own_items(row: Mapping[str, Any]) -> list[Item]:
     entry = Entry.of(row)
-    position = [] if row["easting"] is None else [entry.position, named("conversion", entry.file)]
+    position = [] if row["easting"] is None else [entry.position]
     return position + ([] if row["height"] is None else [entry.height])
-
-
-def _decisive(row: Mapping[str, Any]) -> Item:
-    """A computed position decides whether a row is confirmed; without one, the height does."""
-    was_held_fixed = row["method"] == "adjusted" and row["sigma_easting_m"] is None
-    entry = Entry.of(row)
-    return entry.height if row["easting"] is None or was_held_fixed else entry.position
 
 
 def accept(checks: pa.Table, decisions: Sequence[Decision]) -> tuple[pa.Table, set[str]]:
@@ -147,9 +150,15 @@ def derive(checks: pa.Table, edges: pa.Table) -> Statuses:
     passed_items = pa.array(
         [named("check", c) for c in passed["check_id"].to_pylist()], pa.string()
     )
-    confirming = edges.filter(pc.and_(edges["confirms"], pc.is_in(edges["basis"], passed_items)))
+    confirmations = _related(edges, "is confirmed by")
+    holds = pc.or_kleene(
+        pc.is_null(confirmations["basis"]), pc.is_in(confirmations["basis"], passed_items)
+    )
+    confirmed = confirmations["item"].filter(holds).combine_chunks()
+    needs = _related(edges, "needs")
+    lacking = needs["item"].filter(pc.invert(pc.is_in(needs["basis"], confirmed)))
     causes: dict[Item, list[str]] = {}
-    dependents = _dependents(edges) if len(failed) else {}
+    dependents = _dependents(_related(edges, "rests on")) if len(failed) else {}
 
     def has_room(item: Item) -> bool:
         """All that rests on a full item is full too, so many failures cost no more than a few."""
@@ -158,7 +167,11 @@ def derive(checks: pa.Table, edges: pa.Table) -> Statuses:
     for check_id in dict.fromkeys(failed["check_id"].to_pylist()):
         for item in reached([named("check", check_id)], dependents, has_room):
             causes.setdefault(item, []).append(check_id)
-    return Statuses(causes, set(confirming["item"].to_pylist()))
+    return Statuses(causes, set(confirmed.to_pylist()) - set(lacking.to_pylist()))
+
+
+def _related(edges: pa.Table, relation: Relation) -> pa.Table:
+    return edges.filter(pc.equal(edges["relation"], relation))
 
 
 def _dependents(edges: pa.Table) -> dict[Item, list[Item]]:

@@ -8,11 +8,15 @@ from pipelines.errors import FestpunktError
 from pipelines.readers.records import NetworkInput, Sight
 from pipelines.reference.system import System
 from pipelines.stages import fieldbook
-from pipelines.stages.audit import Acceptances, Audit
+from pipelines.stages.adjust import adjust
+from pipelines.stages.audit import Audit
 from pipelines.stages.fieldbook.tables import Surveyed
-from pipelines.stages.known import KnownPoints
+from pipelines.stages.reliability.checked import Coverage
+from pipelines.stages.surroundings import Surroundings
+from schemas.identity import Locality
 from schemas.job import SurveySettings
 from schemas.message import Message
+from schemas.working import GAPS
 
 
 def named_points(sights: Sequence[Sight], networks: Sequence[NetworkInput]) -> pa.Array:
@@ -29,15 +33,18 @@ def require_plane(system: System | None) -> None:
 def compute_survey(
     sights: Sequence[Sight],
     networks: Sequence[NetworkInput],
-    known: KnownPoints,
-    plane: System | None,
+    around: Surroundings,
     settings: SurveySettings,
-    acceptances: Acceptances,
     audit: Audit,
 ) -> Surveyed:
     """Compute by the classical methods, or adjust if the settings or a network ask for it."""
     if networks or settings.adjust:
-        from pipelines.stages.adjust import adjust  # SciPy is slow to load
+        result = adjust(sights, networks, around.known, around.plane, settings, audit)
+    else:
+        result = fieldbook.compute(sights, around, settings, audit)
+    audit.confirm(result.coverage.confirmed)
+    return result
 
-        return adjust(sights, networks, known, plane, settings, audit)
-    return fieldbook.compute(sights, known, plane, settings, acceptances, audit)
+
+def list_gaps(coverage: Coverage, locality: Locality) -> pa.Table:
+    return GAPS.from_rows(gap._asdict() | locality._asdict() for gap in coverage.gaps)

@@ -9,7 +9,7 @@ from pipelines.errors import FestpunktError, RefusedFileError
 from pipelines.graph.calls.shared import statuses_so_far, write_audits
 from pipelines.graph.context import Context
 from pipelines.readers.tables import NETWORKS, SIGHTS
-from pipelines.stages import known, listing, survey
+from pipelines.stages import known, listing
 from pipelines.stages.audit import Acceptances, Audit
 from pipelines.store.shelves import Writer
 from schemas.decisions import Decision
@@ -24,7 +24,7 @@ from schemas.tables import (
     RESIDUALS,
     TRAVERSES,
 )
-from schemas.working import KNOWN_POINTS, SOURCE_POINTS
+from schemas.working import GAPS, KNOWN_POINTS, SOURCE_POINTS
 
 
 class Offer(NamedTuple):
@@ -45,6 +45,10 @@ def compute_books(
     acceptances: Sequence[Decision],
 ) -> SurveyPart:
     """`earlier` are the parts whose checks may have put the offered points in doubt."""
+    from pipelines.stages import survey  # SciPy is slow to load
+    from pipelines.stages.reliability.net import NETS
+    from pipelines.stages.surroundings import Surroundings
+
     shelf, first = context.shelf, books[0]
     sights = SIGHTS.to_records(shelf.batches(books, SIGHTS))
     networks = NETWORKS.to_records(shelf.batches(books, NETWORKS))
@@ -56,10 +60,11 @@ def compute_books(
     try:
         survey.require_plane(system)
         brought = known.in_plane(supplies, system, placement, context.catalogue)
-        points = known.gather(brought.points, statuses)
-        result = survey.compute_survey(
-            sights, networks, points, brought.plane, settings, Acceptances(acceptances), audit
+        nets = NETS.to_records(shelf.batches(earlier, NETS))
+        around = Surroundings(
+            known.gather(brought, statuses), brought.plane, Acceptances(acceptances), nets
         )
+        result = survey.compute_survey(sights, networks, around, settings, audit)
     except FestpunktError as error:
         rows = ({"file": book.file, "reason": error.message} for book in books)
         out.write(REJECTED, REJECTED.from_rows(rows))
@@ -73,8 +78,11 @@ def compute_books(
         (DETERMINATIONS, result.determinations),
         (RESIDUALS, result.residuals),
         (REJECTED, result.rejected),
+        (GAPS, survey.list_gaps(result.coverage, first.locality)),
     ):
         out.write(table, written)
+    if result.net and route:
+        out.write(NETS, NETS.from_records([result.net]))
     write_audits(out, [audit])
     return SurveyPart(
         tables=out.finish(),

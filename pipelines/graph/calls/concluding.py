@@ -10,8 +10,8 @@ from schemas.decisions import Decision
 from schemas.identity import Locality
 from schemas.parts import AnyPart, PlacedPart, ReadPart, StatusPart, StoredTable, SurveyPart
 from schemas.summary import PointCounts
-from schemas.tables import CHECKS, DECISIONS, OBSERVATIONS, PARCELS, POINTS, REJECTED
-from schemas.working import EDGES, MEASURED_PARCELS
+from schemas.tables import CHECKS, DECISIONS, OBSERVATIONS, PARCELS, POINTS, REJECTED, UNCHECKED
+from schemas.working import EDGES, GAPS, MEASURED_PARCELS
 
 
 def derive_statuses(
@@ -35,6 +35,7 @@ def derive_statuses(
     parcels = statuses.mark_parcels(shelf.read(parts, MEASURED_PARCELS))
     out.write(CHECKS, checks)
     out.write(PARCELS, parcels)
+    out.write(UNCHECKED, statuses.open_gaps(shelf.read(parts, GAPS)))
     evidence = verdict.Evidence(
         sources=sources,
         points=sum((counts for _, counts in marked), PointCounts()),

@@ -9,7 +9,6 @@ from pipelines.graph.context import Context
 from pipelines.readers import Reading, SourceFile, read_points
 from pipelines.readers.tables import NETWORKS, SIGHTS, TRACTS
 from pipelines.stages import listing
-from pipelines.stages.fieldbook.tables import as_read
 from pipelines.store.shelves import Writer
 from schemas.base import Strict
 from schemas.decisions import Decision
@@ -86,6 +85,8 @@ def account(reading: Reading, given: Input, out: Writer) -> ReadPart:
 
 def list_observations(context: Context, out: Writer, books: Sequence[ReadPart]) -> PlainPart:
     """Give the observations as they were read, for a plan that computes nothing."""
+    from pipelines.stages.fieldbook.tables import as_read  # SciPy is slow to load
+
     for book in books:
         sights = SIGHTS.to_records(context.shelf.batches([book], SIGHTS))
         out.write(OBSERVATIONS, as_read(sights, book.locality))

@@ -76,7 +76,9 @@ def differences(
     with sql.connect() as connection:
         sql.add_views(connection, store, manifest.tables, manifest.format_version, "stored")
         sql.add_views(connection, again, replayed, schema="replayed")
-        changed = (name for name in TABLES if replayed[name] != manifest.tables[name])
+        changed = (
+            name for name in TABLES if replayed[name] != manifest.tables.get(name, replayed[name])
+        )
         return [
             p for name in changed for p in _differences(connection, name, manifest.format_version)
         ]

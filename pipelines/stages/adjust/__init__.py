@@ -1,11 +1,12 @@
 """Adjusting field books and gama-local networks by least squares."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from geodcore import network
-from geodcore.network import Network, ObservationKind
+from geodcore.network import Network
 from geodcore.plane import position
 from pipelines.errors import FestpunktError, RefusedFileError
 from pipelines.readers.records import NetworkInput, Sight
@@ -20,6 +21,7 @@ from pipelines.stages.fieldbook.reduce import reduce_sights
 from pipelines.stages.fieldbook.tables import Surveyed, observations, unreduced
 from pipelines.stages.known import KnownPoints
 from pipelines.stages.listing import network_observations
+from pipelines.stages.reliability.net import as_network
 from schemas.job import SurveySettings
 from schemas.message import Message, term
 from schemas.tables import OBSERVATIONS
@@ -79,8 +81,10 @@ def adjust(
         given = [m for part in networks for m in part.measurements]
         observed.append(network_observations(given, adjustment.residual[: len(given)], locality))
     parents = results.known_positions(known)
+    coverage, inherited = results.reliability(book, known)
     return Surveyed(
-        points=results.points(known, checks),
+        points=results.points(known, checks, inherited),
+        coverage=coverage,
         observations=OBSERVATIONS.concat(observed),
         rejected=unreduced(book),
         notes=book.notes,
@@ -94,19 +98,9 @@ def _as_arrays(whole: NetworkInput) -> Network:
     index = {name: k for k, name in enumerate(whole.points)}
     roles = np.array([point.roles for point in whole.points.values()])
     coordinates = np.array([point.coordinates for point in whole.points.values()])
-    rows, circles = whole.measurements, dict[str | None, int]({None: -1})
-    kinds = {kind.name.lower(): kind.value for kind in ObservationKind}
-    return Network(
-        coordinates=np.where(roles == "", np.nan, coordinates),
-        fixed=roles == "fixed",
+    coordinates = np.where(roles == "", np.nan, coordinates)
+    return replace(
+        as_network(index, coordinates, roles == "fixed", whole.measurements),
         datum=roles == "datum",
-        kind=np.array([kinds[m.kind] for m in rows]),
-        station=np.array([index[m.station] for m in rows]),
-        target=np.array([index[m.target] for m in rows]),
-        third=np.array([index[m.third or m.target] for m in rows]),
-        circle=np.array([circles.setdefault(m.circle, len(circles) - 1) for m in rows]),
-        lift=np.array([m.lift for m in rows]),
-        value=np.array([m.value for m in rows]),
-        sigma=np.array([m.sigma for m in rows]),
         covariances=[(np.array(members), matrix) for members, matrix in whole.covariances],
     )

@@ -1,5 +1,7 @@
 """An adjustment's results as tables, and what they rest on."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pyarrow as pa
 
@@ -8,10 +10,13 @@ from geodcore.arrays import Bools
 from geodcore.ellipses import Ellipse
 from geodcore.network import ANGULAR, Adjustment, Network, ObservationKind
 from pipelines.readers.records import NetworkInput
+from pipelines.stages.adjust.assessment import assess
 from pipelines.stages.adjust.checks import MOST_NAMED, NetworkChecks
 from pipelines.stages.audit import Audit
+from pipelines.stages.fieldbook.book import Book
 from pipelines.stages.items import Entry, named
 from pipelines.stages.known import KnownPoints
+from pipelines.stages.reliability.checked import Coverage
 from schemas.identity import PointId
 from schemas.job import SurveySettings
 from schemas.summary import AdjustmentSummary
@@ -44,8 +49,10 @@ class Results:
         """Return the known points that an observation of the adjustment leads to."""
         return [name for name in self._used if name in known.positions]
 
-    def points(self, known: KnownPoints, checks: NetworkChecks) -> pa.Table:
-        """Return the adjusted points, and record their edges."""
+    def points(
+        self, known: KnownPoints, checks: NetworkChecks, inherited: Mapping[str, float]
+    ) -> pa.Table:
+        """Return the adjusted points, and record their edges. `inherited` is from `reliability`."""
         adjustment = self.adjustment
         variances = adjustment.variances * (adjustment.sigma_ratio**2 if self.a_posteriori else 1)
         adjusted = ~np.isnan(variances[:, :3])
@@ -68,7 +75,9 @@ class Results:
             northing=northing,
             height=height,
             method="adjusted",
-            accuracy_m=ellipse.mean_point_error(),
+            accuracy_m=np.hypot(
+                ellipse.mean_point_error(), [inherited.get(listed[k][0], 0.0) for k in keep]
+            ),
             sigma_easting_m=np.sqrt(east),
             sigma_northing_m=np.sqrt(north),
             sigma_height_m=np.sqrt(up),
@@ -84,24 +93,30 @@ class Results:
 
     def _record_edges(self, adjusted: Bools, known: KnownPoints, checks: NetworkChecks) -> None:
         """Least squares spreads each error over all points, so all rest on all that went in."""
-        audit, model = self.audit, self.model
+        audit = self.audit
         network = named("adjustment", self.whole.measurements[0].file)
         audit.subject_to(network, checks.shared)
         for name in self._used:
             roles = self.whole.points[name].roles
             givens = roles[0] and known.positions.get(name), roles[2] and known.heights.get(name)
             audit.rest(network, (given.item for given in givens if given and given.item))
-        # A point that no spare observation controls is as unchecked as a polar shot.
-        control = np.zeros(len(adjusted))
-        for ends in (model.station, model.target, model.third):
-            np.maximum.at(control, ends, np.nan_to_num(self.adjustment.redundancy_number))
-        for k, (name, point) in enumerate(self.whole.points.items()):
-            entry = Entry(point.file, point.line, PointId(*audit.locality, name))
+        for k, (name, entry) in enumerate(self._entries().items()):
             for item, axis in ((entry.position, 0), (entry.height, 2)):
                 if adjusted[k, axis]:
                     audit.rest(item, [network])
-                    if control[k] >= _LEAST_REDUNDANCY:
-                        audit.subject_to(item, [checks.global_test], confirming=True)
+                elif adjusted[k].any():  # the row repeats a coordinate that was held fixed
+                    given = (known.positions if axis == 0 else known.heights).get(name)
+                    audit.confirm([item] if given is None or given.is_confirmed else [])
+
+    def _entries(self) -> dict[str, Entry]:
+        return {
+            name: Entry(point.file, point.line, PointId(*self.audit.locality, name))
+            for name, point in self.whole.points.items()
+        }
+
+    def reliability(self, book: Book, known: KnownPoints) -> tuple[Coverage, dict[str, float]]:
+        """Return what is checked, and the position error that each point has from known points."""
+        return assess(self.whole, self.adjustment, self._entries(), book, known)
 
     def residuals(self) -> pa.Table:
         model, adjustment, rows = self.model, self.adjustment, self.whole.measurements

@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 
 from pipelines.readers.records import Sight
-from pipelines.reference.system import System
-from pipelines.stages.audit import Acceptances, Audit
+from pipelines.stages.audit import Audit
 from pipelines.stages.fieldbook.book import Book
 from pipelines.stages.fieldbook.diagnosis import diagnose
 from pipelines.stages.fieldbook.heights import Heights
@@ -17,18 +16,15 @@ from pipelines.stages.fieldbook.stored import check_stored
 from pipelines.stages.fieldbook.survey import Survey
 from pipelines.stages.fieldbook.tables import Surveyed, tabulate
 from pipelines.stages.known import KnownPoints
+from pipelines.stages.surroundings import Surroundings
 from schemas.job import SurveySettings
 
 
 def compute(
-    sights: Sequence[Sight],
-    known: KnownPoints,
-    plane: System | None,
-    settings: SurveySettings,
-    acceptances: Acceptances,
-    audit: Audit,
+    sights: Sequence[Sight], around: Surroundings, settings: SurveySettings, audit: Audit
 ) -> Surveyed:
     """Compute all that the sights determine."""
+    known, plane = around.known, around.plane
     book = reduce_sights(sights, plane, settings, audit)
     join_continued(book, known.positions)
     if (plane and plane.projection) or settings.mean_height is not None:
@@ -38,8 +34,8 @@ def compute(
     survey, heights = _pass(book, known, audit)
     diagnose(survey.traverses, settings)
     check_stored(book, survey, audit)
-    check_spare(survey, acceptances)
-    return tabulate(survey, heights)
+    check_spare(survey, around.acceptances)
+    return tabulate(survey, heights, around)
 
 
 def _pass(book: Book, known: KnownPoints, audit: Audit) -> tuple[Survey, Heights]:

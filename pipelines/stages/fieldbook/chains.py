@@ -25,16 +25,15 @@ def compute(survey: Survey, line: MeasuredLine) -> None:
         position = line_point(start, end, line.end_mark or span / side.scale, mark.real, mark.imag)
         known = survey.fixes.get(sight.target)
         if known is None:
-            basis = Basis(dict.fromkeys(side.ends), confirming=[check])
-            sigma = max(survey.distance_sigma(abs(mark)), abs(misfit or 0) / 2)
-            survey.fix(sight.target, Fix(position, "measured line", sight, basis, sigma))
+            basis = Basis(dict.fromkeys(side.ends), [check])
+            survey.fix(sight.target, Fix(position, "measured line", sight, basis))
         elif mark != line.end_mark:
             gap = abs(position - known.position)
             second = audit.by_rule(
                 "determined_twice", "position", sight.target, gap, [sight], s=span
             )
             if known.is_computed:
-                known.basis.confirming.append(second)
+                known.basis.checks.append(second)
     if not has_new_points:  # the line is then only a tie distance between its ends
         for fix in (survey.fixes[name] for name in side.ends):
             fix.basis.checks += [check] if fix.is_computed else []

@@ -31,9 +31,10 @@ def record_edges(survey: Survey, heights: Heights, entries: Mapping[str, Entry])
         audit.rest(item, (positions[p] for p in level.on_positions if p in positions))
         if level.known and name in entries:  # the new row repeats the known height
             audit.rest(entries[name].height, [item])
+            audit.confirm([entries[name].height])
+            audit.need(entries[name].height, [item] if level.is_computed else [])
 
 
 def _record(audit: Audit, item: Item, basis: Basis, items: Mapping[str, Item]) -> None:
     audit.rest(item, (items[name] for name in basis.depends_on if name in items))
     audit.subject_to(item, basis.checks)
-    audit.subject_to(item, basis.confirming, confirming=True)

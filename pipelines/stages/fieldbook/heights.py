@@ -18,6 +18,8 @@ from pipelines.stages.fieldbook.survey import Basis
 from pipelines.stages.known import KnownHeight
 from schemas.catalogue import Quantity
 
+_UNKNOWN_LENGTH_M = 1000.0
+
 
 @dataclass(slots=True, eq=False)
 class Link:
@@ -28,6 +30,9 @@ class Link:
     rises: list[float] = field(default_factory=list)
     length: float = 0.0
     checks: list[Check] = field(default_factory=list)
+    bound: float = 0.0
+    """The misclosure at which its line fails. `misfit` is the link's share of that."""
+    misfit: float = 0.0
 
     def rise_from(self, name: str) -> float:
         return fmean(self.rises) * (1 if name == self.start else -1)
@@ -88,6 +93,7 @@ class Heights:
         audit: Audit,
     ) -> None:
         self.book, self.audit = book, audit
+        self.computed_links: list[Link] = []
         self.levels = {
             name: Level(point.height, "known", None, Basis(), known=point)
             for name, point in known.items()
@@ -175,15 +181,21 @@ class Heights:
     def _compute(self, path: list[str]) -> list[str]:
         links = [self.links[a][b] for a, b in pairwise(path)]
         self.spent.update(links)
+        self.computed_links += links
+        kind: Literal["levelling_closure", "height_closure"] = (
+            "levelling_closure" if self.levelled else "height_closure"
+        )
+        lengths = [link.length for link in links]
+        total = sum(lengths) if all(lengths) else None
+        for link in links:
+            link.bound = self.audit.bound(kind, total or _UNKNOWN_LENGTH_M)
+            link.misfit = link.bound * math.sqrt(link.length / total if total else 1 / len(links))
         start, end = self.levels[path[0]], self.levels.get(path[-1])
         rises = [link.rise_from(name) for link, name in zip(links, path, strict=False)]
         basis = Basis(dict.fromkeys(p for p in (path[0], path[-1]) if p in self.levels))
-        basis.confirming = [check for link in links for check in link.checks]
+        basis.checks = [check for link in links for check in link.checks]
         if end:
-            misclosure, lengths = (
-                end.height - start.height - sum(rises),
-                [link.length for link in links],
-            )
+            misclosure = end.height - start.height - sum(rises)
             weights = (
                 [s if self.levelled else s**2 for s in lengths]
                 if all(lengths)
@@ -193,19 +205,14 @@ class Heights:
                 rise + misclosure * w / sum(weights) for rise, w in zip(rises, weights, strict=True)
             ]
             sights = [sight for link in links for sight in link.sights]
-            subject = path_name(path)
-            kind: Literal["levelling_closure", "height_closure"] = (
-                "levelling_closure" if self.levelled else "height_closure"
-            )
-            check = self.audit.by_rule(
-                kind, kind, subject, misclosure, sights, s=sum(lengths) if all(lengths) else None
-            )
-            basis.confirming.append(check)
+            check = self.audit.by_rule(kind, kind, path_name(path), misclosure, sights, s=total)
+            basis.checks.append(check)
             for level in (start, end) if len(path) == 2 else ():
                 level.basis.checks += [check] if level.is_computed else []
         fresh = path[1 : -1 if end else None]
         method = "levelling" if self.levelled else "trigonometric height"
-        basis.checks, on_positions = self._behind_zenith_angles(links)
+        checks, on_positions = self._behind_zenith_angles(links)
+        basis.checks += checks
         for name, link, rise in zip(fresh, links, accumulate(rises), strict=False):
             own = basis.copy()
             self.levels[name] = Level(

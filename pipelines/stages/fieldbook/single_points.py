@@ -175,7 +175,7 @@ def determine(survey: Survey, name: str, *, spare_traverses: bool) -> None:
         first.position, survey.direction_sigma(), survey.distance_sigma(reach)
     )
     if not (math.isfinite(sigma) and abs(position - first.position) < reach):
-        position, sigma = first.position, reach
+        position = first.position
     basis, observations = Basis(), evidence.observations()
     survey.rest_on(basis, observations)
     misfits = [abs(row[0]) for row in anchors.misfits(position)]
@@ -184,9 +184,6 @@ def determine(survey: Survey, name: str, *, spare_traverses: bool) -> None:
         polar = [c.position for c in candidates if c.method == "polar"]
         spread = max([*misfits, *(abs(a - b) for a, b in combinations(polar, 2))])
         kind: CheckKind = "determined_twice" if len(polar) > 1 else "point_misfit"
-        basis.confirming.append(
-            survey.audit.by_rule(kind, "position", name, spread, sights, s=reach)
-        )
-        sigma = max(sigma, math.hypot(*misfits) / math.sqrt(len(misfits)))
-    survey.fix(name, Fix(position, first.method, first.sight, basis, sigma))
+        basis.checks.append(survey.audit.by_rule(kind, "position", name, spread, sights, s=reach))
+    survey.fix(name, Fix(position, first.method, first.sight, basis))
     survey.determinations += candidates if len(candidates) > 1 else []

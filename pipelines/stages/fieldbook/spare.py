@@ -3,7 +3,7 @@
 from geodcore.angles import signed
 from geodcore.plane import bearing
 from pipelines.stages.audit import Acceptances, Check
-from pipelines.stages.fieldbook.book import Ray, Setup
+from pipelines.stages.fieldbook.book import Ray, Setup, Side
 from pipelines.stages.fieldbook.survey import Survey
 from schemas.message import Message
 
@@ -25,15 +25,26 @@ def check_spare(survey: Survey, acceptances: Acceptances) -> None:
                 against_coordinates=True,
             )
             _attach(survey, check, side.ends)
+            if check.status == "fail":
+                _doubt_orientations(survey, side, check)
     for setup in survey.book.all_setups():
         if setup.station in sound:
             _check_directions(survey, setup, sound)
 
 
+def _doubt_orientations(survey: Survey, side: Side, check: Check) -> None:
+    """If the distance to a set-up's only backsight is wrong, that may be another point."""
+    for ray in (ray for ends in (side.ends, side.ends[::-1]) for ray in survey.book.rays(*ends)):
+        orientation = survey.orientations.get(ray.setup)
+        for basis in orientation.users if orientation and orientation.rays == [ray] else ():
+            if not any(own.traverse_id and own.value is not None for own in basis.checks):
+                basis.checks.append(check)
+
+
 def _attach(survey: Survey, check: Check, names: tuple[str, ...]) -> None:
     for name in names:
         if not survey.fixes[name].is_listed:
-            survey.fixes[name].basis.confirming.append(check)
+            survey.fixes[name].basis.checks.append(check)
 
 
 def _check_directions(survey: Survey, setup: Setup, sound: set[str]) -> None:

@@ -1,6 +1,5 @@
 """The state of a computation: which points are fixed so far, how, and on what they rest."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -29,19 +28,15 @@ class Step:
 
 @dataclass(slots=True, eq=False)
 class Basis:
-    """What a value rests on: other points by name, and checks.
-
-    Any of the checks flags the value by failing. A `confirming` one also makes it `ok` by passing.
-    """
+    """What a value rests on: other points by name, the checks that would flag it, and its step."""
 
     depends_on: dict[str, None] = field(default_factory=dict)
     checks: list[Check] = field(default_factory=list)
-    confirming: list[Check] = field(default_factory=list)
     step: Step = field(default_factory=Step)
 
     def copy(self) -> "Basis":
         """Return the basis of one more point of the same step."""
-        return Basis(dict(self.depends_on), list(self.checks), list(self.confirming), self.step)
+        return Basis(dict(self.depends_on), list(self.checks), self.step)
 
 
 @dataclass(slots=True, eq=False)
@@ -52,7 +47,6 @@ class Fix:
     method: str
     sight: Sight | None
     basis: Basis
-    sigma: float = 0.0
     known: KnownPosition | None = None
 
     @property
@@ -75,12 +69,14 @@ class Fix:
 class Orientation:
     """What is added to a set-up's directions to give bearings (Abriss).
 
-    `rays` are the sights that it was found from; there are none if the instrument stated it.
+    `rays` are the sights that it was found from; there are none if the instrument stated it. It
+    `is_stated` also if it follows from a bearing, and not from the coordinates of a target.
     `users` are the results that were computed with it, and that a failed orientation flags.
     """
 
     value: float
     rays: list[Ray]
+    is_stated: bool = False
     users: list[Basis] = field(default_factory=list)
 
 
@@ -137,11 +133,9 @@ class Survey:
                 self._take(setup.station, point)
 
     def _take(self, name: str, known: KnownPosition) -> None:
-        self.fix(name, Fix(known.position, "known", None, Basis(), known.sigma, known))
+        self.fix(name, Fix(known.position, "known", None, Basis(), known))
 
     def fix(self, name: str, fix: Fix) -> None:
-        parents = [self.fixes[parent].sigma for parent in fix.basis.depends_on]
-        fix.sigma = math.hypot(fix.sigma, max(parents, default=0.0))
         self.fixes[name] = fix
         self.order.append(name)
 
@@ -154,7 +148,7 @@ class Survey:
         for name, fix in self.fixes.items():
             for parent in fix.basis.depends_on:
                 dependents[parent].append(name)
-            checks = fix.basis.checks + fix.basis.confirming
+            checks = fix.basis.checks
             if (fix.known and fix.known.is_doubted) or any(map(acceptances.leave_open, checks)):
                 failed.append(name)
         return set(reached(failed, dependents))
@@ -185,7 +179,7 @@ class Survey:
             proven = any(s.stored is not None for ray in setup.rays.values() for s in ray.sights)
             gap = abs(frame.position - origin)
             if gap <= _SAME_STATION_M and (not rays or (proven and gap <= _ROUNDING_M)):
-                return Orientation(frame.orientation, [])
+                return Orientation(frame.orientation, [], is_stated=True)
         if rays:
             zeros = [bearing(origin, fixes[r.target].position) - r.grid_direction for r in rays]
             return Orientation(
@@ -193,7 +187,7 @@ class Survey:
             )
         for ray in setup.directions():
             if given := self.book.bearing(setup.station, ray.target):
-                return Orientation(given[0] - ray.grid_direction, [ray])
+                return Orientation(given[0] - ray.grid_direction, [ray], is_stated=True)
         return None
 
     def ray_bearing(self, ray: Ray) -> float | None:

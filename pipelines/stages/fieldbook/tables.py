@@ -14,8 +14,15 @@ from pipelines.readers.records import Sight
 from pipelines.stages.fieldbook.book import Book, Ray, Reductions
 from pipelines.stages.fieldbook.edges import record_edges
 from pipelines.stages.fieldbook.heights import Heights
+from pipelines.stages.fieldbook.noise import as_computation
+from pipelines.stages.fieldbook.readings import Readings
 from pipelines.stages.fieldbook.survey import ComputedTraverse, Survey
+from pipelines.stages.fieldbook.tested import Failures, as_net
 from pipelines.stages.items import Entry
+from pipelines.stages.reliability.accuracy import position_errors
+from pipelines.stages.reliability.checked import Coverage, find_checked
+from pipelines.stages.reliability.net import Net
+from pipelines.stages.surroundings import Surroundings
 from schemas.identity import Locality
 from schemas.message import Message
 from schemas.summary import AdjustmentSummary
@@ -51,26 +58,36 @@ class Surveyed:
     rejected: pa.Table
     notes: Sequence[Message]
     has_own_frame: bool
+    coverage: Coverage
+    net: Net | None = None
+    """Kept if a later survey may confirm some of its points."""
     traverses: pa.Table = field(default_factory=TRAVERSES.schema.empty_table)
     determinations: pa.Table = field(default_factory=DETERMINATIONS.schema.empty_table)
     residuals: pa.Table = field(default_factory=RESIDUALS.schema.empty_table)
     adjustment: AdjustmentSummary | None = None
 
 
-def tabulate(survey: Survey, heights: Heights) -> Surveyed:
+def tabulate(survey: Survey, heights: Heights, around: Surroundings) -> Surveyed:
     book, locality = survey.book, survey.audit.locality
     where = locality._asdict()
     points = [row | where for row in _points(survey, heights)]
-    record_edges(survey, heights, {row["point"]: Entry.of(row) for row in points})
+    entries = {row["point"]: Entry.of(row) for row in points}
+    record_edges(survey, heights, entries)
+    readings, failures = Readings(survey), Failures.of(survey, around.acceptances)
+    net = as_net(readings, heights, entries, failures, around.plane.id if around.plane else "")
+    coverage = find_checked(net.with_earlier(around.earlier_nets))
+    errors = position_errors(as_computation(readings, failures))
     parents = {name for fix in survey.fixes.values() for name in fix.basis.depends_on}
     return Surveyed(
-        points=POINTS.from_rows(points),
+        points=POINTS.from_rows(row | {"accuracy_m": errors.get(row["point"])} for row in points),
         observations=observations(book, survey.positions(), locality),
         rejected=REJECTED.concat(
             [unreduced(book), REJECTED.from_rows(_undetermined(survey, heights))]
         ),
         notes=[*book.notes, *_assumptions(book, heights)],
         has_own_frame=any(survey.fixes[name].is_station for name in parents),
+        coverage=coverage,
+        net=net if coverage.gaps else None,
         traverses=TRAVERSES.from_rows(row | where for t in survey.traverses for row in _form(t)),
         determinations=DETERMINATIONS.from_rows(row | where for row in _determinations(survey)),
     )
@@ -122,9 +139,7 @@ def _points(survey: Survey, heights: Heights) -> Iterator[dict[str, Any]]:
         new = [part for part in (fix, level) if part and part.sight]
         if not new or not (sight := new[0].sight):
             continue
-        checks = (
-            check.check_id for part in new for check in part.basis.checks + part.basis.confirming
-        )
+        checks = (check.check_id for part in new for check in part.basis.checks)
         row = {
             "point": name,
             "height": level.height if level else None,
@@ -139,7 +154,6 @@ def _points(survey: Survey, heights: Heights) -> Iterator[dict[str, Any]]:
             row |= {
                 "easting": fix.position.imag,
                 "northing": fix.position.real,
-                "accuracy_m": fix.sigma,
             }
         yield row
 

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from itertools import accumulate, pairwise
+from itertools import pairwise
 from typing import Literal, TypeAlias
 
 from geodcore import traverse
@@ -177,23 +177,10 @@ def _checks(survey: Survey, computed: ComputedTraverse) -> list[Check]:
 
 
 def _fix_stations(survey: Survey, computed: ComputedTraverse) -> None:
-    basis = Basis(checks=computed.checks[:1], confirming=computed.checks[1:])
+    basis = Basis(checks=list(computed.checks))
     survey.rest_on(basis, [*computed.sides, *(ray for rays in computed.rays for ray in rays)])
     solution, is_open = computed.solution, computed.kind == "open"
-    run = list(accumulate(side.length for side in computed.sides))
-    taped = list(accumulate(survey.distance_sigma(side.length) ** 2 for side in computed.sides))
     for k, name in enumerate(computed.stations[1 : None if is_open else -1]):
-        # Errors add up along an open traverse, and in a closed one are largest midway.
-        share = 1.0 if is_open else run[k] / run[-1] * (1 - run[k] / run[-1])
-        last = k if is_open else len(run) - 1
-        swing = (
-            survey.direction_sigma()
-            * run[last]
-            * math.sqrt((last + 1) * (2 / 3 if is_open else 1 / 24))
-        )
-        if computed.observed is None:
-            swing = _JUNG_MU * math.sqrt(run[last])
-        variance = share * max(taped[last] + swing**2, abs(solution.linear or 0) ** 2)
         sights = computed.sides[k].sights
         sight = next((s for s in sights if s.target == name), sights[0])
         method = (
@@ -204,7 +191,7 @@ def _fix_stations(survey: Survey, computed: ComputedTraverse) -> None:
             else "traverse"
         )
         own = basis.copy()
-        survey.fix(name, Fix(solution.positions[k + 1], method, sight, own, math.sqrt(variance)))
+        survey.fix(name, Fix(solution.positions[k + 1], method, sight, own))
         for ray in computed.rays[0] + computed.rays[-1]:
             if ray.setup in survey.orientations:
                 survey.orientations[ray.setup].users.append(own)

@@ -13,7 +13,7 @@ from pipelines.reference.catalogue import Catalogue
 from pipelines.reference.system import System
 from pipelines.stages.audit import Audit, Check, CheckKind
 from pipelines.stages.items import Entry, Item, named
-from pipelines.stages.listing import numbers
+from pipelines.stages.listing import is_given, numbers
 from pipelines.stages.transform import Transformation
 from schemas.identity import Locality, PointId, short_hash
 from schemas.message import Message
@@ -32,6 +32,7 @@ class Outline:
     before: list[list[Ring]] = field(default_factory=list)
     source: System | None = None
     rests_on: list[Item] = field(default_factory=list)
+    computed_points: list[Item] = field(default_factory=list)
     checks: list[Check] = field(default_factory=list)
     shape: Any = None
     area: float | None = None
@@ -50,8 +51,10 @@ class Outline:
     def record_edges(self) -> None:
         item = self.item
         self.audit.rest(item, self.rests_on)
-        for check in self.checks:
-            self.audit.subject_to(item, [check], confirming=check.kind == "area")
+        self.audit.need(item, self.computed_points)
+        self.audit.subject_to(item, self.checks)
+        for check in (check for check in self.checks if check.kind == "area"):
+            self.audit.confirm([item], check)
 
     def keep(self, check: Check) -> Check:
         self.checks.append(check)
@@ -71,6 +74,7 @@ class BoundaryPoints:
         )
         columns = points.select(["district", "section", "point", "file", "line"])
         self.entries = [Entry.of(row) for row in columns.to_pylist()]
+        self.is_given = is_given(points).to_pylist()
         self.index = {entry.point: row for row, entry in enumerate(self.entries)}
         self.target, self.source = (
             np.stack([numbers(points, f"{p}easting"), numbers(points, f"{p}northing")], 1)
@@ -99,6 +103,8 @@ class BoundaryPoints:
             return
         rows = [[found[name] for name in (*ring, ring[0])] for ring in rings]
         outline.rests_on += [self.entries[row].position for row in found.values()]
+        computed = (row for row in found.values() if not self.is_given[row])
+        outline.computed_points = [self.entries[row].position for row in computed]
         nesting = _nest([self.target[ring] for ring in rows])
         straight = [np.zeros(len(ring), dtype=bool) for ring in rows]
         outline.polygons = [

@@ -1,0 +1,132 @@
+"""How errors of readings spread through a linearised network, at a cost that grows linearly.
+
+Source: Baarda, A testing procedure for use in geodetic networks (1968), for redundancy numbers and
+external reliability. All matrices are whitened: each row is divided by its reading's deviation.
+
+The exact answer takes one solve for each reading. But readings of unconnected parts cannot meet, so
+they share a solve, and results are exact as long as no part has more readings than there are
+solves. In a larger part, several readings share a solve with random signs. Sums of squares are then
+unbiased, and good to about 10 %. A zero stays a zero, and anything else does not become one.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from geodcore.arrays import Floats, Ints
+from geodcore.network.factor import Factor
+
+_FEWEST_SOLVES = 128
+_MOST_VALUES = 1_000_000
+"""Readings times solves. Beyond this, readings of one part begin to share solves."""
+_VALUES_AT_ONCE = 4_000_000
+_AGAINST_SINGULARITY = 1e-12
+
+
+class Estimator:
+    """The linear map from errors of the readings to errors of the unknowns.
+
+    Without `steps` it is least squares. `steps` numbers the rows and the columns, and each unknown
+    then follows only from the rows with its own number, as in a classical computation. `damping`
+    holds each unknown by that share of its weight, and so gives a free network a datum.
+    """
+
+    def __init__(
+        self,
+        design: sparse.csr_array,
+        steps: tuple[Ints, Ints] | None = None,
+        damping: Floats | float = 0.0,
+    ) -> None:
+        self.design = own = design
+        if steps is not None:
+            entries = design.tocoo()
+            values = entries.data * (steps[0][entries.row] == steps[1][entries.col])
+            own = sparse.csr_array((values, (entries.row, entries.col)), design.shape)
+            own.eliminate_zeros()
+        self._gather = sparse.csr_array(own.T)
+        normal = self._gather @ design
+        weight = normal.diagonal()
+        hold = np.where(weight > 0, weight * (damping + _AGAINST_SINGULARITY), 1.0)
+        self._factor = Factor(normal + sparse.diags_array(hold)) if len(hold) else None
+
+    def shifts(self, errors: Floats) -> Floats:
+        pulls: Floats = self._gather @ errors
+        return self._factor.solve(pulls) if self._factor else pulls
+
+    def leftovers(self, errors: Floats) -> Floats:
+        """Return the part of the errors that no change of the unknowns can take up."""
+        return np.asarray(errors - self.design @ self.shifts(errors))
+
+
+def parts_of(design: sparse.csr_array) -> tuple[Ints, Ints]:
+    """Return the number of the connected part that each row lies in, and each column."""
+    pattern = sparse.csr_array((np.ones(design.nnz), design.indices, design.indptr), design.shape)
+    rows, columns = design.shape
+    joined = sparse.hstack([sparse.csr_array((rows, rows)), pattern], format="csr")
+    joined.resize((rows + columns, rows + columns))
+    labels = connected_components(joined, directed=False)[1]
+    return labels[:rows], labels[rows:]
+
+
+@dataclass(frozen=True)
+class Probes:
+    """Which solve each error goes into, and with what factor."""
+
+    solve: Ints
+    factor: Floats
+    solves: int
+
+    @classmethod
+    def of(cls, part: Ints, most_solves: int | None = None) -> "Probes":
+        """Errors of one part get different solves, as far as there are enough."""
+        order, rng = np.argsort(part, kind="stable"), np.random.default_rng(0)
+        sizes = np.bincount(part, minlength=1)
+        rank = np.empty(len(part), dtype=np.intp)
+        rank[order] = np.arange(len(part)) - (np.cumsum(sizes) - sizes)[part[order]]
+        affordable = most_solves or max(_FEWEST_SOLVES, _MOST_VALUES // max(len(part), 1))
+        solves = max(1, min(int(sizes.max()), affordable))
+        if sizes.max() <= solves:
+            return cls(rank, np.ones(len(part)), solves)
+        # Each round of `solves` errors is dealt out anew, so that neighbours never share a solve.
+        rounds = np.tile(np.arange(solves), (int(sizes.max()) // solves + 1, 1))
+        dealt = rng.permuted(rounds, axis=1).ravel()[rank]
+        shared = rng.choice([-1.0, 1.0], len(part)) * rng.uniform(0.97, 1.03, len(part))
+        return cls(dealt, np.where(sizes[part] > solves, shared, 1.0), solves)
+
+    def blocks(self, errors: sparse.sparray) -> Iterator[Floats]:
+        """Yield the right-hand sides, some at a time. `errors` has a column for each error."""
+        shape = len(self.solve), self.solves
+        mixing = sparse.csc_array((self.factor, (np.arange(shape[0]), self.solve)), shape)
+        return column_blocks(sparse.csc_array(errors @ mixing))
+
+
+def column_blocks(matrix: sparse.csc_array) -> Iterator[Floats]:
+    width = max(1, _VALUES_AT_ONCE // max(matrix.shape[0], 1))
+    for first in range(0, matrix.shape[1], width):
+        yield matrix[:, first : first + width].toarray()
+
+
+def redundancies(
+    estimator: Estimator, errors: sparse.sparray, most_solves: int | None = None
+) -> Floats:
+    """Return the squared size of what each error leaves in the residuals of least squares.
+
+    For an error of one deviation in one reading, that is the reading's redundancy number.
+    """
+    count = estimator.design.shape[0]
+    probes = Probes.of(parts_of(estimator.design)[0], most_solves)
+    squares = np.zeros(errors.shape[1])
+    for block in probes.blocks(sparse.eye_array(count)):
+        squares += ((errors.T @ estimator.leftovers(block)) ** 2).sum(axis=1)
+    return squares
+
+
+def variances(estimator: Estimator, errors: sparse.sparray, part: Ints) -> Floats:
+    """Return the variance of each unknown that independent errors cause. `part` is each one's."""
+    total = np.zeros(estimator.design.shape[1])
+    for block in Probes.of(part).blocks(errors):
+        total += (estimator.shifts(block) ** 2).sum(axis=1)
+    return total

@@ -1,0 +1,136 @@
+"""How a classical computation used its readings, and how noisy they are thought to be at first."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from geodcore.angles import ARC_SECOND, DEGREE, GON
+from pipelines.readers.records import Sight
+from pipelines.stages.fieldbook.book import Ray, Side
+from pipelines.stages.fieldbook.readings import Readings, Scalar
+from pipelines.stages.fieldbook.survey import Step, Survey
+from pipelines.stages.fieldbook.tested import Failures
+from pipelines.stages.reliability.accuracy import Component, Computation, Noisy, Use
+
+_LENGTH_STEPS = (0.1, 0.05, 0.01)
+_ANGLE_STEPS = (60 * ARC_SECOND, 0.01 * GON, 30 * ARC_SECOND, 10 * ARC_SECOND, 0.001 * GON)
+_FEWEST_TO_TELL = 4
+_COMPASS_SIGMA_DEG = 0.06
+"""Jung's 3.4′ for a side of 100 m."""
+
+
+def as_computation(readings: Readings, failures: Failures) -> Computation:
+    survey, priors = readings.survey, _Priors(readings.survey)
+    members: dict[Step, list[str]] = {}
+    for name, fix in survey.fixes.items():
+        if fix.sight:
+            members.setdefault(fix.basis.step, []).append(name)
+    uses, steps, circle_steps = list[Use](), dict[str, int](), dict[str, int]()
+    for number, (step, names) in enumerate(members.items()):
+        steps |= dict.fromkeys(names, number)
+        for use in _uses(readings, step, names, number):
+            uses.append(use)
+            if use.circle and use.circle.endswith(f"\0step {number}"):
+                circle_steps[use.circle] = number
+    for number, (setup, orientation) in enumerate(survey.orientations.items(), len(members)):
+        circle = readings.circles[setup]
+        circle_steps[circle] = number
+        sources = [setup] if orientation.is_stated else orientation.rays
+        own = (k for source in sources for k in readings.of.get(source, ()))
+        uses += [
+            Use(k, number, circle) for k in own if readings.scalars[k].reading.kind == "direction"
+        ]
+    return Computation(
+        readings.places,
+        {name: fix.known for name, fix in survey.fixes.items() if fix.known},
+        [
+            priors.noisy(scalar)._replace(is_sound=not failures.touch(scalar))
+            for scalar in readings.scalars
+        ],
+        uses,
+        steps,
+        circle_steps,
+    )
+
+
+def _uses(readings: Readings, step: Step, names: Sequence[str], number: int) -> Iterator[Use]:
+    """A set-up on a new point has a circle that only this step sees. Any other was oriented."""
+    survey, new = readings.survey, set(names)
+    on_line = [sight for name in names if (sight := survey.fixes[name].sight) and sight.line_end]
+    sources: Iterable[Ray | Side | Sight] = dict.fromkeys(step.observations) or on_line
+    for source in sources:
+        for k in readings.of.get(source, ()):
+            circle = readings.scalars[k].reading.circle
+            if circle and isinstance(source, Ray):
+                setup = source.setup
+                is_oriented = setup in survey.orientations and source.bearing is None
+                circle += "" if is_oriented and setup.station not in new else f"\0step {number}"
+            yield Use(k, number, circle)
+
+
+class _Priors:
+    """The deviations that hold where a survey has too little redundancy to show its own.
+
+    A setting that is stated holds. Otherwise the readings' last written digit tells a chain and
+    compass survey from a modern one, and a third of the rule's limit bounds the guess.
+    """
+
+    def __init__(self, survey: Survey) -> None:
+        self.settings, self.rule = survey.book.settings, survey.audit.rule
+        sights = survey.book.reductions
+        lengths = [
+            v for s in sights for v in (s.distance, s.slope_distance, s.along, s.offset) if v
+        ]
+        angles = [v for s in sights for v in (s.direction, s.angle, s.bearing) if v]
+        self.length_step, self.angle_step = (
+            _last_digit(lengths, _LENGTH_STEPS),
+            _last_digit(angles, _ANGLE_STEPS),
+        )
+
+    def noisy(self, scalar: Scalar) -> Noisy:
+        reading, source, settings = scalar.reading, scalar.source, self.settings
+        if reading.kind in ("direction", "bearing"):
+            centring = (
+                settings.centring_sigma_mm / 1000 / scalar.reach if isinstance(source, Ray) else 0.0
+            )
+            if (
+                isinstance(source, Ray)
+                and reading.kind == "bearing"
+                and source.declination is not None
+            ):
+                sigma = (settings.compass_sigma_deg or _COMPASS_SIGMA_DEG) * DEGREE
+                return Noisy(reading._replace(sigma=sigma), "bearing", centring)
+            component: Component = "bearing" if reading.kind == "bearing" else "direction"
+            return Noisy(reading._replace(sigma=self._direction()), component, centring)
+        sigma = self._length(abs(reading.value))
+        if isinstance(source, Side):
+            return Noisy(
+                reading._replace(sigma=sigma / math.sqrt(min(len(source.sights), 2))), "distance"
+            )
+        return Noisy(reading._replace(sigma=sigma), "line")
+
+    def _direction(self) -> float:
+        stated, limit = self.settings.direction_sigma_mgon / 1000 * GON, self.rule.angular_closure
+        if "direction_sigma_mgon" in self.settings.model_fields_set:
+            return stated
+        allowed = limit.evaluate(1000.0, 1) * GON / 3 if limit else math.inf
+        return max(stated, min(allowed, 1.5 * self.angle_step))
+
+    def _length(self, length: float) -> float:
+        settings, limit = self.settings, self.rule.length
+        stated = settings.distance_sigma_mm / 1000 + settings.distance_sigma_ppm * 1e-6 * length
+        if "distance_sigma_mm" in settings.model_fields_set:
+            return stated
+        # The errors of a tape grow with the root of the length: here two last digits on 100 m.
+        taped = self.length_step * math.sqrt(0.25 + length / 25)
+        return max(stated, min(limit.evaluate(length) / 3 if limit else math.inf, taped))
+
+
+def _last_digit(values: Sequence[float], steps: Sequence[float]) -> float:
+    """Return the coarsest of the steps that all values are multiples of, or else zero."""
+    if len(values) < _FEWEST_TO_TELL:
+        return 0.0
+    counts = np.divide.outer(np.array(values), np.array(steps))
+    fits = (np.abs(counts - counts.round()) < 1e-3).all(axis=0)
+    return steps[int(fits.argmax())] if fits.any() else 0.0

@@ -1,0 +1,185 @@
+"""How sharply the checks of a classical computation test each reading."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from geodcore.angles import GON
+from pipelines.readers.records import Measurement, Sight
+from pipelines.stages.audit import Acceptances
+from pipelines.stages.fieldbook.book import Ray, Setup, Side, repeat_bound
+from pipelines.stages.fieldbook.heights import Heights
+from pipelines.stages.fieldbook.readings import Readings, Scalar
+from pipelines.stages.fieldbook.survey import ComputedTraverse, Survey
+from pipelines.stages.items import Entry
+from pipelines.stages.reliability.lookalikes import mirrored
+from pipelines.stages.reliability.net import (
+    HEIGHT_BOUND_M,
+    POSITION_BOUND_M,
+    Lookalike,
+    Net,
+    Tested,
+    books_of,
+)
+
+
+class Failures(NamedTuple):
+    """The points that an open failure has reached, and the sights under any failed check."""
+
+    points: set[str]
+    open: set[object]
+    accepted: set[object]
+
+    @classmethod
+    def of(cls, survey: Survey, acceptances: Acceptances) -> "Failures":
+        found = cls(survey.doubted(acceptances), set(), set())
+        for check in (check for check in survey.audit.checks if check.status == "fail"):
+            (found.open if acceptances.leave_open(check) else found.accepted).update(check.places)
+        return found
+
+    def touch(self, scalar: Scalar) -> bool:
+        reading = scalar.reading
+        ends = reading.station.partition("\0")[0], reading.target, reading.third
+        return not self.points.isdisjoint(ends) or not self.open.isdisjoint(scalar.sights)
+
+
+def as_net(
+    readings: Readings,
+    heights: Heights,
+    entries: Mapping[str, Entry],
+    failures: Failures,
+    plane: str,
+) -> Net:
+    """What a failure touches confirms nothing, and is left out unless a sound point needs it."""
+    survey = readings.survey
+    sound = {name: fix for name, fix in survey.fixes.items() if name not in failures.points}
+    net = Net(plane, dict(readings.places), books=books_of(s.file for s in survey.book.reductions))
+    net.positions = {name: entries[name].position for name, fix in sound.items() if fix.sight}
+    net.parents = {name: list(sound[name].basis.depends_on) for name in net.positions}
+    net.unchecked_positions = [
+        n for n, fix in sound.items() if fix.known and not fix.known.is_confirmed
+    ]
+    needed = _needed(survey, net)
+    in_traverses = {
+        source: t for t in survey.traverses if t.kind != "open" for source in _sources(t)
+    }
+    fixing = _fixing(survey)
+    for scalar in readings.scalars:
+        if scalar.source in needed or not failures.touch(scalar):
+            traverse = in_traverses.get(scalar.source)
+            misfit, allowance = (
+                _in_traverse(scalar, traverse)
+                if traverse
+                else _by_itself(scalar, survey, scalar.source in fixing)
+            )
+            net.lookalikes += _lookalikes(scalar, survey, len(net.tested))
+            is_accepted = not failures.accepted.isdisjoint(scalar.sights)
+            reading = scalar.reading._replace(sigma=misfit / 3)
+            net.tested.append(
+                Tested(
+                    reading, max(allowance, POSITION_BOUND_M), _repeat_bound(scalar), is_accepted
+                )
+            )
+    _add_heights(net, heights, entries, failures)
+    return net
+
+
+def _fixing(survey: Survey) -> set[Ray | Side]:
+    steps = {fix.basis.step for fix in survey.fixes.values() if fix.sight}
+    return {observation for step in steps for observation in step.observations}
+
+
+def _needed(survey: Survey, net: Net) -> set[Ray | Side | Setup | Sight | None]:
+    """Return the sources of the readings that the net's points were computed from."""
+    fixes = [survey.fixes[name] for name in net.positions]
+    used = {source for step in {fix.basis.step for fix in fixes} for source in step.observations}
+    needed: set[Ray | Side | Setup | Sight | None] = {*used, *(fix.sight for fix in fixes)}
+    bases = {fix.basis for fix in fixes}
+    for setup, orientation in survey.orientations.items():
+        if not bases.isdisjoint(orientation.users):
+            needed.update([setup, *orientation.rays])
+    return needed
+
+
+def _sources(traverse: ComputedTraverse) -> Iterator[Ray | Side | Setup | Sight]:
+    yield from traverse.sides
+    yield from (ray for rays in traverse.rays for ray in rays)
+
+
+def _in_traverse(scalar: Scalar, traverse: ComputedTraverse) -> tuple[float, float]:
+    """Return a reading's share of the closures' bounds, and twice the bound for the linear one."""
+    angular, *linear = (c.bound if c.value is not None else None for c in traverse.checks)
+    bound = min(filter(None, linear), default=POSITION_BOUND_M)
+    length, angles = sum(side.length for side in traverse.sides), len(traverse.stations)
+    misfit = bound * math.sqrt(scalar.reach / length)
+    if isinstance(scalar.source, Ray):
+        if traverse.observed is None:
+            misfit /= scalar.reach
+        elif angular:
+            misfit = angular * GON / math.sqrt(2 * angles)
+        else:  # the misfit in each direction that would swing the end by the whole bound
+            misfit = bound / length / math.sqrt(2 * angles / 3)
+    return misfit, 2 * bound
+
+
+def _by_itself(scalar: Scalar, survey: Survey, fixes_a_point: bool) -> tuple[float, float]:
+    """Return the bound of the check that a single reading meets, and thrice that in metres."""
+    reading = scalar.reading
+    is_length_check = reading.kind == "distance" and not fixes_a_point
+    bound = survey.audit.bound("length" if is_length_check else "position", scalar.reach)
+    return bound / scalar.reach if reading.kind in ("direction", "bearing") else bound, 3 * bound
+
+
+def _repeat_bound(scalar: Scalar) -> float:
+    source = scalar.source
+    if isinstance(source, Sight) and scalar.reading.kind == "offset" and source.offset is None:
+        return 0.0  # a point on the line has no offset that could have been misread
+    return repeat_bound(source) if isinstance(source, Ray | Side) else math.inf
+
+
+def _lookalikes(scalar: Scalar, survey: Survey, number: int) -> Iterator[Lookalike]:
+    """An offset may have the wrong sign, a polar shot the wrong face, an arc the wrong side."""
+    reading, fixes = scalar.reading, survey.fixes
+    fix = fixes.get(reading.target)
+    if fix is None or fix.sight not in scalar.sights:
+        return
+    parents = [fixes[name].position for name in fix.basis.depends_on]
+    if reading.kind == "offset" or (fix.method == "arc section" and reading.kind == "distance"):
+        image = mirrored(fix.position, *parents[:2])
+    elif fix.method == "polar" and isinstance(scalar.source, Ray):
+        image = 2 * survey.origin(scalar.source.setup) - fix.position
+    else:
+        return
+    yield Lookalike(reading.target, image.imag, image.real, number)
+
+
+def _add_heights(
+    net: Net, heights: Heights, entries: Mapping[str, Entry], failures: Failures
+) -> None:
+    for name, level in heights.levels.items():
+        net.places[name] = (*net.places.get(name, (math.nan,) * 3)[:2], level.height)
+        if level.sight:
+            net.heights[name] = entries[name].height
+        elif level.known and not level.known.is_confirmed:
+            net.unchecked_heights.append(name)
+    for link in heights.computed_links:
+        first = link.sights[0]
+        is_failed = not failures.open.isdisjoint(link.sights)
+        if first.station in heights.levels and first.target in heights.levels:
+            rise = link.rise_from(first.station)
+            # A failed line must neither confirm nor spoil the others, so it gets almost no weight.
+            sigma = link.misfit / 3 * (1e4 if is_failed else 1)
+            reading = Measurement(
+                "height_difference",
+                first.station,
+                first.target,
+                rise,
+                sigma,
+                first.file,
+                first.line,
+            )
+            repeated = min((c.bound or math.inf for c in link.checks), default=math.inf)
+            is_accepted = not failures.accepted.isdisjoint(link.sights)
+            net.tested.append(
+                Tested(reading, max(HEIGHT_BOUND_M, 2 * link.bound), repeated, is_accepted)
+            )

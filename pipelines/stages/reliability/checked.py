@@ -1,0 +1,266 @@
+"""Which points are checked: those that no unnoticed slip in one reading can move far.
+
+This is Baarda's external reliability. A reading with the redundancy number r hides slips of up to
+3σ/√r, where 3σ is the misfit at which its checks fail. Each such slip is sent through the network.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from geodcore.arrays import Bools, Floats, Ints
+from geodcore.network import ANGULAR
+from geodcore.network.propagation import Estimator, Probes, column_blocks, parts_of, redundancies
+from pipelines.readers.records import Measurement
+from pipelines.stages.items import Item, reached
+from pipelines.stages.reliability import whole_books
+from pipelines.stages.reliability.lookalikes import unnoticed_lookalikes
+from pipelines.stages.reliability.net import NORTH, Linear, Net
+from schemas.message import Message, term
+
+_LARGEST_SLIP_M = 1000.0
+_NO_REDUNDANCY = 1e-4
+_DATUM_HOLD = 1e-8
+_MOST_NAMED = 3
+_MOST_TRIED = 30
+
+
+class Gap(NamedTuple):
+    """Why a point is unchecked. `would_check` counts the points that fixing it anew would check."""
+
+    point: str
+    item: Item
+    reason: Message
+    file: str | None
+    line: int | None
+    would_check: int
+
+
+@dataclass(frozen=True)
+class Coverage:
+    confirmed: list[Item]
+    gaps: list[Gap]
+
+
+class Sensitivity(NamedTuple):
+    """What an adjustment knows of its readings already. A slip of zero is known to be harmless."""
+
+    redundancy: Floats
+    hidden_slip: Floats
+    is_free: bool
+
+
+class _Doubt(NamedTuple):
+    """Something other than one reading that may be wrong unseen, and the results that it moves."""
+
+    reason: Message
+    file: str | None
+    line: int | None
+    results: Ints
+
+
+def find_checked(net: Net, sensitivity: Sensitivity | None = None) -> Coverage:
+    """Sort the computed positions and heights of a net into confirmed ones and gaps."""
+    if not (net.positions or net.heights):
+        return Coverage([], [])
+    analysis = _Analysis(net, sensitivity)
+    results = [(2 * analysis.linear.index[n], n, Item(item)) for n, item in net.positions.items()]
+    results += [(2 * analysis.linear.index[n] + 1, n, Item(i)) for n, i in net.heights.items()]
+    weak = analysis.weak_points()
+    would_check = _would_check({k: weak[k] for k, _, _ in results if k in weak}, analysis)
+    return Coverage(
+        [item for k, _, item in results if k not in weak],
+        [
+            Gap(name, item, *analysis.explain(k, weak[k]), would_check.get(k, 0))
+            for k, name, item in results
+            if k in weak
+        ],
+    )
+
+
+class _Analysis:
+    """A *result* is a position or a height, numbered as the rows of `Linear.by_result`."""
+
+    def __init__(self, net: Net, sensitivity: Sensitivity | None) -> None:
+        self.net, self.readings = net, [tested.reading for tested in net.tested]
+        self.inherited = _inherited_readings(net)
+        self.linear = linear = Linear(
+            net.places,
+            [*net.positions, *net.unchecked_positions],
+            [*net.heights, *net.unchecked_heights],
+            self.readings + self.inherited,
+        )
+        self.sigma, self.by_result = linear.network.sigma, linear.by_result()
+        design = linear.whitened(self.sigma)
+        self.row_part, column_part = parts_of(design)
+        self.result_part = np.zeros(self.by_result.shape[0], dtype=np.intp)
+        entries = self.by_result.tocoo()
+        self.result_part[entries.row] = column_part[entries.col]
+        self.estimator = Estimator(design, damping=self._datum(sensitivity))
+        self.redundancy, slips = self._hidden_slips(sensitivity)
+        self.slipping = np.flatnonzero(slips)
+        self.probes = Probes.of(self.row_part[self.slipping])
+        shape = len(slips), len(self.slipping)
+        sizes = (slips / self.sigma)[self.slipping]
+        self.slips = sparse.csc_array((sizes, (self.slipping, np.arange(shape[1]))), shape)
+        self.doubts = list(self._doubts())
+        self._candidates: dict[tuple[int, int], list[int]] = defaultdict(list)
+        for row, solve in zip(self.slipping.tolist(), self.probes.solve.tolist(), strict=True):
+            self._candidates[self.row_part[row], solve].append(row)
+
+    def _datum(self, sensitivity: Sensitivity | None) -> Floats | float:
+        """Hold a free network by its sound points, or one loose point would seem to move all."""
+        if sensitivity is None or not sensitivity.is_free:
+            return 0.0
+        loose = self.linear.design[np.flatnonzero(sensitivity.redundancy < _NO_REDUNDANCY)]
+        sound = self.linear.design[np.flatnonzero(sensitivity.redundancy >= _NO_REDUNDANCY)]
+        is_held = abs(sound).sum(axis=0) > abs(loose).sum(axis=0) * 1e-6
+        return np.where(is_held & (self.by_result.sum(axis=0) > 0), _DATUM_HOLD, 0.0)
+
+    def _hidden_slips(self, sensitivity: Sensitivity | None) -> tuple[Floats, Floats]:
+        """Return each row's redundancy number, and its largest hidden slip over its allowance."""
+        tested, count = self.net.tested, len(self.readings)
+        if sensitivity:
+            redundancy, slips = sensitivity.redundancy, sensitivity.hidden_slip
+        else:
+            redundancy = redundancies(self.estimator, sparse.eye_array(len(self.sigma)))[:count]
+            share = np.maximum(redundancy, 1e-16)
+            # The residuals may also show a slip that happens to have passed all checks.
+            shown = np.abs(self.estimator.leftovers(self._misfits()))[:count] / share
+            slips = (
+                np.maximum(3 / np.sqrt(share), shown * (share > _NO_REDUNDANCY))
+                * self.sigma[:count]
+            )
+        largest = np.where(self.linear.is_kind(*ANGULAR)[:count], np.pi, _LARGEST_SLIP_M)
+        slips = np.minimum(np.minimum(slips, largest), [t.repeat_bound for t in tested])
+        slips = slips / np.array([t.allowance for t in tested])
+        more = len(self.inherited)
+        return np.append(redundancy, np.zeros(more)), np.append(
+            slips, np.full(more, _LARGEST_SLIP_M)
+        )
+
+    def _misfits(self) -> Floats:
+        """A part in which a person has accepted a failure counts as if it closed."""
+        accepted = self.row_part[[k for k, t in enumerate(self.net.tested) if t.is_accepted]]
+        return np.where(np.isin(self.row_part, accepted), 0.0, self.linear.misfit / self.sigma)
+
+    def _moved(self, errors: Iterable[Floats]) -> Iterator[Bools]:
+        """Yield which results each error moves by more than 1."""
+        for block in errors:
+            yield self.by_result @ self.estimator.shifts(block) ** 2 > 1
+
+    def _doubts(self) -> Iterator[_Doubt]:
+        linear, is_checked = self.linear, self.redundancy > _NO_REDUNDANCY
+        faults = whole_books.unnoticed_faults(self.net, linear, self.estimator, is_checked)
+        for reason, file, line, errors in faults:
+            (moved,) = self._moved(column_blocks(sparse.csc_array((errors / self.sigma)[:, None])))
+            yield _Doubt(reason, file, line, np.flatnonzero(moved))
+        dependents: dict[str, list[str]] = defaultdict(list)
+        for name, parents in self.net.parents.items():
+            for parent in parents:
+                dependents[parent].append(name)
+        for lookalike in unnoticed_lookalikes(self.net, linear, is_checked):
+            reading = self.readings[lookalike.reading]
+            names = (n for n in reached([lookalike.point], dependents) if n in linear.index)
+            reason = Message("unchecked_lookalike", reading=_worded(reading))
+            results = np.array([2 * linear.index[name] for name in names])
+            yield _Doubt(reason, reading.file, reading.line, results)
+
+    def weak_points(self) -> dict[int, frozenset[int]]:
+        """Return each result that can be moved too far, with the solves and doubts that move it.
+
+        A doubt is numbered after the solves.
+        """
+        weak: dict[int, list[int]] = defaultdict(list)
+        first = 0
+        for moved in self._moved(self.probes.blocks(self.slips)):
+            results, solves = np.nonzero(moved)
+            for result, solve in zip(results.tolist(), (solves + first).tolist(), strict=True):
+                weak[result].append(solve)
+            first += moved.shape[1]
+        for number, doubt in enumerate(self.doubts, self.probes.solves):
+            for result in doubt.results.tolist():
+                weak[result].append(number)
+        return {result: frozenset(causes) for result, causes in weak.items()}
+
+    def explain(
+        self, result: int, causes: frozenset[int]
+    ) -> tuple[Message, str | None, int | None]:
+        """Name what is unchecked behind a result, and where the first of it stands."""
+        solves = sorted(cause for cause in causes if cause < self.probes.solves)
+        if not solves:
+            reason, file, line, _ = self.doubts[min(causes) - self.probes.solves]
+            return reason, file, line
+        rows = sorted(self._row_behind(result, solve) for solve in islice(solves, _MOST_NAMED))
+        if rows[-1] >= len(self.readings):
+            point = self.inherited[rows[-1] - len(self.readings)].station
+            return Message("unchecked_known_point", point=point), None, None
+        named, more = [_worded(self.readings[row]) for row in rows], len(solves) - len(rows)
+        reason = (
+            Message("unchecked_readings_and_more", readings=named, count=more)
+            if more
+            else Message("unchecked_readings", readings=named)
+        )
+        return reason, self.readings[rows[0]].file, self.readings[rows[0]].line
+
+    def _row_behind(self, result: int, solve: int) -> int:
+        """Of readings that share a solve, it is an unchecked one near the point that moves it."""
+        rows = self._candidates[self.result_part[result], solve]
+        if len(rows) == 1:
+            return rows[0]
+        network = self.linear.network
+        here, candidates = network.coordinates[result // 2, :2], np.array(rows)
+        gaps = [
+            np.abs(network.coordinates[end[candidates], :2] - here).sum(axis=1)
+            for end in (network.station, network.target)
+        ]
+        distance = np.nan_to_num(np.minimum(*gaps), nan=1e3)
+        return rows[int(np.argmin((distance + 1) * (self.redundancy[candidates] + _NO_REDUNDANCY)))]
+
+
+def _inherited_readings(net: Net) -> list[Measurement]:
+    """An unchecked known point enters as readings of its coordinates, which may be wrong."""
+    axes = [(name, axis) for name in net.unchecked_positions for axis in (0, 1)]
+    axes += [(name, 2) for name in net.unchecked_heights]
+    kinds = ("easting", "northing", "height")
+    return [Measurement(kinds[axis], n, n, net.places[n][axis], 1e-3, "", 0) for n, axis in axes]
+
+
+def _worded(reading: Measurement) -> Message:
+    station = reading.station.partition("\0")[0]
+    if reading.target == NORTH:
+        return Message("stated_orientation", station=station, file=reading.file, line=reading.line)
+    return Message(
+        "reading_at",
+        kind=term("observation", reading.kind),
+        station=station,
+        target=reading.target,
+        file=reading.file,
+        line=reading.line,
+    )
+
+
+def _would_check(weak: dict[int, frozenset[int]], analysis: _Analysis) -> dict[int, int]:
+    """Fixing a point anew checks all that can move it, and so each point that only that can move.
+
+    It is counted for the points with most causes and for the commonest sets of causes.
+    """
+    parts: dict[int, dict[frozenset[int], list[int]]] = defaultdict(lambda: defaultdict(list))
+    for result, causes in weak.items():
+        parts[analysis.result_part[result]][causes].append(result)
+    counts: dict[int, int] = {}
+    for groups in parts.values():
+        sizes = Counter({causes: len(results) for causes, results in groups.items()})
+        widest = sorted(groups, key=len, reverse=True)[:_MOST_TRIED]
+        tried = {*widest, *(causes for causes, _ in sizes.most_common(_MOST_TRIED))}
+        for causes, results in groups.items():
+            covered = (
+                sum(n for other, n in sizes.items() if other <= causes) if causes in tried else 1
+            )
+            counts |= dict.fromkeys(results, covered)
+    return counts

@@ -1,0 +1,102 @@
+"""Faults that many readings share: a book's unit of length and the sense of its angles.
+
+A ring closes in any unit, and also if its circle is read anticlockwise.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from geodcore.arrays import Bools, Floats
+from geodcore.network import ObservationKind
+from geodcore.network.propagation import Estimator, parts_of
+from pipelines.stages.reliability.net import NORTH, POSITION_BOUND_M, Linear, Net
+from schemas.message import Message
+
+_NEAREST_OTHER_UNIT = 0.05
+"""Units that can be mistaken for each other differ by more than this share."""
+_OFF_THE_LINE_M, _OFF_THE_LINE_SHARE = 2.0, 0.005
+
+
+class SharedFault(NamedTuple):
+    """`errors` has the fault's size in each row, over how far it may move a point."""
+
+    reason: Message
+    file: str
+    line: int | None
+    errors: Floats
+
+
+def unnoticed_faults(
+    net: Net, linear: Linear, estimator: Estimator, is_checked: Bools
+) -> Iterator[SharedFault]:
+    network = linear.network
+    files = np.array(
+        [t.reading.file for t in net.tested] + [""] * (len(is_checked) - len(net.tested))
+    )
+    is_length = linear.is_kind(
+        ObservationKind.DISTANCE, ObservationKind.ALONG, ObservationKind.OFFSET
+    )
+    is_angle = linear.is_kind(ObservationKind.DIRECTION, ObservationKind.BEARING)
+    shows_sense = _shows_sense(linear, is_checked) & is_angle if net.books else is_angle
+    for book in net.books:
+        is_own = np.isin(files, book)
+        lengths = network.value * (is_own & is_length)
+        misfit = estimator.leftovers(_NEAREST_OTHER_UNIT * lengths / network.sigma)
+        if lengths.any() and np.linalg.norm(misfit) < 3:
+            reason = Message("unchecked_unit", files=book[:3])
+            yield SharedFault(reason, book[0], None, lengths / POSITION_BOUND_M)
+        if (is_own & is_angle).any() and not (is_own & shows_sense).any():
+            turns = _mirroring(linear) * (is_own & is_angle)
+            yield SharedFault(
+                Message("unchecked_sense", files=book[:3]), book[0], None, turns / POSITION_BOUND_M
+            )
+
+
+def _mirroring(linear: Linear) -> Floats:
+    """Return errors of the angles that move points about as far as a mirror image would.
+
+    They are zero along a straight line, which is its own mirror image.
+    """
+    network = linear.network
+    circles, first = np.unique(network.circle, return_index=True)
+    zero = network.value[first][np.searchsorted(circles, network.circle)]
+    return np.asarray(2 * np.sin(network.value - np.where(network.circle >= 0, zero, 0.0)))
+
+
+def _shows_sense(linear: Linear, is_checked: Bools) -> Bools:
+    """Tell which readings are checked against three known points that are not in a line.
+
+    Anything that hangs on fewer fits its mirror image too. North counts as a known point.
+    """
+    network, rows = linear.network, np.flatnonzero(is_checked)
+    part = parts_of(sparse.csr_array(linear.design[rows]))[0]
+    north = linear.index.get(NORTH, -1)
+    known: dict[int, set[int]] = defaultdict(set)
+    for end in (network.station[rows], network.target[rows], network.third[rows]):
+        is_known = network.fixed[end, 0]
+        for own, point in zip(part[is_known].tolist(), end[is_known].tolist(), strict=True):
+            known[own].add(point)
+    with_bearings = set(part[network.kind[rows] == ObservationKind.BEARING].tolist())
+    showing = []
+    for own in np.unique(
+        part[linear.is_kind(ObservationKind.DIRECTION, ObservationKind.BEARING)[rows]]
+    ).tolist():
+        places = network.coordinates[sorted(known[own] - {north}), :2]
+        if len(places) and (own in with_bearings or north in known[own]):
+            places = np.vstack([places, places[0] + [0, 1000]])
+        showing += [own] if len(places) > 2 and _span_a_plane(places) else []
+    shows = np.zeros(len(is_checked), dtype=bool)
+    shows[rows] = np.isin(part, showing)
+    return shows
+
+
+def _span_a_plane(places: Floats) -> bool:
+    points = places @ [1, 1j]
+    start = points[np.abs(points - points[0]).argmax()]
+    axis = points[np.abs(points - start).argmax()] - start
+    off_the_line = np.abs(((points - start) * axis.conjugate()).imag).max() / (abs(axis) or 1)
+    return bool(off_the_line > max(_OFF_THE_LINE_M, _OFF_THE_LINE_SHARE * abs(axis)))
