@@ -38,14 +38,22 @@ class Grade:
     angle_decimals: int
     stated_distance: tuple  # the mm and ppm that come nearest
 
+    def written(self, column, value):
+        decimals = self.angle_decimals if column in ANGLES else self.length_decimals
+        return f"{value:.{3 if column == 'height_difference' else decimals}f}"
+
     @property
     def sigmas(self):
-        """The settings that an office would state for an adjustment."""
+        """The settings that an office would state for an adjustment.
+
+        The list's rounding acts on a sight like bad centring, and is stated with it.
+        """
+        rounding_m = 10**-self.length_decimals / math.sqrt(12)
         return {
             "direction_sigma_mgon": self.direction_gon * 1000,
             "distance_sigma_mm": self.stated_distance[0],
             "distance_sigma_ppm": self.stated_distance[1],
-            "centring_sigma_mm": self.centring_m * 1000,
+            "centring_sigma_mm": math.hypot(self.centring_m, rounding_m) * 1000,
             "levelling_sigma_mm": self.levelling_m * 1000,
             "compass_sigma_deg": self.compass_gon * 0.9,
         }
@@ -218,6 +226,19 @@ def traverse_with_side_shots(s):
 
 def trigonometric_heights(s):
     connected_traverse(s, zenith=True, expected=EITHER)
+
+
+def winding_traverse(s):
+    """A connected traverse of any shape, for trials of blame. It is no part of a village."""
+    heading, places = 0, [0j]
+    for _ in range(s.rng.integers(4, 10)):
+        places.append(places[-1] + cmath.rect(s.rng.uniform(80, 200), heading * GON))
+        heading += s.rng.uniform(-70, 70)
+    far = [end + cmath.rect(700, s.rng.uniform(0, math.tau)) for end in (places[0], places[-1])]
+    inner = {f"T{k}": place for k, place in enumerate(places[1:-1], 1)}
+    s.known(A=far[0], S=places[0], E=places[-1], B=far[1])
+    s.new("traverse", MUST_BE_OK, **inner)
+    s.walk(" ".join(["S", *inner, "E"]), "A", "B")
 
 
 def junction(s):
@@ -558,6 +579,7 @@ def books(parts):
     for k, part in enumerate(parts):
         for row in part.rows:
             named = row | {column: full_name(k, row[column]) for column in NAMES if column in row}
+            named |= {c: part.grade.written(c, row[c]) for c in ANGLES + LENGTHS if c in row}
             found.setdefault(named.pop("book"), []).append(named)
     return {book: table(rows) for book, rows in found.items()}
 
@@ -566,9 +588,11 @@ def known_list(parts):
     lines = ["point,easting,northing,height"]
     for k, part in enumerate(parts):
         for name, (place, height) in part.listed.items():
-            at = None if place is None else place + origin(k)
-            position = "," if at is None else f"{at.real:.3f},{at.imag:.3f}"
-            lines.append(f"{full_name(k, name)},{position},{'' if height is None else height}")
+            cells = [full_name(k, name), "", "", "" if height is None else f"{height:.3f}"]
+            if place is not None:
+                at = place + origin(k)
+                cells[1:3] = (part.grade.written("coordinate", c) for c in (at.real, at.imag))
+            lines.append(",".join(cells))
     return "\n".join([*lines, ""])
 
 

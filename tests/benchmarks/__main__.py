@@ -2,7 +2,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tests.benchmarks import archive, conversion, surveys
+from tests.benchmarks import archive, conversion, surveys, villages
 
 BENCHMARKS = {
     "frames": conversion.frames,
@@ -10,6 +10,7 @@ BENCHMARKS = {
     "identical": conversion.identical,
     "traverses": surveys.traverses,
     "networks": surveys.networks,
+    "villages": villages.villages,
     "parcels": archive.parcels,
     "archive": archive.archive,
 }
