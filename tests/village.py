@@ -128,7 +128,8 @@ class Surveyor:
     def heights(self, known, new):
         for name in known + new:
             self.part.heights[name] = 100 + self.rng.uniform(-4, 4)
-        for name in known:
+        for k, name in enumerate(known):
+            self.part.heights[name] += 12 * k  # a rise between them confirms the unit
             place = self.part.listed.get(name, (None, None))[0]
             self.part.listed[name] = (place, round(self.part.heights[name], 3))
 
@@ -523,9 +524,11 @@ def falsified(part, *planted):
     for slip in planted:
         row = twin.rows[slip.row]
         sight = " ".join(row[column] for column in NAMES if column in row)
-        wrong = slip.value if slip.column == "target" else round(slip.value, 4)
-        twin.slips += (f"{slip.column} {sight}: {wrong} for {row[slip.column]} ({slip.kind})",)
-        row[slip.column] = wrong
+        wrong, right = slip.value, row[slip.column]
+        if slip.column != "target":
+            wrong, right = (part.grade.written(slip.column, value) for value in (wrong, right))
+        twin.slips += (f"{slip.column} {sight}: {wrong} for {right} ({slip.kind})",)
+        row[slip.column] = slip.value
     return twin
 
 

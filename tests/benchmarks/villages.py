@@ -7,6 +7,7 @@ from collections import defaultdict
 import numpy as np
 
 from pipelines import api
+from pipelines.errors import FestpunktError
 from tests import village
 from tests.village import PRECISE, ROUGH
 
@@ -31,6 +32,16 @@ def survey(folder, parts, rules=RULE, adjust=False, **settings):
     return tables, village.results(parts, tables.points)
 
 
+def trial(folder, parts, **options):
+    """Return the results of falsified parts. An adjustment that gives up trusts no point."""
+    try:
+        return survey(folder, parts, **options)[1]
+    except FestpunktError as error:
+        if "does not converge" not in str(error):
+            raise
+        return []
+
+
 def falsified_copies(parts, seed, every_kind=False):
     """Return a copy of its part for each reading, with one typical slip, or one for each slip."""
     rng, copies = np.random.default_rng(seed), []
@@ -50,7 +61,7 @@ def wrong_books(parts):
 def adjusted_in_turn(folder, copies):
     """Adjust each copy alone, beside a sound free station that confirms the unit and the sense."""
     sound = village.village(0, copies[0].grade, [village.free_station_on_four])
-    return [r for part in copies for r in survey(folder, [part, *sound], adjust=True)[1]]
+    return [r for part in copies for r in trial(folder, [part, *sound], adjust=True)]
 
 
 def claimed_over_true(results):
@@ -119,9 +130,9 @@ def with_slips(part, rng, count):
     return village.falsified(part, *planted.values()), set(planted)
 
 
-def with_wrong_point(part, rng):
+def with_wrong_point(part, rng, names):
     """Return the part with a wrong digit in one coordinate of a known point, and that point."""
-    name = str(rng.choice(["A", "S", "E", "B"]))
+    name = str(rng.choice(names))
     shift = cmath.rect(rng.choice([3, 10, 30, 100]), rng.integers(4) * math.pi / 2)
     return village.with_wrong_known_point(part, name, shift), {name}
 
@@ -130,7 +141,10 @@ def blame(folder, count=500):
     cases = {
         "one slip": lambda part, rng: with_slips(part, rng, 1),
         "two slips": lambda part, rng: with_slips(part, rng, 2),
-        "a wrong known point": with_wrong_point,
+        # As a suspect, the name of a wrong end counts as right, though it is also a station's.
+        "a wrong known end": lambda part, rng: with_wrong_point(part, rng, ["S", "E"]),
+        # This fits exactly as well as a slip in the connecting angle.
+        "a wrong distant target": lambda part, rng: with_wrong_point(part, rng, ["A", "B"]),
     }
     for grade in GRADES:
         rng = np.random.default_rng(300)

@@ -10,6 +10,7 @@ from tests.benchmarks.villages import (
     claimed_over_true,
     falsified_copies,
     survey,
+    trial,
     wrong_books,
 )
 from tests.village import MUST_BE_OK, MUST_NOT_BE_OK, PRECISE, ROUGH
@@ -128,7 +129,7 @@ def test_a_book_in_a_wrong_unit_or_sense_leaves_no_wrong_point_ok(
     """A figure that hangs on one known point closes at any scale."""
     books = wrong_books(village.village(10, ROUGH, sketches))[-2:]
     assert_no_wrong_point_is_ok(
-        r for parts in books for r in survey(tmp_path, parts, adjust=adjust, **office)[1]
+        r for parts in books for r in trial(tmp_path, parts, adjust=adjust, **office)
     )
 
 
