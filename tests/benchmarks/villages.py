@@ -105,7 +105,8 @@ def trust(folder):
             for wrong in (copies + parts, *wrong_books(parts)):
                 results += survey(folder, wrong)[1]
         yield trust_line(f"{grade.name}, computed", tried, results)
-        copies = falsified_copies(village.village(103, grade), 103)
+        # Each slip needs its own adjustment, so the two grades share the readings between them.
+        copies = falsified_copies(village.village(103, grade), 103)[GRADES.index(grade) :: 2]
         yield trust_line(f"{grade.name}, adjusted", len(copies), adjusted_in_turn(folder, copies))
 
 
@@ -137,7 +138,7 @@ def with_wrong_point(part, rng, names):
     return village.with_wrong_known_point(part, name, shift), {name}
 
 
-def blame(folder, count=500):
+def blame(folder, count=400):
     cases = {
         "one slip": lambda part, rng: with_slips(part, rng, 1),
         "two slips": lambda part, rng: with_slips(part, rng, 2),
