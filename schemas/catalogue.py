@@ -180,7 +180,7 @@ CHECK_UNITS: dict[str, str] = {
 
 
 class Rule(Strict):
-    """A tolerance rule. A quantity with no limit stays unchecked."""
+    """A tolerance rule. `pipelines.stages.limits` says what holds for a quantity with no limit."""
 
     name: Wording = ""
     earlier_survey_factor: PositiveFloat = 1.0

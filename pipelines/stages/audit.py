@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from pipelines.reference.catalogue import Catalogue
 from pipelines.stages.items import Item, named
+from pipelines.stages.limits import Extent, Limits
 from schemas.catalogue import CHECK_UNITS, Quantity, Rule
 from schemas.decisions import Decision
 from schemas.identity import Locality, short_hash
@@ -19,8 +20,10 @@ from schemas.tables import CHECKS
 from schemas.working import EDGES
 
 GUARD = "gross-error"
+COMPASS_GUARD = "gross-error-compass"
 OWN_RULE = "festpunkt"
 _SAME_VALUE = 1e-3
+_UNKNOWN_LENGTH_M = 1000.0
 
 CheckKind: TypeAlias = Literal[
     "angular_closure", "linear_closure", "along_closure", "across_closure",
@@ -106,7 +109,10 @@ class Audit:
         self.locality, self._catalogue = locality, catalogue
         self._settings = settings or RuleSettings()
         self.rule = catalogue.rule(self._settings.rules) if self._settings.rules else Rule()
-        self._guard = catalogue.rule(GUARD)
+        self._limits, self._compass_limits = (
+            Limits(self.rule, catalogue.rule(guard), self._settings.earlier_survey)
+            for guard in (GUARD, COMPASS_GUARD)
+        )
         self.checks: list[Check] = []
         self._repeats = Counter[str]()
         self.edges: list[tuple[Item, Item, bool]] = []
@@ -127,33 +133,49 @@ class Audit:
         n: int = 1,
         span: float = 0.0,
         against_coordinates: bool = False,
+        compass: bool = False,
     ) -> Check:
         """Check against the job's rule. Where that has no limit, only a gross error can fail.
 
         `s`, `n` and `span` are those of `Terms`; `s` is None where the length is not known.
+        `compass` takes the wider bounds of a compass traverse.
         """
         unit = CHECK_UNITS.get(quantity, "m")
         check = Check(kind, subject, value=value, unit=unit, rule=self._settings.rules)
-        limit, guard = self.rule.limit(quantity), self._guard.limit(quantity)
-        if value is not None and limit and s is not None:
-            earlier = against_coordinates and self._settings.earlier_survey
-            factor = self.rule.earlier_survey_factor if earlier else 1
-            check.limit = limit.evaluate(s, n, span) * factor
-            check.status = "pass" if abs(value) <= check.limit + 1e-9 else "fail"
+        if value is None:
+            return self.record(check, where)
+        guard, limits = (COMPASS_GUARD, self._compass_limits) if compass else (GUARD, self._limits)
+        extent = Extent(_UNKNOWN_LENGTH_M if s is None else s, n, span)
+        limit = limits.of_rule(quantity, extent, against_coordinates=against_coordinates)
+        if limit and s is not None:
+            check.limit = check.bound = limit.size
+            check.status = "pass" if abs(value) <= limit.size + 1e-9 else "fail"
             check.rule_source, check.rule_confirmed = limit.source, limit.confirmed
-        elif value is not None and guard:
-            bound = guard.evaluate(1000.0 if s is None else s, n, span)
-            if not abs(value) <= bound:
-                check.status, check.limit = "fail", bound
-                check.rule, check.rule_source = GUARD, guard.source
+        elif gross := limits.gross(quantity, extent):
+            check.bound = gross.size
+            if not abs(value) <= gross.size:
+                check.status, check.limit = "fail", gross.size
+                check.rule, check.rule_source = guard, gross.source
+        elif math.isfinite(bound := limits.bound(quantity, extent)):
             check.bound = bound
-        check.bound = check.limit or check.bound
         return self.record(check, where)
 
-    def bound(self, quantity: Quantity, s: float, n: int = 1, span: float = 0.0) -> float:
-        """Return the size above which a check of this quantity fails, in that check's unit."""
-        limit = self.rule.limit(quantity) or self._guard.limit(quantity)
-        return limit.evaluate(s, n, span) if limit else math.inf
+    def bound(
+        self,
+        quantity: Quantity,
+        s: float,
+        n: int = 1,
+        span: float = 0.0,
+        *,
+        against_coordinates: bool = False,
+        compass: bool = False,
+    ) -> float:
+        """Return the size above which a check of this quantity fails, in that check's unit.
+
+        Of a traverse's linear, along and across closures, another may fail in its place.
+        """
+        limits = self._compass_limits if compass else self._limits
+        return limits.bound(quantity, Extent(s, n, span), against_coordinates=against_coordinates)
 
     def by_limit(
         self,

@@ -1,5 +1,6 @@
 """The rules against the figures of their sources, worked by hand."""
 
+import csv
 import math
 
 import pytest
@@ -27,6 +28,30 @@ from tests.helpers import close
         ("saxony-1915", "angular_closure", (0, 9), 0.05 / 0.9),
         ("saxony-1915", "double_levelling", (4000,), 0.036),
         ("wuerttemberg-1895-3", "length", (100,), 0.27),
+        ("wuerttemberg-1895-1", "area", (10_000,), 25 + 7.5),
+        ("wuerttemberg-1895-2", "area", (10_000,), 50 + 7.5),
+        ("bw-2", "length", (100,), 0.08),
+        ("bw-1", "length", (100,), 0.04),
+        ("bw-1", "area", (2500,), 10),
+        ("bw-2", "area", (2500,), 10),
+        ("bavaria-1917", "length", (400,), 0.16),
+        ("bavaria-1917", "angular_closure", (0, 9), 169 / 3600 / 0.9),
+        ("bavaria-1917", "along_closure", (400,), 0.07 + 0.176 + 0.05),
+        ("bavaria-1917", "across_closure", (400,), 0.15),
+        ("alsace-lorraine-1", "length", (100,), 0.144),
+        ("alsace-lorraine-2", "length", (100,), 0.184),
+        ("alsace-lorraine-3", "length", (100,), 0.224),
+        ("nrw-1974", "position", (100,), 0.1),
+        ("nrw-1996", "position", (100,), 0.06),
+        ("nrw-1996", "length", (100,), 0.04),
+        ("lower-saxony-2021", "position", (100,), 0.04),
+        ("lower-saxony-2021", "length", (100,), 0.04),
+        ("lower-saxony-2021-before-1986", "length", (100,), 0.24),
+        ("austria-2016", "position", (100,), 0.05),
+        ("gross-error", "angular_closure", (700, 4), math.hypot(80, 3 * 2) / 1000),
+        ("gross-error", "linear_closure", (1000,), 1.8),
+        ("gross-error", "area", (10_000,), 301),
+        ("gross-error-compass", "linear_closure", (1000,), 15.5),
     ],
 )
 def test_limits(rule, quantity, arguments, expected):
@@ -40,6 +65,30 @@ def test_fuhrmanns_table_against_an_earlier_survey():
         [0.14, 0.32, 0.61],
         0.005,
     )
+
+
+def printed(reference, name):
+    rows = list(csv.DictReader((reference / "limits" / name).read_text("utf-8").splitlines()))
+    assert len(rows) > 20
+    return rows
+
+
+def test_the_bavarian_table_of_1917(reference):
+    rule = Catalogue().rule("bavaria-1917")
+    lengths = {"side": rule.length, "along": rule.along_closure, "across": rule.across_closure}
+    for row in printed(reference, "bavaria-1917.csv"):
+        argument = int(row["argument"])
+        if row["unit"] == "arcsec":
+            ours = rule.angular_closure.evaluate(n=argument) * 0.9 * 3600
+        else:
+            ours = lengths[row["quantity"]].evaluate(argument) * 100
+        close(ours, int(row["printed_limit"]), 0.5 + 1e-9)
+
+
+def test_the_lower_saxon_table_for_surveys_before_1986(reference):
+    limit = Catalogue().rule("lower-saxony-2021-before-1986").length
+    for row in printed(reference, "lower-saxony-before-1986.csv"):
+        close(limit.evaluate(float(row["s_up_to_m"])), float(row["d2_m"]), 0.01)
 
 
 def test_every_entry_loads_and_names_its_source():
