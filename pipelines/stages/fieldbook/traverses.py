@@ -171,6 +171,7 @@ def _checks(survey: Survey, computed: ComputedTraverse) -> list[Check]:
             s=sum(side.length for side in computed.sides),
             n=len(observed.closed_stations() if observed else computed.stations),
             span=abs(solution.positions[-1] - solution.positions[0]),
+            compass=observed is None,
         )
         for kind, value in values.items()
     ]

@@ -1,7 +1,8 @@
 """Derived limits and the bounds for gross errors, each with a planted fault and a sound case."""
 
+import cmath
 import math
-from itertools import product
+from itertools import pairwise, product
 
 import pytest
 
@@ -217,3 +218,16 @@ def test_a_tenfold_area_fails_and_one_taken_from_the_map_does_not(write, tmp_pat
     assert api.run(tmp_path, direct=True)["checks_failed"] == 1
     parcels = api.sql("select status from parcels order by parcel", tmp_path)
     assert list(parcels.status) == ["flagged", "unchecked"]
+
+
+@pytest.mark.parametrize(("slip", "expected"), [(0, []), (20, ["linear_closure"])])
+def test_a_compass_traverse_has_a_wider_bound(compute, slip, expected):
+    points = {"S": 0j, "1": 150 + 60j, "2": 240 + 230j, "3": 430 + 210j, "E": 520 + 20j}
+    text = "station,target,bearing [deg],distance\n"
+    for a, b in pairwise(points):
+        side = points[b] - points[a]
+        bearing = 90 - math.degrees(cmath.phase(side)) + 0.4  # the needle is 0.4° off
+        text += f"{a},{b},{bearing:.2f},{abs(side) + slip * (a == '1'):.2f}\n"
+    found = compute(text, {name: points[name] for name in "SE"}, None)
+    assert only(checks(found, "linear_closure")).value > 3
+    assert failed(found) == expected
