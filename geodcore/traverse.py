@@ -3,17 +3,20 @@
 The angular misclosure is spread evenly and the linear one in proportion to the sides. Compass
 traverses (Bussolenzüge) are adjusted strictly after Jung, ZfV 67 (1938), in one linear step, which
 is exact while the misclosure is small against the sides. Every misclosure is "should minus is".
+
+At a junction (Knotenpunkt) the bearings are averaged first, and then the coordinates. The junction
+side is the zero of the directions read there, so that each branch has an angle at either end.
 """
 
 import cmath
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import accumulate
+from dataclasses import dataclass, replace
+from itertools import accumulate, pairwise
 
 import numpy as np
 
-from geodcore.angles import signed
+from geodcore.angles import mean_angle, signed
 from geodcore.plane import Position
 
 
@@ -33,6 +36,14 @@ class Traverse:
     start_bearing: float | None = None
     end_bearing: float | None = None
     closing_angle: float | None = None
+
+    @staticmethod
+    def from_bearings(
+        start: Position, lengths: Sequence[float], bearings: Sequence[float]
+    ) -> "Traverse":
+        """Return the open traverse whose sides have these bearings."""
+        angles = [ahead - back + math.pi for back, ahead in pairwise(bearings)]
+        return Traverse(start, None, lengths, angles, bearings[0])
 
     def bearings(self, corrections: Sequence[float] | None = None) -> list[float]:
         """Return the sides' bearings, with one correction for the angle at each station."""
@@ -122,6 +133,58 @@ def solve_compass(
     positions = list(accumulate(adjusted, initial=start))
     along, across = _components(linear, positions, end)
     return Solution(positions, list(bearings), none, None, linear, along, across)
+
+
+@dataclass(frozen=True)
+class Branch:
+    """An open traverse from a known point to a junction.
+
+    `direction` is the one read at the junction back along its last side.
+    """
+
+    traverse: Traverse
+    direction: float | None
+
+    @property
+    def carries_bearing(self) -> bool:
+        return self.traverse.start_bearing is not None and self.direction is not None
+
+    def arrival(self, zero: float | None) -> Position | None:
+        """Return where the branch puts the junction, given the bearing of the junction side."""
+        traverse = self.traverse
+        if zero is not None and self.direction is not None:
+            last = zero + self.direction + math.pi
+            if traverse.start_bearing is None:
+                traverse = replace(traverse, start_bearing=last - traverse.bearings()[-1])
+            else:
+                traverse = replace(traverse, end_bearing=last)
+        return None if traverse.start_bearing is None else solve(traverse).positions[-1]
+
+
+def junction_bearing(branches: Sequence[Branch]) -> float | None:
+    """Return the bearing of the junction side, weighted by one over the number of angles.
+
+    If no branch carries a bearing, their figure is turned to fit their known points.
+    """
+    if oriented := [b for b in branches if b.carries_bearing]:
+        return mean_angle(
+            [b.traverse.bearings()[-1] + math.pi - (b.direction or 0.0) for b in oriented],
+            [1 / len(b.traverse.closed_stations()) for b in oriented],
+        )
+    joined = [b for b in branches if b.direction is not None]
+    if len({b.traverse.start for b in joined}) < 2:
+        return None
+    starts = np.array([b.traverse.start for b in joined])
+    figure = starts - np.array([b.arrival(0.0) for b in joined])
+    return cmath.phase(np.vdot(figure - figure.mean(), starts - starts.mean()))
+
+
+def junction_position(branches: Sequence[Branch], zero: float | None) -> Position | None:
+    """Return the mean weighted by one over the length, if each branch reaches the junction."""
+    arrivals = [arrival for b in branches if (arrival := b.arrival(zero)) is not None]
+    if len(arrivals) < len(branches):
+        return None
+    return complex(np.average(arrivals, weights=[1 / sum(b.traverse.lengths) for b in branches]))
 
 
 def _components(linear: complex, positions: list[Position], end: Position) -> tuple[float, float]:

@@ -24,6 +24,7 @@ _SAME_VALUE = 1e-3
 
 CheckKind: TypeAlias = Literal[
     "angular_closure", "linear_closure", "along_closure", "across_closure",
+    "point_number",
     "double_measurement", "tie_distance", "line_length",
     "face_difference", "zenith_face_difference", "set_spread",
     "determined_twice", "point_misfit", "orientation", "stored_coordinates",

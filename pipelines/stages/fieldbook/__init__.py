@@ -8,6 +8,7 @@ from pipelines.stages.audit import Acceptances, Audit
 from pipelines.stages.fieldbook.book import Book
 from pipelines.stages.fieldbook.diagnosis import diagnose
 from pipelines.stages.fieldbook.heights import Heights
+from pipelines.stages.fieldbook.junctions import withdraw_blame
 from pipelines.stages.fieldbook.paths import join_continued
 from pipelines.stages.fieldbook.plane import reduce_to_plane
 from pipelines.stages.fieldbook.reduce import reduce_sights
@@ -37,6 +38,7 @@ def compute(
         reduce_to_plane(book, draft.positions(), heights.values(), plane)
     survey, heights = _pass(book, known, audit)
     diagnose(survey.traverses, settings)
+    withdraw_blame(survey)
     check_stored(book, survey, audit)
     check_spare(survey, acceptances)
     return tabulate(survey, heights)

@@ -1,11 +1,15 @@
 """Finding traverses in the observations: the shortest chain of new points between known ones."""
 
 from collections import defaultdict, deque
-from collections.abc import Container, Iterator
-from dataclasses import dataclass
+from collections.abc import Container, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Literal, TypeAlias
 
 from pipelines.stages.fieldbook.book import Book, Side, TraverseName
 from pipelines.stages.fieldbook.survey import Survey
+
+Naming: TypeAlias = Literal["named", "unnamed", "mixed"]
+"""Whether a path keeps to sides of one name, to sides of none, or may take any."""
 
 
 @dataclass(frozen=True)
@@ -15,6 +19,7 @@ class TraversePath:
     points: list[str]
     name: TraverseName | None
     compass: bool
+    any_name: bool = False
 
 
 def join_continued(book: Book, known: Container[str]) -> None:
@@ -41,8 +46,9 @@ def join_continued(book: Book, known: Container[str]) -> None:
 
 def _onward(book: Book, path: TraversePath, back: str, station: str) -> Iterator[str]:
     for ahead, side in book.sides.get(station, {}).items():
-        joined = book.bearing(station, ahead) if path.compass else book.angle(back, station, ahead)
-        if joined and ahead != back and side.traverse == path.name:
+        if ahead == back or not (path.any_name or side.traverse == path.name):
+            continue
+        if book.bearing(station, ahead) if path.compass else book.angle(back, station, ahead):
             yield ahead
 
 
@@ -61,35 +67,84 @@ def _beginnings(survey: Survey, start: str) -> Iterator[TraversePath]:
                 yield TraversePath([start, first], side.traverse, compass)
 
 
-def _close(survey: Survey, path: TraversePath) -> TraversePath | None:
-    """Extend a beginning to the nearest fixed point, or back to its own start."""
+def _trace(before: Mapping[str, str], last: str) -> list[str]:
+    """Return the chain that a search took to a point."""
+    points = [last]
+    while points[-1] in before:
+        points.append(before[points[-1]])
+    return points[::-1]
+
+
+def _search(
+    survey: Survey, path: TraversePath, before: dict[str, str], barred: Container[str] = ()
+) -> TraversePath | None:
+    """Extend a beginning to the nearest fixed point, or back to its own start.
+
+    `before` gains each point that is reached, with the one before it. None is visited twice.
+    """
     start, first = path.points
-    before, queue = {first: start}, deque([first])
+    if first in survey.fixes:
+        return path
+    before[first], queue = start, deque([first])
     while queue:
         station = queue.popleft()
         for ahead in _onward(survey.book, path, before[station], station):
-            if ahead in survey.fixes or ahead == start:
-                points = [ahead, station]
-                while points[-1] != first:
-                    points.append(before[points[-1]])
-                return TraversePath([start, *reversed(points)], path.name, path.compass)
-            if ahead not in before:
+            if ahead in survey.fixes or (ahead == start and ahead not in barred):
+                return replace(path, points=[*_trace(before, station), ahead])
+            if ahead not in before and ahead not in barred:
                 before[ahead] = station
                 queue.append(ahead)
     return None
 
 
 def closed_paths(
-    survey: Survey, start: str, *, named: bool, oriented: bool
+    survey: Survey, start: str, *, naming: Naming, oriented: bool
 ) -> Iterator[TraversePath]:
     """Yield the traverses that leave a fixed point. The caller computes each before the next."""
     for beginning in _beginnings(survey, start) if start in survey.fixes else ():
-        if (beginning.name is not None) == named and is_oriented(
-            survey, *beginning.points
-        ) == oriented:
-            path = _close(survey, beginning)
+        fits = naming == "mixed" or (beginning.name is not None) == (naming == "named")
+        if fits and is_oriented(survey, *beginning.points) == oriented:
+            path = _search(survey, replace(beginning, any_name=naming == "mixed"), {})
             if path and (oriented or path.points[-1] != start):
                 yield path
+
+
+def branches(
+    survey: Survey, junction: str, barred: set[str], name: TraverseName | None = None
+) -> Iterator[TraversePath]:
+    """Yield chains from fixed points to a new one that share no station, of one name or of any.
+
+    They avoid the `barred` points. Those gain the chains' stations and all that leads nowhere.
+    """
+    for first, side in survey.book.sides[junction].items():
+        if first in barred or (name and side.traverse != name):
+            continue
+        reached: set[str] = set()
+        for compass in (False, True) if survey.book.bearing(junction, first) else (False,):
+            beginning = TraversePath([junction, first], name, compass, any_name=name is None)
+            before: dict[str, str] = {}
+            if found := _search(survey, beginning, before, barred):
+                reached = set(found.points[:-1])
+                yield replace(found, points=found.points[::-1])
+                break
+            reached |= before.keys()
+        barred |= reached
+
+
+def meetings(survey: Survey, start: str) -> Iterator[list[TraversePath]]:
+    """Yield the chains that meet one from a fixed point where no angle joins them to it."""
+    for beginning in _beginnings(survey, start) if start in survey.fixes else ():
+        before: dict[str, str] = {}
+        path = replace(beginning, any_name=True)
+        if not is_oriented(survey, *path.points) or _search(survey, path, before):
+            continue
+        barred = set(before)
+        for point in before:
+            if path.points[1] in survey.fixes:
+                break
+            found = branches(survey, point, barred)
+            if others := [other for other in found if other.points[-2] != before[point]]:
+                yield [replace(path, points=_trace(before, point)), *others]
 
 
 def open_paths(survey: Survey, start: str) -> Iterator[TraversePath]:
@@ -99,11 +154,10 @@ def open_paths(survey: Survey, start: str) -> Iterator[TraversePath]:
         points = path.points
         seen = set(points)
         while is_oriented(survey, *points[:2]):
-            ahead = [
-                p
-                for p in _onward(book, path, *points[-2:])
-                if p not in seen and p not in survey.fixes
-            ]
+            ahead = [p for p in _onward(book, path, *points[-2:]) if p not in survey.fixes]
+            if loop := next((p for p in ahead if p in seen), None):
+                del points[points.index(loop) + 1 :]  # the rest is a ring from there
+                break
             stations = [p for p in ahead if any(_onward(book, path, points[-1], p))]
             if not stations and len(ahead) != 1:
                 break
@@ -119,7 +173,7 @@ def floating_rings(survey: Survey) -> Iterator[TraversePath]:
     for start in list(survey.book.setups):
         for beginning in _beginnings(survey, start):
             if beginning.points[1] not in seen:
-                path = _close(survey, beginning)
+                path = _search(survey, beginning, {})
                 seen.add(beginning.points[1])
                 if path and path.points[-1] == start:
                     seen.update(path.points)

@@ -4,7 +4,7 @@ from collections import defaultdict, deque
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from pipelines.stages.fieldbook import chains, paths, single_points, traverses
+from pipelines.stages.fieldbook import broken, chains, junctions, paths, single_points, traverses
 from pipelines.stages.fieldbook.book import MeasuredLine
 from pipelines.stages.fieldbook.survey import Survey
 
@@ -13,12 +13,17 @@ _Method = Callable[[str], None]
 
 
 def solve(survey: Survey) -> None:
-    def traverse(*, named: bool, oriented: bool) -> _Method:
+    def traverse(naming: paths.Naming, *, oriented: bool) -> _Method:
         def method(start: str) -> None:
-            for path in paths.closed_paths(survey, start, named=named, oriented=oriented):
-                traverses.compute(survey, path)
+            for path in paths.closed_paths(survey, start, naming=naming, oriented=oriented):
+                if not junctions.compute_on(survey, path):
+                    traverses.compute(survey, path)
 
         return method
+
+    def meeting(start: str) -> None:
+        for branches in paths.meetings(survey, start):
+            junctions.compute(survey, branches, fewest=2)
 
     def open_traverse(start: str) -> None:
         for path in paths.open_paths(survey, start):
@@ -27,18 +32,22 @@ def solve(survey: Survey) -> None:
     _work_off(
         survey,
         [
-            traverse(named=True, oriented=True),
-            traverse(named=False, oriented=True),
+            traverse("named", oriented=True),
+            traverse("unnamed", oriented=True),
             partial(single_points.determine, survey, spare_traverses=True),
             _chain_method(survey),
-            traverse(named=True, oriented=False),
-            traverse(named=False, oriented=False),
+            traverse("mixed", oriented=True),
+            traverse("named", oriented=False),
+            traverse("unnamed", oriented=False),
+            traverse("mixed", oriented=False),
+            meeting,
             open_traverse,
             partial(single_points.determine, survey, spare_traverses=False),
         ],
     )
     for path in paths.floating_rings(survey):
         traverses.compute(survey, path)
+    broken.check_numbers(survey)
 
 
 def approximate(survey: Survey) -> None:
@@ -69,18 +78,20 @@ def _work_off(survey: Survey, methods: Sequence[_Method]) -> None:
     queued: list[set[str]] = [set() for _ in methods]
     announced = 0
     while True:
+        near: dict[str, None] = {}
         for fixed in survey.order[announced:]:
-            near = _neighbourhood(survey, fixed)
-            for queue, members in zip(queues, queued, strict=True):
-                queue.extend(name for name in near if name not in members)
-                members.update(near)
+            near |= _neighbourhood(survey, fixed)
+        for queue, members in zip(queues, queued, strict=True):
+            queue.extend([name for name in near if name not in members])
+            members.update(near)
         announced = len(survey.order)
         turn = next((k for k, queue in enumerate(queues) if queue), None)
         if turn is None:
             return
-        name = queues[turn].popleft()
-        queued[turn].remove(name)
-        methods[turn](name)
+        while queues[turn] and len(survey.order) == announced:
+            name = queues[turn].popleft()
+            queued[turn].remove(name)
+            methods[turn](name)
 
 
 def _neighbourhood(survey: Survey, name: str) -> dict[str, None]:

@@ -1,14 +1,14 @@
 """Computing and checking one traverse."""
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import accumulate, pairwise
+from itertools import pairwise
 from typing import Literal, TypeAlias
 
 from geodcore import traverse
 from geodcore.angles import DEGREE, GON
 from geodcore.traverse import Solution, Traverse
-from pipelines.stages.audit import Check
 from pipelines.stages.fieldbook.book import Ray, Side
 from pipelines.stages.fieldbook.paths import TraversePath, is_oriented, path_name
 from pipelines.stages.fieldbook.survey import Basis, ComputedTraverse, Fix, Survey
@@ -17,64 +17,96 @@ from schemas.message import Message
 _Closure: TypeAlias = Literal[
     "angular_closure", "linear_closure", "along_closure", "across_closure"
 ]
+EndBearing: TypeAlias = tuple[float | None, list[Ray]]
+"""The bearing from an end to the next station, and the rays that give it."""
 _JUNG_MU = 0.01
 """Jung's constant for taped sides: their deviation is 0.01·√s metres."""
 
 
 def compute(survey: Survey, path: TraversePath) -> None:
-    points, book = path.points, survey.book
+    points = path.points
     closed = points[-1] in survey.fixes or points[-1] == points[0]
-    backwards = _runs_against_the_book(survey, points)
-    if (
-        backwards
-        and closed
-        and (
-            path.compass or is_oriented(survey, *points[:-3:-1]) >= is_oriented(survey, *points[:2])
-        )
-    ):
-        points, backwards = points[::-1], False
-    sides = [book.sides[a][b] for a, b in pairwise(points)]
+    if closed:
+        at_start, at_end = is_oriented(survey, *points[:2]), is_oriented(survey, *points[:-3:-1])
+        either_way = path.compass or at_start == at_end
+        if _runs_against_the_book(survey, points) if either_way else at_end:
+            points = points[::-1]
     start = survey.fixes[points[0]].position if points[0] in survey.fixes else 0j
-    end = (
-        (start if points[-1] == points[0] else survey.fixes[points[-1]].position)
-        if closed
-        else None
-    )
+    end = survey.fixes[points[-1]].position if points[-1] in survey.fixes else start
+    computed = draft(survey, replace(path, points=points), start, end if closed else None)
+    record(survey, computed)
+    observed = computed.observed
+    if points[0] in survey.fixes and (
+        observed is None or observed.start_bearing is not None or end != start
+    ):
+        fix_stations(survey, computed, common_basis(survey, [computed]))
+    else:
+        survey.obstacles |= dict.fromkeys(points, Message("obstacle_floating_ring"))
+
+
+def draft(
+    survey: Survey,
+    path: TraversePath,
+    start: complex,
+    end: complex | None,
+    given: Mapping[str, EndBearing] | None = None,
+) -> ComputedTraverse:
+    """Compute a traverse without recording it. `given` holds the bearing at an end not yet fixed."""
+    points = path.points
+    sides = [survey.book.sides[a][b] for a, b in pairwise(points)]
     if path.compass:
         observed, (solution, rays) = None, _compass(survey, points, sides, start, end)
     else:
-        observed, rays = _observe(
-            survey, points, Traverse(start, end, [s.length for s in sides], [])
-        )
+        bare = Traverse(start, end, [side.length for side in sides], [])
+        observed, rays = _observe(survey, points, bare, given or {})
         solution = traverse.solve(observed)
-    name = path.name.name if path.name else path_name(points)
-    if path.name and any(
-        s.traverse == path.name and s in survey.spent
-        for p in (points[0], points[-1])
-        for s in book.sides[p].values()
-    ):
-        name = f"{name} ({points[0]} > {points[-1]})"  # a known point has cut it in two
-    computed = ComputedTraverse(
-        name,
-        _kind(points, observed, closed),
+    return ComputedTraverse(
+        _name(survey, points, sides),
+        _kind(points, observed, end is not None),
         points,
         sides,
         rays,
         observed,
         solution,
         [],
-        backwards,
+        _runs_against_the_book(survey, points),
     )
-    computed.checks = _checks(survey, computed)
-    for check in computed.checks:
+
+
+def record(survey: Survey, computed: ComputedTraverse) -> None:
+    """Check a traverse's closures, and keep it."""
+    sights = [s for rays in computed.rays for ray in rays for s in ray.sights]
+    sights += [s for side in computed.sides for s in side.sights]
+    sights.sort(key=lambda s: (s.file, s.line))
+    s, n, span = _terms(computed)
+    for kind, value in _closures(computed.solution).items():
+        check = survey.audit.by_rule(kind, kind, computed.name, value, sights, s=s, n=n, span=span)
         check.traverse_id = computed.traverse_id
+        computed.checks.append(check)
     survey.traverses.append(computed)
-    if points[0] in survey.fixes and (
-        observed is None or observed.start_bearing is not None or end != start
-    ):
-        _fix_stations(survey, computed)
-    else:
-        survey.obstacles |= dict.fromkeys(points, Message("obstacle_floating_ring"))
+
+
+def strain(survey: Survey, computed: ComputedTraverse) -> float:
+    """Return the largest ratio of a misclosure to its bound. Above 1, a check would fail."""
+    return max(
+        abs(value or 0.0) / survey.audit.bound(kind, *_terms(computed))
+        for kind, value in _closures(computed.solution).items()
+    )
+
+
+def _name(survey: Survey, points: list[str], sides: list[Side]) -> str:
+    names = dict.fromkeys(side.traverse for side in sides if side.traverse)
+    if not names:
+        return path_name(points)
+    name = " + ".join(dict.fromkeys(n.name for n in names))
+    is_part = any(
+        side.traverse in names
+        and side not in sides
+        and (side in survey.spent or (end not in survey.fixes and len(survey.book.sides[end]) > 2))
+        for end in (points[0], points[-1])
+        for side in survey.book.sides[end].values()
+    )  # a known point or a junction has cut it
+    return f"{name} ({points[0]} > {points[-1]})" if is_part else name
 
 
 def _runs_against_the_book(survey: Survey, points: list[str]) -> bool:
@@ -88,8 +120,7 @@ def _runs_against_the_book(survey: Survey, points: list[str]) -> bool:
     return forward < 0 if forward else sides[0].sights[0].line > sides[-1].sights[0].line
 
 
-def _end_bearing(survey: Survey, end: str, neighbour: str) -> tuple[float | None, list[Ray]]:
-    """Return the bearing from a fixed end to the next station, and the rays that give it."""
+def _end_bearing(survey: Survey, end: str, neighbour: str) -> EndBearing:
     if given := survey.book.bearing(end, neighbour):
         return given
     for ray in survey.book.rays(end, neighbour):
@@ -98,13 +129,15 @@ def _end_bearing(survey: Survey, end: str, neighbour: str) -> tuple[float | None
     return None, []
 
 
-def _observe(survey: Survey, points: list[str], bare: Traverse) -> tuple[Traverse, list[list[Ray]]]:
+def _observe(
+    survey: Survey, points: list[str], bare: Traverse, given: Mapping[str, EndBearing]
+) -> tuple[Traverse, list[list[Ray]]]:
     inner = [
         list(survey.book.angle(*points[k - 1 : k + 2]) or ()) for k in range(1, len(points) - 1)
     ]
     angles = [(ahead.grid_direction - back.grid_direction) % math.tau for back, ahead in inner]
-    first, first_rays = _end_bearing(survey, points[0], points[1])
-    last, last_rays = (
+    first, first_rays = given.get(points[0]) or _end_bearing(survey, points[0], points[1])
+    last, last_rays = given.get(points[-1]) or (
         _end_bearing(survey, points[-1], points[-2]) if bare.end is not None else (None, [])
     )
     observed = replace(bare, angles=angles, start_bearing=first)
@@ -149,62 +182,52 @@ def _kind(points: list[str], observed: Traverse | None, closed: bool) -> str:
     return ("unoriented", "oriented at one end", "connected")[ends]
 
 
-def _checks(survey: Survey, computed: ComputedTraverse) -> list[Check]:
-    solution, observed = computed.solution, computed.observed
-    sights = [s for rays in computed.rays for ray in rays for s in ray.sights]
-    sights = sorted(
-        sights + [s for side in computed.sides for s in side.sights], key=lambda s: (s.file, s.line)
-    )
-    values: dict[_Closure, float | None] = {
+def _closures(solution: Solution) -> dict[_Closure, float | None]:
+    return {
         "angular_closure": None if solution.angular is None else solution.angular / GON,
         "linear_closure": None if solution.linear is None else abs(solution.linear),
         "along_closure": solution.along,
         "across_closure": solution.across,
     }
-    return [
-        survey.audit.by_rule(
-            kind,
-            kind,
-            computed.name,
-            value,
-            sights,
-            s=sum(side.length for side in computed.sides),
-            n=len(observed.closed_stations() if observed else computed.stations),
-            span=abs(solution.positions[-1] - solution.positions[0]),
-        )
-        for kind, value in values.items()
+
+
+def _terms(computed: ComputedTraverse) -> tuple[float, int, float]:
+    """Return what the limits depend on: the length, the number of angles and the span."""
+    observed, positions = computed.observed, computed.solution.positions
+    return (
+        sum(side.length for side in computed.sides),
+        len(observed.closed_stations() if observed else computed.stations),
+        abs(positions[-1] - positions[0]),
+    )
+
+
+def common_basis(survey: Survey, together: Sequence[ComputedTraverse]) -> Basis:
+    """Spend the observations of traverses whose points are fixed in one step."""
+    basis = Basis(
+        checks=[t.checks[0] for t in together],
+        confirming=[check for t in together for check in t.checks[1:]],
+    )
+    sides = [side for t in together for side in t.sides]
+    rays = dict.fromkeys(ray for t in together for rays in t.rays for ray in rays)
+    survey.rest_on(basis, [*sides, *rays])
+    return basis
+
+
+def fix_stations(survey: Survey, computed: ComputedTraverse, basis: Basis) -> None:
+    """Fix the stations that are still new."""
+    method = "compass traverse" if computed.observed is None else "traverse"
+    if computed.kind == "open":
+        method = "open traverse"
+    orientations = [
+        survey.orientations[observation.setup]
+        for observation in basis.step.observations
+        if isinstance(observation, Ray) and observation.setup in survey.orientations
     ]
-
-
-def _fix_stations(survey: Survey, computed: ComputedTraverse) -> None:
-    basis = Basis(checks=computed.checks[:1], confirming=computed.checks[1:])
-    survey.rest_on(basis, [*computed.sides, *(ray for rays in computed.rays for ray in rays)])
-    solution, is_open = computed.solution, computed.kind == "open"
-    run = list(accumulate(side.length for side in computed.sides))
-    taped = list(accumulate(survey.distance_sigma(side.length) ** 2 for side in computed.sides))
-    for k, name in enumerate(computed.stations[1 : None if is_open else -1]):
-        # Errors add up along an open traverse, and in a closed one are largest midway.
-        share = 1.0 if is_open else run[k] / run[-1] * (1 - run[k] / run[-1])
-        last = k if is_open else len(run) - 1
-        swing = (
-            survey.direction_sigma()
-            * run[last]
-            * math.sqrt((last + 1) * (2 / 3 if is_open else 1 / 24))
-        )
-        if computed.observed is None:
-            swing = _JUNG_MU * math.sqrt(run[last])
-        variance = share * max(taped[last] + swing**2, abs(solution.linear or 0) ** 2)
-        sights = computed.sides[k].sights
-        sight = next((s for s in sights if s.target == name), sights[0])
-        method = (
-            "open traverse"
-            if is_open
-            else "compass traverse"
-            if computed.observed is None
-            else "traverse"
-        )
-        own = basis.copy()
-        survey.fix(name, Fix(solution.positions[k + 1], method, sight, own, math.sqrt(variance)))
-        for ray in computed.rays[0] + computed.rays[-1]:
-            if ray.setup in survey.orientations:
-                survey.orientations[ray.setup].users.append(own)
+    for k, name in enumerate(computed.stations):
+        if name not in survey.fixes:
+            sights = computed.sides[max(k - 1, 0)].sights
+            sight = next((s for s in sights if s.target == name), sights[0])
+            own = basis.copy()
+            survey.fix(name, Fix(computed.solution.positions[k], method, sight, own))
+            for orientation in orientations:
+                orientation.users.append(own)
