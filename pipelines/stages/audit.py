@@ -28,6 +28,7 @@ _UNKNOWN_LENGTH_M = 1000.0
 Relation: TypeAlias = Literal["rests on", "is confirmed by", "needs"]
 CheckKind: TypeAlias = Literal[
     "angular_closure", "linear_closure", "along_closure", "across_closure",
+    "point_number",
     "double_measurement", "tie_distance", "line_length",
     "face_difference", "zenith_face_difference", "set_spread",
     "determined_twice", "point_misfit", "orientation", "stored_coordinates",

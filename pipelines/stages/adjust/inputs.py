@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from statistics import fmean
 
-from geodcore.angles import DEGREE, GON
+from geodcore.angles import GON
 from geodcore.plane import Position
 from pipelines.readers.records import Measurement, NetworkInput, NetworkPoint
-from pipelines.stages.fieldbook.book import Book
+from pipelines.stages.fieldbook.book import Book, compass_sigma
 from pipelines.stages.fieldbook.heights import set_rises
 from pipelines.stages.known import KnownPoints
 from schemas.job import SurveySettings
@@ -15,8 +15,6 @@ from schemas.message import Message
 
 _AXES = ("easting", "northing", "height")
 _UNKNOWN_SIGHT_M = 100.0
-_COMPASS_SIGMA_DEG = 0.06
-"""Jung's 3.4′ for a side of 100 m."""
 
 
 def merged(networks: Sequence[NetworkInput]) -> NetworkInput:
@@ -94,7 +92,7 @@ def _angles(
                 )
             if ray.bearing is not None:
                 if ray.declination is not None:
-                    sigma = (settings.compass_sigma_deg or _COMPASS_SIGMA_DEG) * DEGREE
+                    sigma = compass_sigma(settings)
                 yield Measurement(
                     "bearing",
                     setup.station,

@@ -7,6 +7,7 @@ from pipelines.stages.audit import Audit
 from pipelines.stages.fieldbook.book import Book
 from pipelines.stages.fieldbook.diagnosis import diagnose
 from pipelines.stages.fieldbook.heights import Heights
+from pipelines.stages.fieldbook.junctions import withdraw_blame
 from pipelines.stages.fieldbook.paths import join_continued
 from pipelines.stages.fieldbook.plane import reduce_to_plane
 from pipelines.stages.fieldbook.reduce import reduce_sights
@@ -33,6 +34,7 @@ def compute(
         reduce_to_plane(book, draft.positions(), heights.values(), plane)
     survey, heights = _pass(book, known, audit)
     diagnose(survey.traverses, settings)
+    withdraw_blame(survey)
     check_stored(book, survey, audit)
     check_spare(survey, around.acceptances)
     return tabulate(survey, heights, around)

@@ -5,7 +5,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from geodcore.angles import GON, mean_angle
+from geodcore.angles import DEGREE, GON, mean_angle
 from pipelines.readers.records import InstrumentFrame, Sight
 from pipelines.stages.audit import Check
 from schemas.job import SurveySettings
@@ -158,3 +158,8 @@ class Book:
         if not rays:
             return None
         return mean_angle([r.grid_bearing + math.pi * (r.target == start) for r in rays]), rays
+
+
+def compass_sigma(settings: SurveySettings) -> float:
+    """Return a compass bearing's deviation. Unless stated, it is Jung's 3.4′ for a 100 m side."""
+    return (settings.compass_sigma_deg or 0.06) * DEGREE

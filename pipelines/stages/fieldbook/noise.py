@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from geodcore.angles import ARC_SECOND, DEGREE, GON
+from geodcore.angles import ARC_SECOND, GON
 from pipelines.readers.records import Sight
-from pipelines.stages.fieldbook.book import Ray, Side
+from pipelines.stages.fieldbook.book import Ray, Side, compass_sigma
 from pipelines.stages.fieldbook.readings import Readings, Scalar
 from pipelines.stages.fieldbook.survey import Step, Survey
 from pipelines.stages.fieldbook.tested import Failures
@@ -16,8 +16,6 @@ from pipelines.stages.reliability.accuracy import Component, Computation, Noisy,
 _LENGTH_STEPS = (0.1, 0.05, 0.01)
 _ANGLE_STEPS = (60 * ARC_SECOND, 0.01 * GON, 30 * ARC_SECOND, 10 * ARC_SECOND, 0.001 * GON)
 _FEWEST_TO_TELL = 4
-_COMPASS_SIGMA_DEG = 0.06
-"""Jung's 3.4′ for a side of 100 m."""
 
 
 def as_computation(readings: Readings, failures: Failures) -> Computation:
@@ -99,7 +97,7 @@ class _Priors:
                 and reading.kind == "bearing"
                 and source.declination is not None
             ):
-                sigma = (settings.compass_sigma_deg or _COMPASS_SIGMA_DEG) * DEGREE
+                sigma = compass_sigma(settings)
                 return Noisy(reading._replace(sigma=sigma), "bearing", centring)
             component: Component = "bearing" if reading.kind == "bearing" else "direction"
             return Noisy(reading._replace(sigma=self._direction()), component, centring)
