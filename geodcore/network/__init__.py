@@ -4,9 +4,10 @@ The model is Gauss-Markov in Cartesian coordinates, iterated until no coordinate
 Reliability follows Baarda. Reductions to the plane are the caller's business.
 """
 
-from geodcore.network.adjustment import Adjustment, NotConvergedError, adjust
+from geodcore.network.adjustment import Adjustment, NotConvergedError, Suspicion
 from geodcore.network.defects import LoosePart
 from geodcore.network.model import ANGULAR, Network, ObservationKind
+from geodcore.network.snooping import adjust
 
 __all__ = [
     "ANGULAR",
@@ -15,5 +16,6 @@ __all__ = [
     "Network",
     "NotConvergedError",
     "ObservationKind",
+    "Suspicion",
     "adjust",
 ]

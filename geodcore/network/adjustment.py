@@ -1,11 +1,14 @@
 """The iteration, the datum, and the statistics of the result."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import qr
+from scipy.special import ndtri
 
 from geodcore.arrays import Bools, Floats, Ints
 from geodcore.network.defects import LoosePart, loose_parts, null_space
@@ -19,13 +22,28 @@ _DETECTABLE = 4.13
 _SETTLED_M = 1e-6
 _MOST_ROUNDS = 40
 
+Response: TypeAlias = Callable[[Floats], Floats]
+"""Multiplies columns of errors in the used observations by P·Qvv·P, to give weighted residuals."""
+
 
 class NotConvergedError(ArithmeticError):
-    """The iteration ran away. `worst` is the observation that fitted least at the start."""
+    """The iteration ran away."""
 
-    def __init__(self, worst: int) -> None:
-        super().__init__(worst)
-        self.worst = worst
+
+class Suspicion(NamedTuple):
+    """An observation that does not fit, and what would explain the misfit about as well.
+
+    `rivals` are other observations, and `rival_points` are known points.
+    """
+
+    observation: int
+    normalised_residual: float
+    rivals: tuple[int, ...] = ()
+    rival_points: tuple[int, ...] = ()
+
+    @property
+    def leads(self) -> bool:
+        return not (self.rivals or self.rival_points)
 
 
 @dataclass(frozen=True)
@@ -34,8 +52,9 @@ class Adjustment:
 
     `variances` has the columns easting, northing, height, and the covariance of the first two. It
     is NaN where a coordinate was not adjusted. A residual is adjusted minus observed; the arrays of
-    observations are NaN where `used` is false. `snooped` maps each observation that was removed as
-    a blunder to its normalised residual at that time.
+    observations are NaN where `used` is false. `snooped` holds the observations that were removed
+    as blunders, each with its normalised residual at that time. `worst` is the one to blame for the
+    largest normalised residual that is left, if there is any.
     """
 
     coordinates: Floats
@@ -49,7 +68,22 @@ class Adjustment:
     unknowns: int
     defect: int
     loose: list[LoosePart]
-    snooped: dict[int, float]
+    snooped: dict[int, Suspicion]
+    worst: Suspicion | None = None
+
+    @property
+    def square_sum(self) -> float:
+        return max(float(np.nansum(self.weighted_square)), 0.0)
+
+    @property
+    def residual_sizes(self) -> Floats:
+        """The sizes of the normalised residuals; zero where there is none."""
+        return np.nan_to_num(np.abs(self.normalised_residual))
+
+    @property
+    def residual_bound(self) -> float:
+        """Among many observations some exceed 3.29 by chance, so this grows with their number."""
+        return float(-ndtri(0.0005 / max(int(np.count_nonzero(self.residual_sizes)), 1)))
 
     @property
     def redundancy(self) -> int:
@@ -58,21 +92,7 @@ class Adjustment:
     @property
     def sigma_ratio(self) -> float:
         """The a posteriori reference deviation over the a priori one; NaN without redundancy."""
-        square = max(float(np.nansum(self.weighted_square)), 0.0)
-        return math.sqrt(square / self.redundancy) if self.redundancy else math.nan
-
-
-def adjust(network: Network, *, snoop: bool = False) -> Adjustment:
-    """Adjust what can be determined. With `snoop`, remove blunders one by one, worst first."""
-    snooped: dict[int, float] = {}
-    while True:
-        allowed = np.ones(len(network.kind), dtype=bool)
-        allowed[list(snooped)] = False
-        result = _adjust_once(network, allowed)
-        size = np.nan_to_num(np.abs(result.normalised_residual))
-        if not snoop or size.max(initial=0) <= CRITICAL_RESIDUAL:
-            return replace(result, snooped=snooped)
-        snooped[int(size.argmax())] = float(result.normalised_residual[size.argmax()])
+        return math.sqrt(self.square_sum / self.redundancy) if self.redundancy else math.nan
 
 
 def _ones(matrix: sparse.csr_array) -> sparse.csr_array:
@@ -145,7 +165,8 @@ class _Normals:
         return np.asarray(inverse[first, second] - shift.sum(axis=1)) if len(first) else np.empty(0)
 
 
-def _adjust_once(network: Network, allowed: Bools) -> Adjustment:
+def solve(network: Network, allowed: Bools, *, linear: bool = False) -> tuple[Adjustment, Response]:
+    """Adjust the `allowed` observations. With `linear`, keep the equations as at the start."""
     size = network.coordinates.size
     start = first_state(network)
     used, slots, pins, loose = _determinable(network, start, allowed)
@@ -153,22 +174,24 @@ def _adjust_once(network: Network, allowed: Bools) -> Adjustment:
     datum = np.append(network.datum, np.zeros(len(start) - size, dtype=bool))[slots]
     state, normals = start.copy(), None
     misfit, design = linearise(network, state)
-    worst = int(np.nan_to_num(np.abs(misfit / network.sigma) * used).argmax())
     for _ in range(_MOST_ROUNDS if len(slots) else 0):
         normals = None  # frees the last factor before the next is made
         try:
             normals = _Normals.build(design[used][:, slots], weights, pins, datum)
         except (RuntimeError, np.linalg.LinAlgError):
-            raise NotConvergedError(worst) from None
+            raise NotConvergedError from None
         step = normals.factor.solve(normals.weighted.T @ misfit[used])
         step -= normals.motions @ (normals.gauge @ (step + (state - start)[slots]))
         state[slots] += step
+        if linear:
+            misfit[used] -= normals.design @ step
+            break
         misfit, design = linearise(network, state)
         if np.abs(step[slots < size]).max(initial=0) < _SETTLED_M:
             break
     else:
         if len(slots):
-            raise NotConvergedError(worst)
+            raise NotConvergedError
     variances = np.full((len(network.coordinates), 4), np.nan)
     absorbed, absorbed_weight = np.zeros((2, used.sum()))
     if normals:
@@ -187,10 +210,15 @@ def _adjust_once(network: Network, allowed: Bools) -> Adjustment:
         whole[used] = values
         return whole
 
+    def response(errors: Floats) -> Floats:
+        if normals:
+            errors = errors - normals.design @ normals.factor.solve(normals.weighted.T @ errors)
+        return np.asarray(weights @ errors)
+
     pull = weights @ -misfit[used]
     control = weights.diagonal() - absorbed_weight
     deviation = np.sqrt(np.where(control > 1e-6 * weights.diagonal(), control, np.nan))
-    return Adjustment(
+    adjustment = Adjustment(
         coordinates=state[:size].reshape(-1, 3),
         variances=variances,
         used=used,
@@ -204,6 +232,7 @@ def _adjust_once(network: Network, allowed: Bools) -> Adjustment:
         loose=loose,
         snooped={},
     )
+    return adjustment, response
 
 
 def _absorbed(normals: _Normals, inverse: sparse.csr_array) -> Floats:

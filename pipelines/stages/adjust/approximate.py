@@ -8,6 +8,7 @@ from copy import copy
 
 import numpy as np
 
+from geodcore.angles import signed
 from geodcore.plane import Position, position
 from geodcore.tie import fit_plane
 from pipelines.readers.records import Measurement, NetworkInput, Sight
@@ -20,6 +21,13 @@ from pipelines.stages.fieldbook.survey import Survey
 from pipelines.stages.known import KnownPosition
 from schemas.identity import Locality
 from schemas.job import SurveySettings
+
+_GROSS_SHARE = 0.05
+_GROSS_M = 0.5
+"""A sight misfits grossly if it misses its target by this share of its length, and by this much."""
+_MOST_VOTERS = 15
+_MOST_SIGHTS_TRIED = 60_000
+"""Bounds the search for a sight that spoils the positions. Each trial computes all sights."""
 
 
 def fill_in(network: NetworkInput, earlier: Mapping[str, Position], source: Book) -> None:
@@ -35,7 +43,7 @@ def fill_in(network: NetworkInput, earlier: Mapping[str, Position], source: Book
         sights = list(_as_sights(network))
         for sight in sights:
             sight.side = hints.get((sight.station, sight.target))
-        positions = _positions(sights, positions)
+        positions = _unspoilt_positions(sights, positions)
     for name, place in positions.items():
         if name in points and points[name].roles[0] in ("free", "datum"):
             points[name].coordinates[:2] = place.imag, place.real
@@ -82,6 +90,73 @@ def _grow(book: Book, start: Mapping[str, Position], audit: Audit) -> dict[str, 
     approximate(survey)
     audit.checks.clear()
     return survey.positions()
+
+
+def _unspoilt_positions(sights: list[Sight], given: dict[str, Position]) -> dict[str, Position]:
+    """A gross slip may misplace points, so that sound sights misfit. Then do without that sight."""
+    first = best = _positions(sights, given)
+    misfits = _gross_misfits(sights, first)
+    faults = len(misfits)
+    if faults < 2:
+        return first
+    for left_out in _likely_slips(sights, misfits, first)[: _MOST_SIGHTS_TRIED // len(sights) + 1]:
+        trial = _positions([sight for sight in sights if sight is not left_out], given)
+        if trial.keys() >= first.keys() and (count := len(_gross_misfits(sights, trial))) < faults:
+            best, faults = trial, count
+            if faults < 2:
+                break
+    return best
+
+
+def _likely_slips(
+    sights: list[Sight], misfits: list[Sight], positions: Mapping[str, Position]
+) -> list[Sight]:
+    """Order the sights by how many of their ends have misfits, then as the points were fixed."""
+    troubled = {name for sight in misfits for name in (sight.station, sight.target)}
+    order = {name: k for k, name in enumerate(positions)}
+
+    def rank(sight: Sight) -> tuple[int, int]:
+        ends = {sight.station, sight.target}
+        return len(ends - troubled), max(order.get(name, len(order)) for name in ends)
+
+    return sorted(sights, key=rank)
+
+
+def _gross_misfits(sights: list[Sight], positions: Mapping[str, Position]) -> list[Sight]:
+    """Return the sights that miss their targets. Each circle is oriented as most of it agrees."""
+    found: list[Sight] = []
+    circles: dict[str | None, list[tuple[Sight, float, float]]] = defaultdict(list)
+    for sight in sights:
+        if sight.station not in positions or sight.target not in positions:
+            continue
+        origin = positions[sight.station]
+        length, bearing = cmath.polar(positions[sight.target] - origin)
+        misses = [0.0]
+        if sight.direction is not None:
+            circles[sight.setup].append((sight, length, bearing - sight.direction))
+        if sight.distance is not None:
+            misses.append(sight.distance - length)
+        if sight.bearing is not None:
+            misses.append(length * math.remainder(sight.bearing - bearing, math.tau))
+        if sight.angle is not None and sight.backsight in positions:
+            angle = bearing - cmath.phase(positions[sight.backsight] - origin)
+            misses.append(length * math.remainder(sight.angle - angle, math.tau))
+        if _is_gross(max(map(abs, misses)), length):
+            found.append(sight)
+    for rays in circles.values():
+        turns = [turn for _, _, turn in rays]
+        voters = np.array(turns[:_MOST_VOTERS])
+        orientation = turns[np.abs(signed(voters[:, None] - voters)).sum(axis=1).argmin()]
+        found += [
+            sight
+            for sight, length, turn in rays
+            if _is_gross(length * math.remainder(turn - orientation, math.tau), length)
+        ]
+    return found
+
+
+def _is_gross(miss: float, length: float) -> bool:
+    return abs(miss) > max(_GROSS_SHARE * length, _GROSS_M)
 
 
 def _positions(sights: list[Sight], given: dict[str, Position]) -> dict[str, Position]:

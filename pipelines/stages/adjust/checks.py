@@ -4,9 +4,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtri, ndtri
+from scipy.special import chdtri
 
-from geodcore.network import Adjustment, LoosePart
+from geodcore.network import Adjustment, LoosePart, Suspicion
 from geodcore.network.adjustment import CRITICAL_RESIDUAL
 from pipelines.readers.records import Measurement, NetworkInput
 from pipelines.stages.audit import Audit, Check, CheckKind, Place
@@ -35,21 +35,13 @@ def check_adjustment(
     shared = [check for check in audit.checks if check.status == "fail"]
     global_test = _global_test(whole.measurements[0].file, adjustment, confidence, audit)
     shared.append(global_test)
-    for index, residual in adjustment.snooped.items():  # left out, so nothing rests on them
-        reason, advice = Message("blunder_limit"), Message("blunder_left_out")
-        observation = whole.measurements[index]
-        _check_residual("blunder", observation, residual, CRITICAL_RESIDUAL, reason, advice, audit)
-    size = np.nan_to_num(np.abs(adjustment.normalised_residual))
-    if size.any():
-        # Among many observations some exceed 3.29 by chance, so the bound grows with their number.
-        bound = float(-ndtri(0.0005 / np.count_nonzero(size)))
-        reason, advice = Message("largest_residual_limit"), Message("largest_residual_advice")
-        worst = whole.measurements[int(size.argmax())]
-        shared.append(
-            _check_residual(
-                "largest_residual", worst, float(size.max()), bound, reason, advice, audit
-            )
-        )
+    for removed in adjustment.snooped.values():
+        check = _check_residual("blunder", removed, CRITICAL_RESIDUAL, whole, audit)
+        if not removed.leads:  # the wrong one may still be in, and nothing controls it now
+            shared.append(check)
+    if worst := adjustment.worst:
+        bound = adjustment.residual_bound
+        shared.append(_check_residual("largest_residual", worst, bound, whole, audit))
     for part in adjustment.loose:
         _fail_loose_part(part, whole, audit)
     _fail_unobserved(whole, adjustment, audit)
@@ -70,20 +62,42 @@ def _global_test(file: str, adjustment: Adjustment, confidence: float, audit: Au
 
 
 def _check_residual(
-    kind: CheckKind,
-    observation: Measurement,
-    residual: float,
-    bound: float,
-    reason: Message,
-    advice: Message,
-    audit: Audit,
+    kind: CheckKind, suspicion: Suspicion, bound: float, whole: NetworkInput, audit: Audit
 ) -> Check:
-    side = f"{observation.station} > {observation.target}"
-    subject = Message("observation_subject", kind=term("observation", observation.kind), side=side)
-    check = audit.by_limit(kind, subject, residual, bound, reason, [observation], None)
-    if check.status == "fail":
-        check.suspect, check.suggestion = side, advice
+    is_left_out = kind == "blunder"
+    reason = Message("blunder_limit") if is_left_out else Message("largest_residual_limit")
+    observation = whole.measurements[suspicion.observation]
+    rivals = [whole.measurements[k] for k in suspicion.rivals]
+    subject, value = _subject(observation), suspicion.normalised_residual
+    check = audit.by_limit(kind, subject, value, bound, reason, [observation, *rivals], None)
+    if check.status != "fail":
+        return check
+    if suspicion.leads:
+        check.suspect = _side(observation)
+        check.suggestion = (
+            Message("blunder_left_out") if is_left_out else Message("largest_residual_advice")
+        )
+        return check
+    names = list(whole.points)
+    causes = [Message("rival_point", point=names[k]) for k in suspicion.rival_points]
+    causes += [Message("rival_observation", subject=_subject(m), line=m.line) for m in rivals]
+    if (more := len(causes) - MOST_NAMED) > 0:
+        causes = [Message("and_more", names=causes[:MOST_NAMED], count=more)]
+    check.suggestion = (
+        Message("blunder_rivals", rivals=causes)
+        if is_left_out
+        else Message("largest_residual_rivals", rivals=causes)
+    )
     return check
+
+
+def _side(observation: Measurement) -> str:
+    return f"{observation.station} > {observation.target}"
+
+
+def _subject(observation: Measurement) -> Message:
+    kind = term("observation", observation.kind)
+    return Message("observation_subject", kind=kind, side=_side(observation))
 
 
 def _fail_loose_part(part: LoosePart, whole: NetworkInput, audit: Audit) -> None:
