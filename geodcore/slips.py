@@ -1,87 +1,97 @@
-"""Finding the one wrong angle or side of a traverse, and the slip of the pen behind it.
+"""How often each kind of slip is made, and how large it is: the priors for `blame`.
 
-Each observation is tried in turn as the only wrong one. What is left of the misclosure after the
-best correction of that observation is its `remainder`; the true culprit leaves only noise.
+Every rate and share here is our own estimate. We know of no published count of slips in field
+books. A size is the correction that undoes the slip, in metres or radians.
 """
 
-import cmath
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from itertools import accumulate, pairwise
-from typing import Literal
+from itertools import pairwise
+from typing import Literal, NamedTuple
 
-from geodcore.angles import GON, signed
-from geodcore.traverse import Traverse, side_vectors
+READING_RATE = 0.015
+"""How often an angle, a bearing or a side is grossly wrong."""
+POINT_RATE = 0.015
+"""How often a known point is, unless something confirms it."""
+NUMBER_RATE = 0.003
+"""How often a known point is booked under the number of another."""
+OTHER_RATE = 0.001
+"""How often a traverse fails for a reason that no hypothesis covers."""
+CONFIRMED_FACTOR = 0.01
+"""What is left of `POINT_RATE` for a point that a passed check confirms."""
+FREE_SHIFT_SHARE = 0.2
+"""The share of wrong known points that are off in both coordinates."""
 
-_STRAIGHT = 5 * GON
-_ODDS = 20
-"""How much likelier than any other an observation must be before it is accused."""
+LENGTH_RANGE = (0.3, 200.0)
+ANGLE_RANGE = (1e-4, math.pi)
+"""An arbitrary slip is as likely in one decade of its range as in another."""
 
 
-@dataclass(frozen=True)
-class Fault:
-    """One explanation of a misclosure. `index` counts stations for an angle, and else sides."""
+class Sizes(NamedTuple):
+    """How likely a slip is: at each `typical` size by its rate, and else anywhere in `span`."""
 
-    kind: Literal["angle", "length", "bearing"]
-    index: int
-    correction: float
-    remainder: float
+    typical: Sequence[float]
+    rates: Sequence[float]
+    arbitrary_rate: float
+    span: tuple[float, float]
 
 
-def length_faults(sides: Sequence[complex], misclosure: complex) -> list[Fault]:
-    """A wrong length leaves a misclosure parallel to its side."""
-    turned = [misclosure * abs(side) / side for side in sides]
-    return [
-        Fault("length", k, part.real, abs(part.imag))
-        for k, part in enumerate(turned)
-        if abs(sides[k]) + part.real > 0
+class PenSlips(NamedTuple):
+    """The corrections that would undo two swapped digits, or one wrong digit."""
+
+    swapped: list[float]
+    digit: list[float]
+
+
+def pen_slips(numbers: Sequence[tuple[str, Sequence[float]]]) -> PenSlips:
+    """Each number is given as it is written, with what each of its digits counts."""
+    found = PenSlips([], [])
+    for text, places in numbers:
+        digits = list(zip((int(c) for c in text if c.isdecimal()), places, strict=True))
+        found.swapped.extend((b - a) * (p - q) for (a, p), (b, q) in pairwise(digits) if a != b)
+        found.digit.extend([(new - a) * p for a, p in digits for new in range(10) if new != a])
+    return found
+
+
+def side_sizes(pen: PenSlips, tape_length: float) -> Sizes:
+    kinds = [(0.3, [tape_length, -tape_length]), (0.15, pen.swapped), (0.45, pen.digit)]
+    return _sizes(READING_RATE, kinds, LENGTH_RANGE)
+
+
+def angle_sizes(pen: PenSlips, whole_unit: float, exchanged: Sequence[float]) -> Sizes:
+    """`exchanged` is the correction if backsight and foresight have each other's numbers."""
+    kinds = [
+        (0.1, [math.pi]),
+        (0.15, [whole_unit, -whole_unit]),
+        (0.05, [k * whole_unit for k in range(-10, 11) if abs(k) > 1]),
+        (0.03, exchanged),
+        (0.1, pen.swapped),
+        (0.3, pen.digit),
     ]
+    return _sizes(READING_RATE, kinds, ANGLE_RANGE)
 
 
-def bearing_faults(sides: Sequence[complex], misclosure: complex) -> list[Fault]:
-    """A wrong compass bearing turns its side alone."""
-    return [_turning("bearing", k, side, misclosure) for k, side in enumerate(sides)]
+def coordinate_slips(coordinate: float) -> PenSlips:
+    text = f"{abs(coordinate):.2f}"
+    places = [math.copysign(10.0**k, coordinate) for k in range(len(text) - 4, -3, -1)]
+    return pen_slips([(text, places)])
 
 
-def angle_faults(traverse: Traverse) -> list[Fault]:
-    """A wrong angle turns the rest of the traverse about its station."""
-    if traverse.end is None:
-        return []
-    sides = side_vectors(traverse.lengths, traverse.bearings())
-    misclosure = traverse.end - traverse.start - sum(sides)
-    tails = list(accumulate(reversed(sides), initial=0j))[::-1]
-    angular = traverse.angular_misclosure()
-    if angular is None:
-        return [_turning("angle", k, t, misclosure) for k, t in enumerate(tails[:-1]) if t]
-    turn = cmath.rect(1, angular) - 1
-    return [
-        Fault("angle", k, angular, abs(misclosure - tails[k] * turn))
-        for k in traverse.closed_stations()
-    ]
+def point_sizes(pen: PenSlips, rate: float, span: tuple[float, float] = LENGTH_RANGE) -> Sizes:
+    return _sizes(rate, [(0.2, pen.swapped), (0.6, pen.digit)], span)
 
 
-def _turning(kind: Literal["angle", "bearing"], k: int, arm: complex, misclosure: complex) -> Fault:
-    wanted = arm + misclosure
-    return Fault(kind, k, cmath.phase(wanted / arm), abs(abs(wanted) - abs(arm)))
-
-
-def is_straight(sides: Sequence[complex]) -> bool:
-    """Tell whether all sides are so nearly parallel that their lengths cannot be told apart."""
-    return all(abs(signed(2 * cmath.phase(side / sides[0]))) < 2 * _STRAIGHT for side in sides)
-
-
-def plausible(faults: Sequence[Fault], noise: float, limit: float) -> list[Fault]:
-    """Return the explanations that cannot be ruled out, best first. One alone is an accusation.
-
-    `noise` is the misclosure to expect of a sound traverse, and `limit` the largest allowed.
-    """
-    ranked = sorted((f for f in faults if f.remainder <= limit), key=lambda f: f.remainder)
-    if not ranked:
-        return []
-    best = ranked[0].remainder
-    reach = best**2 + 2 * math.log(_ODDS) * max(noise, best) ** 2
-    return sorted((f for f in faults if f.remainder**2 <= reach), key=lambda f: f.remainder)
+def _sizes(
+    rate: float, kinds: Sequence[tuple[float, Sequence[float]]], span: tuple[float, float]
+) -> Sizes:
+    """Spread each kind's share over its sizes. What is left goes to the arbitrary slips."""
+    typical: list[float] = []
+    rates: list[float] = []
+    for share, sizes in kinds:
+        if sizes:
+            typical += sizes
+            rates += [rate * share / len(sizes)] * len(sizes)
+    return Sizes(typical, rates, rate - sum(rates), span)
 
 
 def misreadings(written: str) -> Iterator[tuple[Literal["swapped", "digit"], str]]:

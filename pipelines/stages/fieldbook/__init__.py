@@ -36,7 +36,7 @@ def compute(
         draft, heights = _pass(book, known, audit.scratch())
         reduce_to_plane(book, draft.positions(), heights.values(), plane)
     survey, heights = _pass(book, known, audit)
-    diagnose(survey.traverses, settings)
+    diagnose(survey)
     check_stored(book, survey, audit)
     check_spare(survey, acceptances)
     return tabulate(survey, heights)

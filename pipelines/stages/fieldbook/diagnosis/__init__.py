@@ -1,0 +1,136 @@
+"""Pointing at the slip in a failed traverse. A wrong accusation is worse than none."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from geodcore.angles import GON
+from geodcore.blame import NOISE_LEVELS, Floats
+from pipelines.stages.fieldbook.diagnosis import wording
+from pipelines.stages.fieldbook.diagnosis.control import Control, has_failed
+from pipelines.stages.fieldbook.diagnosis.hypotheses import (
+    Cause,
+    Weighed,
+    figure_of,
+    weigh,
+    weigh_sound,
+)
+from pipelines.stages.fieldbook.survey import ComputedTraverse, Survey
+from schemas.message import Message
+
+_ODDS = 20
+"""How much likelier than all its rivals together a cause must be before it is accused."""
+_SAMPLE = 40
+"""So many traverses of a survey are enough to show its noise."""
+_MOST_WITNESSES = 10
+"""Crews and days differ, so the whole sample counts for no more than so many traverses."""
+_NEGLIGIBLE = 1e-3
+_MOST_RIVALS = 6
+
+
+def diagnose(survey: Survey) -> None:
+    """Fill in `suspect` and `suggestion` on the failed closures."""
+    if not any(map(has_failed, survey.traverses)):
+        return
+    control = Control(survey)
+    by_instrument: dict[bool, list[ComputedTraverse]] = defaultdict(list)
+    for traverse in survey.traverses:
+        if traverse.solution.across is None:
+            _note(traverse, None, Message("slip_no_orientation"))
+        else:
+            by_instrument[traverse.observed is None].append(traverse)
+    for traverses in by_instrument.values():
+        _diagnose_alike(traverses, control)
+
+
+def _note(traverse: ComputedTraverse, suspect: str | None, suggestion: Message) -> None:
+    for check in traverse.checks:
+        if check.status == "fail":
+            check.suspect, check.suggestion = suspect, suggestion
+
+
+def _diagnose_alike(traverses: Sequence[ComputedTraverse], control: Control) -> None:
+    """The other traverses of the same books show how well these surveyors measured."""
+    witnesses = {
+        traverse: np.log(
+            weigh(traverse, control, NOISE_LEVELS).total()
+            if has_failed(traverse)
+            else weigh_sound(traverse, NOISE_LEVELS)
+        )
+        for traverse in traverses[:: math.ceil(len(traverses) / _SAMPLE)]
+    }
+    testimony, trust = sum(witnesses.values()), min(1.0, _MOST_WITNESSES / len(witnesses))
+    for traverse in filter(has_failed, traverses):
+        others = trust * (testimony - witnesses.get(traverse, 0.0))
+        chances = np.exp(others - np.max(others)) * _allowed_noise(traverse)
+        likely = chances > _NEGLIGIBLE * chances.max()
+        weighed = weigh(traverse, control, NOISE_LEVELS[likely])
+        _note(traverse, *_judge(traverse, weighed, chances[likely], control))
+
+
+def _allowed_noise(traverse: ComputedTraverse) -> Floats:
+    """Return the prior of each level of noise: one at which sound work would fail is unlikely."""
+    angular, *linear = traverse.checks
+    bound = min((check.bound for check in linear if check.bound), default=math.inf)
+    length = sum(side.length for side in traverse.sides)
+    used = NOISE_LEVELS * [
+        math.sqrt(len(traverse.stations)) / GON / (angular.bound or math.inf),
+        math.sqrt(length) / bound,
+    ]
+    prior: Floats = np.prod(1 / (1 + (2 * used) ** 4), axis=1)
+    return prior
+
+
+def _place(traverse: ComputedTraverse, cause: Cause) -> Cause:
+    """Return one cause for all that the geometry cannot tell apart: an end's angle and targets."""
+    station = traverse.stations[cause.index]
+    if cause.kind == "end" or cause.point == station:
+        return Cause("end", cause.index, station)
+    if cause.kind in ("side", "bearing"):
+        return cause
+    return Cause("angle", traverse.stations.index(station))
+
+
+def _judge(
+    traverse: ComputedTraverse, weighed: Weighed, chances: Floats, control: Control
+) -> tuple[str | None, Message]:
+    places: dict[Cause, dict[Cause, float]] = defaultdict(lambda: defaultdict(float))
+    for cause, weight in zip(weighed.causes, (chances @ weighed.singles).tolist(), strict=True):
+        if weight:
+            places[_place(traverse, cause)][cause] += weight
+    ranked = sorted(((sum(causes.values()), p) for p, causes in places.items()), reverse=True)
+    doubles, rest = chances @ weighed.doubles, float(chances @ weighed.rest)
+    total = sum(weight for weight, _ in ranked) + doubles.sum() + rest
+    if not ranked or ranked[0][0] * _ODDS < total:
+        return None, Message("slip_not_single")
+
+    lead, place = ranked[0]
+    causes = places[place]
+    cause = max(causes, key=lambda c: causes[c])
+    read = weighed.causes[: weighed.reading_count]
+    if cause.kind == "side" and figure_of(traverse).is_straight():
+        return None, wording.straight(float(weighed.sizes[0, read.index(cause)]))
+    # A pair that includes the leader does not speak against it, unless the pair is the likelier.
+    own = [k for k, reading in enumerate(read) if _place(traverse, reading) == place]
+    shared = doubles[np.isin(weighed.pairs, own).any(axis=0)].sum()
+    if lead < shared or lead < _ODDS * (total - lead - shared):
+        floor = (total - lead) / (2 * _ODDS)
+        rivals = [p for weight, p in ranked[:_MOST_RIVALS] if weight >= floor]
+        return None, wording.rivals(
+            traverse,
+            rivals,
+            control,
+            two_slips=bool(doubles.sum() >= floor),
+            other=bool(rest >= floor),
+        )
+    if cause.kind == "number" and causes[cause] > _ODDS * (lead - causes[cause]):
+        return traverse.stations[cause.index], wording.wrong_number(traverse, cause, control)
+    if place.kind == "end":
+        return place.point, wording.wrong_end(traverse, cause)
+    k = next((k for k in own if read[k].index == cause.index), own[0])
+    levels = chances * weighed.total()
+    size, sigma = (levels @ part[:, k] / levels.sum() for part in (weighed.sizes, weighed.sigmas))
+    finding = wording.Finding(read[k], float(size), float(sigma))
+    return wording.name(traverse, place), wording.wrong_reading(traverse, finding, control)
