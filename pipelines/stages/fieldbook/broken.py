@@ -143,7 +143,8 @@ class _Numbers:
         book, first = self.survey.book, there.target
         side = book.sides[there.setup.station][first]
         if side in self.failed_sides and book.setups.get(first):
-            return True
+            # The number is another station's, so the traverse met that one and failed there.
+            return side in self.survey.fixes[first].basis.step.observations
         onward = [s for s in book.sides.get(second, {}).values() if s.traverse == side.traverse]
         ends_here = first in self.open and self.open[first].stations[-1] == first
         resumes = len(onward) == 1 and second not in self.closed and onward[0].ends[0] == second

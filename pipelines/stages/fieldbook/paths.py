@@ -138,10 +138,10 @@ def meetings(survey: Survey, start: str) -> Iterator[list[TraversePath]]:
         path = replace(beginning, any_name=True)
         if not is_oriented(survey, *path.points) or _search(survey, path, before):
             continue
-        barred = set(before)
+        barred, fixed = set(before), len(survey.fixes)
         for point in before:
-            if path.points[1] in survey.fixes:
-                break
+            if len(survey.fixes) > fixed:
+                break  # the caller has computed a junction, so the search is out of date
             found = branches(survey, point, barred)
             if others := [other for other in found if other.points[-2] != before[point]]:
                 yield [replace(path, points=_trace(before, point)), *others]

@@ -51,7 +51,7 @@ def draft(
     end: complex | None,
     given: Mapping[str, EndBearing] | None = None,
 ) -> ComputedTraverse:
-    """Compute a traverse without recording it. `given` holds the bearing at an end not yet fixed."""
+    """Compute a traverse without recording it. `given` holds the bearing at a junction."""
     points = path.points
     sides = [survey.book.sides[a][b] for a, b in pairwise(points)]
     if path.compass:

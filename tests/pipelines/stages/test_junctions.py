@@ -151,7 +151,8 @@ def test_a_ring_at_the_end_of_an_open_traverse_is_closed(compute):
 
 def test_compass_traverses_meet(compute):
     lines = [
-        f"Z{k},{a},{b},{bearing_gon(TRUTH[a], TRUTH[b])},{abs(TRUTH[b] - TRUTH[a]) + 20 * (b == '2')}"
+        f"Z{k},{a},{b},{bearing_gon(TRUTH[a], TRUTH[b])},"
+        f"{abs(TRUTH[b] - TRUTH[a]) + 20 * (b == '2')}"
         for k, route in enumerate(STAR)
         for a, b in pairwise(route)
     ]
@@ -211,7 +212,8 @@ def test_a_mistyped_number(compute, was, now, subject, named):
 
 
 def test_a_named_traverse_that_ends_on_a_known_point_of_another_number(compute):
-    found = compute([r.replace(",3,B,", ",3,X,") for r in rows(["A12N43B"], unoccupied="B")])
+    lines = [r.replace(",3,B,", ",3,X,") for r in rows(["A12N43B"], unoccupied="B")]
+    found = compute([f",A,B,{bearing_gon(TRUTH['A'], TRUTH['B']) - 37},", *lines])
     assert only(checks(found, "point_number")).subject == "X / B"
 
 
