@@ -11,7 +11,7 @@ Complexes: TypeAlias = NDArray[np.inexact[Any]]
 Ints: TypeAlias = NDArray[np.integer[Any]]
 Bools: TypeAlias = NDArray[np.bool_]
 Pair: TypeAlias = tuple[Floats, Floats]
-Step: TypeAlias = Callable[[Floats, Floats], Pair]
+PairMap: TypeAlias = Callable[[Floats, Floats], Pair]
 """A mapping of one coordinate pair to another, point by point."""
 
 

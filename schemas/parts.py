@@ -81,6 +81,8 @@ class SurveyPart(Part):
     """Its points hang on an instrument's station or on a free network, and not only on lists."""
     used_routes: tuple[str, ...] = ()
     """The routes by which its known points came from another system."""
+    is_anchored: bool = False
+    """All its known points came back from their published places by its own route's formula."""
     refusal: Text | None = None
 
 
@@ -128,6 +130,14 @@ class SecondComputation(Strict):
     tile_error: float
 
 
+class Stray(Strict):
+    """A listed point, and how many metres it lies from the rest of its list."""
+
+    point: str
+    line: int
+    gap: float
+
+
 class PlacedPart(Part):
     """The points of a file or a survey in the target system."""
 
@@ -144,6 +154,7 @@ class PlacedPart(Part):
     needs_confirming: bool = False
     """Only the user's setting says which system they were in."""
     second_computation: SecondComputation | None = None
+    strays: tuple[Stray, ...] = ()
 
 
 class ParcelPart(Part):

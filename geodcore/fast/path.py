@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geodcore.arrays import Floats, Pair, Step
+from geodcore.arrays import Floats, Pair, PairMap
 from geodcore.fast.tiles import TiledStep
 from geodcore.shift_grid import ShiftGrid
 
@@ -22,7 +22,7 @@ class FastPath:
     That changes no bit of any result.
     """
 
-    def __init__(self, steps: Sequence[TiledStep | ShiftGrid | Step]) -> None:
+    def __init__(self, steps: Sequence[TiledStep | ShiftGrid | PairMap]) -> None:
         self._steps = tuple(steps)
         self._points_seen = 0
 
@@ -85,11 +85,11 @@ class FastPath:
             result[0][left], result[1][left] = self._plain(given[0][left], given[1][left])
 
 
-def _apply(step: TiledStep | ShiftGrid | Step, a: Floats, b: Floats) -> Pair:
+def _apply(step: TiledStep | ShiftGrid | PairMap, a: Floats, b: Floats) -> Pair:
     return step.forward(a, b) if isinstance(step, ShiftGrid) else step(a, b)
 
 
-def _apply_compiled(step: TiledStep | ShiftGrid | Step, given: Pair, result: Pair) -> None:
+def _apply_compiled(step: TiledStep | ShiftGrid | PairMap, given: Pair, result: Pair) -> None:
     if isinstance(step, TiledStep):
         step.compiled(given, result)
     elif isinstance(step, ShiftGrid) and len(step.subgrids) == 1:

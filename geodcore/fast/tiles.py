@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geodcore.arrays import Floats, Ints, Pair, Step
+from geodcore.arrays import Floats, Ints, Pair, PairMap
 from geodcore.fast.polynomial import BLOCKS, MIDDLE, POWERS, SIDE, horner
 
 TOLERANCE_M = 3e-6
@@ -43,7 +43,7 @@ class _Table(NamedTuple):
 class _Level:
     """The tiles of one size."""
 
-    def __init__(self, exact: Step, size: float, metres: float) -> None:
+    def __init__(self, exact: PairMap, size: float, metres: float) -> None:
         self._exact, self._size, self._metres = exact, size, metres
         self._lock = threading.Lock()
         nothing = np.full((SIDE**2, len(POWERS), 2), np.nan)
@@ -117,9 +117,9 @@ class _Level:
 
 
 class TiledStep:
-    """A smooth `Step`. The flags say whether it takes and gives radians, or else metres."""
+    """A smooth `PairMap`. The flags say whether it takes and gives radians, or else metres."""
 
-    def __init__(self, exact: Step, *, angular_input: bool, angular_output: bool) -> None:
+    def __init__(self, exact: PairMap, *, angular_input: bool, angular_output: bool) -> None:
         self.exact = exact
         size = _TILE_RADIANS if angular_input else _TILE_M
         metres = _METRES_PER_RADIAN if angular_output else 1.0

@@ -131,7 +131,7 @@ def sql(
 
 
 def explain(
-    point: Annotated[str, Argument(help="The point's name.")],
+    point: Annotated[str, Argument(help="The name of a point, or of a parcel.")],
     folder: Dir = _HERE,
     district: Annotated[str | None, Option(help="Its district, if several have that name.")] = None,
     run: Run = None,

@@ -173,11 +173,16 @@ def _latecomer_checks(
     surveys: Surveys,
     controls: Mapping[str, ReadPart],
 ) -> Iterator[Call[PlainPart]]:
+    """Computed points meet each control file of their locality that has not tied them."""
     late = {survey.file for survey in surveys.late}
+    official: dict[Locality, dict[str, None]] = defaultdict(dict)
+    for route in surveys.routes.values():
+        official[route.locality] |= {route.settings.control: None} if route.settings.control else {}
     for source, part in placed:
-        if isinstance(source, SurveyPart) and source.file in late:
-            control = surveys.routes[part.route or ""].settings.control
-            yield Call(checking.check_latecomers, part, controls[control or ""])
+        if isinstance(source, SurveyPart):
+            own = None if source.file in late else surveys.routes[part.route or ""].settings.control
+            for control in (name for name in official[part.locality] if name != own):
+                yield Call(checking.check_latecomers, part, controls[control])
 
 
 def _duplicate_checks(

@@ -5,7 +5,7 @@ stages as a run, but hand each batch straight on, so ten million rows need no mo
 """
 
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
@@ -18,7 +18,7 @@ import pyarrow.compute as pc
 
 from pipelines.errors import FestpunktError
 from pipelines.graph import build
-from pipelines.graph.calls import computing, reading, transforming
+from pipelines.graph.calls import checking, computing, reading, transforming
 from pipelines.graph.calls.shared import statuses_so_far
 from pipelines.graph.plan import Goal, SourceGroup, Stage
 from pipelines.graph.routes import Routes
@@ -26,14 +26,13 @@ from pipelines.graph.single import Request
 from pipelines.graph.work import Call
 from pipelines.readers import read_points
 from pipelines.stages import converted, listing
-from pipelines.stages.listing import numbers
 from pipelines.stages.transform import Transformation
 from pipelines.store import Store
 from pipelines.store.shelves import Shelf, StoreShelf
 from schemas.message import Message, term
 from schemas.parts import AnyPart, PlacedPart, PlainPart
 from schemas.summary import PointCounts
-from schemas.tables import REJECTED
+from schemas.tables import POINTS, REJECTED
 from schemas.working import SOURCE_POINTS, WAITING_ROWS
 
 _Item = TypeVar("_Item")
@@ -88,6 +87,7 @@ class ListConversion:
         transformation = Transformation(self._context.placement(self._route), self._input.name)
         for table, _ in self._converted(self._listed(), transformation):
             yield table
+        self._counts += PointCounts(flagged_points=len(transformation.spread.strays()))
         self._conclude(self._checked(transformation))
 
     def _tied(self) -> Iterator[pa.Table]:
@@ -96,16 +96,16 @@ class ListConversion:
         transformation = Transformation(self._context.placement(self._route), self._input.name)
         waiting = self._context.shelf.writer()
         for table, lines in self._converted(listed, transformation):
-            waiting.write(
-                WAITING_ROWS, pa.table([lines, *table.columns], ["", *table.column_names])
-            )
+            waiting.write(WAITING_ROWS, table.add_column(0, "", lines))
+            waiting.write(POINTS, converted.entries(table, lines, self._input.name, self._route))
             empty = table[:0]
         rows = PlainPart(tables=waiting.finish())
-        parts = self._checked(transformation)
+        repeats = Call(checking.check_duplicates, self._route.locality, [rows], [])
+        parts = self._checked(transformation, [repeats])
         statuses = statuses_so_far(self._context, parts, ())
         for batch in self._context.shelf.batches([rows], WAITING_ROWS):
             table = batch.remove_column(0)
-            entries = converted.entries(table, batch[0], self._input.name, self._route.locality)
+            entries = converted.entries(table, batch[0], self._input.name, self._route)
             status = statuses.mark_points(entries)["status"]
             flagged = pc.sum(pc.equal(status, "flagged")).as_py()
             self._counts += PointCounts(flagged_points=flagged)
@@ -155,8 +155,7 @@ class ListConversion:
     ) -> Iterator[tuple[pa.Table, pa.Array]]:
         """Yield the output's rows, and the line of each."""
         for batch in listed:
-            coordinates = numbers(batch, "easting"), numbers(batch, "northing")
-            placed = transformation.place(*coordinates, batch["point"])
+            placed = transformation.place_rows(batch)
             table, lines = (
                 converted.rows(batch, placed, self.target, factors=self._factors),
                 batch["line"],
@@ -171,7 +170,9 @@ class ListConversion:
             self._counts += PointCounts(points=len(table), points_outside_control=int(outside))
             yield table, lines
 
-    def _checked(self, transformation: Transformation) -> list[AnyPart]:
+    def _checked(
+        self, transformation: Transformation, further: Sequence[Call[PlainPart]] = ()
+    ) -> list[AnyPart]:
         """Return the parts that a run would have by the end of its check stage."""
         source = reading.account(self._reading, self._input, self._read_out)
         placed = PlacedPart(
@@ -184,7 +185,8 @@ class ListConversion:
         placed = transforming.with_evidence(placed, source, transformation)
         files = build.in_order(self._plan, [source], self._controls)
         ties = [self._route.tie] if self._route.tie else []
-        return [*files, *ties, placed, *build.check(self._work, files, [self._route], [placed])]
+        checks = build.check(self._work, files, [self._route], [placed], further=further)
+        return [*files, *ties, placed, *checks]
 
     def _conclude(self, parts: list[AnyPart]) -> None:
         counted = [

@@ -123,10 +123,13 @@ def _reasons(system: System, easting: Floats, northing: Floats) -> list[Message]
         zones = [system.contains(easting % 1e6 + k * 1e6, northing) for k in (*range(6), 32, 33)]
         wrapped = [np.where(v >= 5e5, v - 1e6, v) for v in (easting, northing)]
     zoned = system.kind == "projected" and not system.contains(np.zeros(1), np.zeros(1))[0]
+    in_a_zone = np.any(zones, axis=0) & zoned
     swapped = system.contains(without_zone(system, northing), easting)
     tests = {
         Message("axes_seem_swapped", setting=setting("columns")): swapped,
-        Message("zone_seems_other"): np.any(zones, axis=0) & zoned,
+        Message("zone_digit_seems_omitted"): in_a_zone & (easting < 1e6),
+        Message("zone_digit_seems_added"): in_a_zone & zones[0] & (easting < 6e6),
+        Message("zone_seems_other"): in_a_zone,
         Message("leading_digits_seem_omitted"): zoned & (np.abs(northing) < 1e6),
         Message("complement_seems_unmarked", setting=setting("complements")): system.contains(
             *wrapped

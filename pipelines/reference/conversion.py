@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from functools import reduce
 from pathlib import Path
 
-from geodcore.arrays import Floats, Pair, Step
+from geodcore.arrays import Floats, Pair, PairMap
 from geodcore.fast import FastPath, TiledStep
 from geodcore.shift_grid import ShiftGrid
 from pipelines.errors import FestpunktError, joined_by_or, setting
@@ -52,9 +52,9 @@ class Conversion:
     def __call__(self, easting: Floats, northing: Floats) -> Pair:
         return self.path(easting, northing)
 
-    def _stages(self) -> Iterator[TiledStep | ShiftGrid | Step]:
+    def _stages(self) -> Iterator[TiledStep | ShiftGrid | PairMap]:
         """Yield each run of smooth steps as one tiled step, with the grids between them."""
-        smooth: list[Step] = [self.source.to_geographic]
+        smooth: list[PairMap] = [self.source.to_geographic]
         angular = self.source.kind == "geographic"
         for step in self.datum_steps:
             if step.grid is None:
@@ -121,5 +121,5 @@ class Conversion:
         )
 
 
-def _chain(steps: list[Step]) -> Step:
+def _chain(steps: list[PairMap]) -> PairMap:
     return lambda a, b: reduce(lambda pair, step: step(*pair), steps, (a, b))

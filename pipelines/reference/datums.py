@@ -13,7 +13,7 @@ from pyproj.crs import CoordinateOperation
 from pyproj.transformer import TransformerGroup
 
 from geodcore.angles import ARC_SECOND, DEGREE
-from geodcore.arrays import Floats, Pair, Step, floats
+from geodcore.arrays import Floats, Pair, PairMap, floats
 from geodcore.helmert import Helmert
 from geodcore.shift_grid import ShiftGrid
 from pipelines.errors import FestpunktError, RefusedFileError, setting
@@ -44,9 +44,9 @@ class DatumStep:
     parameters: Text
     source: Text
     accuracy_m: float
-    forward: Step
-    inverse: Step
-    peer: Callable[[], tuple[Step, Step]]
+    forward: PairMap
+    inverse: PairMap
+    peer: Callable[[], tuple[PairMap, PairMap]]
     grid: ShiftGrid | None = None
     sha256: str | None = None
     warning: Text | None = None
@@ -95,11 +95,11 @@ def datum_steps(
     return [first, *datum_steps(ETRS89, target, ConversionSettings(), locate)]
 
 
-def _pipeline(steps: str) -> tuple[Step, Step]:
+def _pipeline(steps: str) -> tuple[PairMap, PairMap]:
     """Return both directions of PROJ steps that work on longitude and latitude in radians."""
     proj = pyproj.Transformer.from_pipeline(f"+proj=pipeline {steps}")
 
-    def run(direction: str) -> Step:
+    def run(direction: str) -> PairMap:
         def step(latitude: Floats, longitude: Floats) -> Pair:
             east, north = proj.transform(longitude, latitude, radians=True, direction=direction)
             return floats(north), floats(east)
@@ -226,7 +226,7 @@ def _operation(proj: pyproj.Transformer, source: str, target: str, *, bounded: b
     """Wrap an EPSG operation. A `bounded` one gives NaN outside its area of use."""
     area = proj.area_of_use if bounded else None
 
-    def run(direction: str, start: pyproj.CRS, end: pyproj.CRS) -> Step:
+    def run(direction: str, start: pyproj.CRS, end: pyproj.CRS) -> PairMap:
         given, wanted = (crs.axis_info[0].unit_conversion_factor for crs in (start, end))
         meridians = prime_meridian_of(start), prime_meridian_of(end)
 

@@ -34,7 +34,7 @@ CheckKind: TypeAlias = Literal[
     "determined_twice", "point_misfit", "orientation", "stored_coordinates",
     "double_levelling", "levelling_closure", "double_height", "height_closure",
     "global_test", "largest_residual", "blunder", "undetermined",
-    "duplicate_point", "identical_point", "second_computation", "system",
+    "duplicate_point", "stray_point", "identical_point", "second_computation", "system",
     "area", "area_conversion", "overlap", "ring", "missing_points",
     "soil_class", "valuation_overlap", "stale_decision", "line_count",
 ]  # fmt: skip

@@ -8,7 +8,7 @@ from geodcore.arrays import Floats
 from pipelines.readers.points import EXTRA
 from pipelines.reference.system import System
 from pipelines.stages.placement import Placed
-from schemas.identity import Locality
+from schemas.parts import Route
 from schemas.tables import POINTS
 
 
@@ -40,11 +40,17 @@ def _coordinates(placed: Placed, target: System) -> dict[str, Floats]:
     return {"easting": east, "northing": north}
 
 
-def entries(table: pa.Table, lines: pa.Array, file: str, locality: Locality) -> pa.Table:
+def entries(table: pa.Table, lines: pa.Array, file: str, route: Route) -> pa.Table:
     """Return the rows of a tied list as entries, whose status the status stage can tell."""
-    columns = {name: table[name] for name in ("point", "easting")}
+    columns = {name: table[name] for name in ("point", "easting", "northing", "outside_control")}
     return POINTS.from_columns(
-        len(table), **columns, **locality._asdict(), method="listed", file=file, line=lines
+        len(table),
+        **columns,
+        **route.locality._asdict(),
+        conversion=route.name,
+        method="listed",
+        file=file,
+        line=lines,
     )
 
 

@@ -45,6 +45,7 @@ class Matches(NamedTuple):
     old: Floats
     new: Floats
     twice: list[Entry]
+    left_out: list[str]
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,8 @@ def match(points: pa.Table, control: pa.Table, statuses: Statuses) -> Matches:
         np.array([(side[n][0].easting, side[n][0].northing) for n in names]).reshape(-1, 2)
         for side in sides
     )
-    return Matches([sides[0][name][0].entry for name in names], old, new, twice)
+    left_out = sorted((sides[0].keys() & sides[1].keys()) - set(names))
+    return Matches([sides[0][name][0].entry for name in names], old, new, twice, left_out)
 
 
 def fit_tie(
@@ -105,7 +107,7 @@ def fit_tie(
     settings, notes = route.settings, list[Message]()
     if conversion.target.kind != "projected":
         raise FestpunktError(Message("tie_needs_plane", system=conversion.target.id))
-    entries, old, new, twice = match(points, control, statuses)
+    entries, old, new, twice, doubted = match(points, control, statuses)
     checks = [
         audit.fail("identical_point", e.point.name, Message("identical_twice"), [e]) for e in twice
     ]
@@ -114,7 +116,8 @@ def fit_tie(
     if len(old) and not inside.any():
         raise _refusal(settings, Message("tie_all_outside", cause=conversion.why_outside()))
     entries, old, new = [entries[k] for k in np.flatnonzero(inside)], old[inside], new[inside]
-    _require_enough(new, settings, "")
+    without = Message("tie_without_doubted_points", points=doubted[:5]) if doubted else ""
+    _require_enough(new, settings, without)
     mirror = _mirror(old, new, conversion, settings, notes)
     verdicts = tie.find_blunders(old * mirror, new, settings.fit)
     used = ~verdicts.wrong
@@ -152,7 +155,7 @@ def fit_tie(
 
 
 def check_latecomers(placed: pa.Table, control: pa.Table, audit: Audit) -> None:
-    """Compare with the control the points that were computed after their tie had become final."""
+    """Compare with the control the computed points that took no part in a tie on it."""
     official = _by_name(control, placed)
     for name, entries in _by_name(placed, control).items():
         for own in entries if name in official else ():

@@ -54,7 +54,7 @@ def identify(
 
     `points` hold the list's two coordinates as they stand, in `easting` and `northing`.
     """
-    _, written, official, _ = match(points, control, Statuses())
+    _, written, official, *_ = match(points, control, Statuses())
     if len(written) < 2:
         raise FestpunktError(Message("identify_too_few", count=len(written)))
     step = -(-len(written) // _MOST_POINTS)

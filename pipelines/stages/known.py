@@ -76,6 +76,8 @@ class InPlane:
     notes: list[Message] = field(default_factory=list)
     used_routes: list[str] = field(default_factory=list)
     conversion_sigmas: dict[Entry, float] = field(default_factory=dict)
+    is_anchored: bool = False
+    """All positions are as good as they are published, whatever the error of the own formula."""
 
 
 def gather(brought: InPlane, statuses: Statuses) -> KnownPoints:
@@ -146,6 +148,7 @@ def in_plane(
     located = pc.and_(pc.is_valid(native["easting"]), pc.not_equal(native["method"], "station"))
     found = native["point"].filter(located).combine_chunks()
     result, brought, heights_only = InPlane(plane, native), [], []
+    result.is_anchored = bool(own and not own.route.tie) and _are_anchored(supplies, is_native)
     for supply, mask in zip(supplies, is_native, strict=True):
         foreign = supply.points.filter(~mask)
         is_needed = pc.invert(pc.is_in(foreign["point"], found))
@@ -155,6 +158,17 @@ def in_plane(
     most_accurate_first = POINTS.concat(brought).sort_by("accuracy_m")
     result.points = POINTS.concat([native, most_accurate_first, *heights_only])
     return result
+
+
+def _are_anchored(supplies: Sequence[Supply], is_native: Sequence[Bools]) -> bool:
+    answers = []
+    for (points, placement), mask in zip(supplies, is_native, strict=True):
+        is_located = ~np.isnan(numbers(points, "easting"))
+        is_official = placement is None or placement.tie is not None
+        comes_back = is_official and not (mask & is_located).any()
+        if is_located.any():
+            answers.append(comes_back or bool(placement and placement.is_anchored))
+    return bool(answers) and all(answers)
 
 
 def _commonest_zone(system: System, points: pa.Table) -> System:

@@ -71,6 +71,8 @@ class Placement:
     route: Route
     conversion: Conversion
     tie: FittedTie | None = None
+    is_anchored: bool = False
+    """The points were computed from others that `undo` gave, so the formula's error cancels."""
 
     @classmethod
     def of(
@@ -92,7 +94,7 @@ class Placement:
     def __call__(self, easting: Floats, northing: Floats, names: pa.Array | None = None) -> Placed:
         formula = east, north = self.conversion(easting, northing)
         good = np.isfinite(east) & np.isfinite(north)
-        accuracy = np.where(good, self.conversion.accuracy_m, np.nan)
+        accuracy = np.where(good, 0.0 if self.is_anchored else self.conversion.accuracy_m, np.nan)
         outside, identical = None, np.zeros(len(east), dtype=bool)
         if self.tie:
             rows = np.flatnonzero(good)

@@ -13,10 +13,12 @@ from geodcore.sheets import sheet_corner
 from pipelines.reference.second_opinion import second_opinion
 from pipelines.stages.listing import numbers
 from pipelines.stages.placement import Placed, Placement
+from pipelines.stages.strays import Spread
 from schemas.parts import SecondComputation
 from schemas.tables import POINTS, REJECTED
 
 _SAMPLE = 16
+_EARTH_RADIUS_M = 6.371e6
 
 
 class Transformed(NamedTuple):
@@ -30,6 +32,7 @@ class Transformation:
     def __init__(self, placement: Placement, file: str) -> None:
         self.placement, self.file = placement, file
         self.located = self.identical = 0
+        self.spread = Spread()
         self._samples: list[Floats] = []
 
     def place(self, easting: Floats, northing: Floats, names: pa.Array | None = None) -> Placed:
@@ -44,10 +47,19 @@ class Transformation:
             )
         return placed
 
+    def place_rows(self, rows: pa.Table) -> Placed:
+        """Place the rows of a list, and note where they lie."""
+        placed = self.place(numbers(rows, "easting"), numbers(rows, "northing"), rows["point"])
+        east, north = placed.easting, placed.northing
+        if self.placement.conversion.target.kind == "geographic":
+            east, north = east * np.cos(north) * _EARTH_RADIUS_M, north * _EARTH_RADIUS_M
+        self.spread.add(east, north, rows["point"], rows["line"])
+        return placed
+
     def __call__(self, points: pa.Table) -> Transformed:
         """Turn rows of `source_points` into rows of `points`."""
         source = easting, northing = numbers(points, "easting"), numbers(points, "northing")
-        placed = self.place(easting, northing, points["point"])
+        placed = self.place_rows(points)
         per_unit = 1 / DEGREE if self.placement.conversion.source.kind == "geographic" else 1.0
         columns = {
             "easting": placed.easting,

@@ -9,7 +9,7 @@ import pyarrow as pa
 from pipelines.graph.calls.shared import write_audits
 from pipelines.graph.context import Context
 from pipelines.readers.tables import TRACTS
-from pipelines.stages import conversions, duplicates, sources
+from pipelines.stages import conversions, duplicates, sources, strays
 from pipelines.stages.audit import Audit
 from pipelines.stages.items import named
 from pipelines.store.shelves import Writer
@@ -50,6 +50,7 @@ def check_conversions(
         route = by_name[part.route or ""]
         for file in part.files_with_points if route.tie else ():
             audits[route.name].rest(named("conversion", file), [named("tie", route.name)])
+        strays.check_strays(part.strays, part.file, audits[route.name])
         if part.needs_confirming:
             conversions.check_system(part, route, audits[route.name])
     steps = []
@@ -66,7 +67,7 @@ def check_duplicates(
     context: Context,
     out: Writer,
     locality: Locality,
-    placed: Sequence[PlacedPart],
+    placed: Sequence[PlacedPart | PlainPart],
     surveys: Sequence[SurveyPart],
 ) -> PlainPart:
     shelf = context.shelf

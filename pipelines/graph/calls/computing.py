@@ -6,7 +6,7 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from pipelines.errors import FestpunktError, RefusedFileError
-from pipelines.graph.calls.shared import statuses_so_far, write_audits
+from pipelines.graph.calls.shared import placement_of, statuses_so_far, write_audits
 from pipelines.graph.context import Context
 from pipelines.readers.tables import NETWORKS, SIGHTS
 from pipelines.stages import known, listing
@@ -93,14 +93,15 @@ def compute_books(
         adjustment=result.adjustment and result.adjustment.model_copy(update={"file": first.file}),
         has_own_frame=result.has_own_frame,
         used_routes=tuple(dict.fromkeys(brought.used_routes)),
+        is_anchored=brought.is_anchored,
     )
 
 
 def _supplies(context: Context, offers: Sequence[Offer], names: pa.Array) -> list[known.Supply]:
-    found = ((_entries(context, [part], names), route) for part, route in offers)
+    found = ((_entries(context, [part], names), part, route) for part, route in offers)
     return [
-        known.Supply(rows, context.placement(route) if route else None)
-        for rows, route in found
+        known.Supply(rows, placement_of(context, part, route) if route else None)
+        for rows, part, route in found
         if len(rows)
     ]
 

@@ -1,13 +1,15 @@
 """What several calls do alike."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 from pipelines.graph.context import Context
 from pipelines.stages import status
 from pipelines.stages.audit import Audit
+from pipelines.stages.placement import Placement
 from pipelines.store.shelves import Writer
 from schemas.decisions import Decision
-from schemas.parts import Part
+from schemas.parts import Part, ReadPart, Route, SurveyPart
 from schemas.tables import CHECKS
 from schemas.working import EDGES
 
@@ -29,3 +31,8 @@ def statuses_so_far(
         return status.Statuses()
     checks, _ = status.accept(context.shelf.read(parts, CHECKS), acceptances)
     return status.derive(checks, context.shelf.read(parts, EDGES))
+
+
+def placement_of(context: Context, source: ReadPart | SurveyPart, route: Route) -> Placement:
+    is_anchored = isinstance(source, SurveyPart) and source.is_anchored
+    return replace(context.placement(route), is_anchored=is_anchored)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from pipelines.graph.calls.shared import placement_of
 from pipelines.graph.context import Context
 from pipelines.stages import listing
 from pipelines.stages.status import Statuses, as_stated, count_points
@@ -21,7 +22,7 @@ _UNTOUCHED = Statuses()
 def transform_points(
     context: Context, out: Writer, source: ReadPart | SurveyPart, route: Route
 ) -> PlacedPart:
-    transformation = Transformation(context.placement(route), source.file)
+    transformation = Transformation(placement_of(context, source, route), source.file)
 
     def transformed() -> Iterable[pa.Table]:
         for batch in context.shelf.batches([source], SOURCE_POINTS):
@@ -47,6 +48,7 @@ def with_evidence(
             "identical": transformation.identical,
             "needs_confirming": is_declared and transformation.located > 0,
             "second_computation": transformation.second_computation(),
+            "strays": tuple(transformation.spread.strays()) if isinstance(source, ReadPart) else (),
         }
     )
 

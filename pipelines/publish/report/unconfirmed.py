@@ -3,22 +3,19 @@
 from collections.abc import Iterator
 
 from pipelines.publish.report.elements import Element
-from pipelines.publish.report.page import Page
+from pipelines.publish.report.page import Page, Row
 from schemas.message import Message
 
-_MOST_ROWS = 20
+_MOST_ROWS, _MOST_ADVICE = 20, 5
 
 
 def missing(page: Page) -> Iterator[Element]:
     if page.summary.missing:
         yield page.bullets(page.summary.missing)
         yield from _systems(page)
-        yield from _unchecked(
-            page, "point", Message("report_unchecked_points"), Message("report_point")
-        )
-        yield from _unchecked(
-            page, "parcel", Message("report_unchecked_parcels"), Message("report_parcel")
-        )
+        yield from _measurements(page)
+        yield from _points(page)
+        yield from _parcels(page)
 
 
 def _systems(page: Page) -> Iterator[Element]:
@@ -32,17 +29,54 @@ def _systems(page: Page) -> Iterator[Element]:
         yield from page.rest(len(checks), query)
 
 
-def _unchecked(page: Page, column: str, title: Message, label: Message) -> Iterator[Element]:
-    """List the first unchecked rows of `points` or `parcels`, as `column` is point or parcel."""
-    columns = f"district, section, {column}, file, line"
-    query = f"select {columns} from {column}s where status = 'unchecked'"
-    if rows := page.rows(f"{query} order by district, file, line, {column} limit {_MOST_ROWS}"):
-        yield page.heading(title)
+def _measurements(page: Page) -> Iterator[Element]:
+    """Points that one measurement would check share a reason, and the first stands for them."""
+    query = """from unchecked where would_check > 1 qualify row_number() over (
+        partition by district, section, file, line order by would_check desc, point) = 1"""
+    if rows := page.rows(
+        f"{query} order by would_check desc, district, point limit {_MOST_ADVICE}"
+    ):
+        yield page.heading(Message("report_best_measurements"))
         yield page.table(
-            [Message("report_district"), label, Message("report_source")],
+            [
+                Message("report_district"),
+                Message("report_fix_again"),
+                Message("report_would_check"),
+            ],
             (
-                [r["district"], page.name(r, column), page.place(r["file"], [r["line"]])]
+                [r["district"], page.name(r, "point"), page.number(r["would_check"], 0)]
                 for r in rows
             ),
         )
+
+
+def _points(page: Page) -> Iterator[Element]:
+    query = "select district, section, point, file, line from points where status = 'unchecked'"
+    explained = f"""select distinct on (district, section, point, p.file, p.line)
+        p.*, reason, messages from ({query}) p left join unchecked using (district, section, point)
+        order by district, p.file, p.line, point limit {_MOST_ROWS}"""
+    if rows := page.rows(explained):
+        yield page.heading(Message("report_unchecked_points"))
+        yield page.table(
+            [*_headings(Message("report_point")), Message("report_why_unchecked")],
+            ([*_cells(page, r, "point"), page.stored(r, "reason")] for r in rows),
+        )
         yield from page.rest(len(rows), query)
+
+
+def _parcels(page: Page) -> Iterator[Element]:
+    query = "select district, section, parcel, file, line from parcels where status = 'unchecked'"
+    if rows := page.rows(f"{query} order by district, file, line, parcel limit {_MOST_ROWS}"):
+        yield page.heading(Message("report_unchecked_parcels"))
+        yield page.table(
+            _headings(Message("report_parcel")), (_cells(page, r, "parcel") for r in rows)
+        )
+        yield from page.rest(len(rows), query)
+
+
+def _headings(label: Message) -> list[Message]:
+    return [Message("report_district"), label, Message("report_source")]
+
+
+def _cells(page: Page, row: Row, column: str) -> list[str]:
+    return [row["district"], page.name(row, column), page.place(row["file"], [row["line"]])]

@@ -37,13 +37,15 @@ _DIRECTION_STEPS = (
 
 
 def explain(store: Store, manifest: Manifest, name: str, district: str | None) -> list[str]:
-    """Return the lines of the account, for each entry of the point."""
+    """Return the lines of the account, for each entry of the point, or else of the parcel."""
     with sql.open_run(store, manifest) as connection:
         query = (
             "from points where point = $1 and district = coalesce($2, district) "
             "order by district, section, file, line"
         )
         entries = sql.rows_of(connection, query, name, district)
+        if not entries and (parcel := list(_parcel_lines(connection, name, district))):
+            return parcel
         if not entries:
             near = sql.rows_of(
                 connection, "select point from points order by levenshtein(point, $1) limit 5", name
@@ -74,7 +76,8 @@ class _Account:
         )
         ancestors = self._ancestors()
         sections = {
-            "Flagged by": self._causes(),
+            "Flagged by": _causes(self.connection, p),
+            "Unchecked because": self._gaps(),
             "Source": self._source(),
             "Observations and their reductions": self._observations(),
             "Traverse": self._traverse(),
@@ -204,13 +207,10 @@ class _Account:
             todo = sorted({name for row in rows for name in row["depends_on"] or ()} - seen)
         return found
 
-    def _causes(self) -> Iterator[str]:
-        """Yield the failed checks that reach the point, wherever in the archive they were made."""
-        query = "from checks where check_id in (select unnest($1::text[])) and status = 'fail'"
-        for check in self.rows(
-            f"{query} order by file, line, kind", self.point["flagged_by"] or []
-        ):
-            yield f"{check['kind']} of {check['subject']} ({place(check['file'], check['line'])})"
+    def _gaps(self) -> Iterator[str]:
+        if self.point["status"] == "unchecked":
+            query = "from unchecked where (district, section, point) = ($1, $2, $3)"
+            yield from (g["reason"] for g in self.rows(query, *self.locality, self.point["point"]))
 
     def _checks(self, points: list[dict[str, Any]]) -> Iterator[str]:
         """Yield the checks on the point and on those it depends on, the point's failures first."""
@@ -230,6 +230,31 @@ class _Account:
             yield f"{outcome:9} {c['kind']} of {c['subject']}{size}"
             if c["suggestion"]:
                 yield f"{'':9} {c['suggestion']}"
+
+
+def _causes(connection: sql.Connection, row: dict[str, Any]) -> Iterator[str]:
+    """Yield the failed checks that reach a point or parcel, wherever they were made."""
+    query = """from checks where check_id in (select unnest($1::text[])) and status = 'fail'
+        order by file, line, kind"""
+    for check in sql.rows_of(connection, query, row["flagged_by"] or []):
+        yield f"{check['kind']} of {check['subject']} ({place(check['file'], check['line'])})"
+
+
+def _parcel_lines(connection: sql.Connection, name: str, district: str | None) -> Iterator[str]:
+    query = """from parcels where parcel = $1 and district = coalesce($2, district)
+        order by district, section, file, line"""
+    for p in sql.rows_of(connection, query, name, district):
+        yield f"Parcel {name}" + f" of {p['district']}" * bool(p["district"]) + f": {p['status']}"
+        yield from ("", "Source", f"  {place(p['file'], p['line'])}")
+        if causes := list(_causes(connection, p)):
+            yield from ("", "Flagged by", *(f"  {cause}" for cause in causes))
+        query = """from points where (district, section) = ($1, $2) and status != 'ok'
+            and point in (select unnest($3::text[])) order by point"""
+        corners = p["district"], p["section"], p["boundary_points"] or []
+        if doubtful := sql.rows_of(connection, query, *corners):
+            yield from ("", "Boundary points that are not ok")
+            yield from (f"  {point['point']}: {point['status']}" for point in doubtful)
+        yield ""
 
 
 def _trace(placement: Placement, easting: float, northing: float) -> Iterator[tuple[str, str]]:

@@ -1,0 +1,101 @@
+"""Points that lie far from all others of their list, as after a wrong zone digit.
+
+A list may be too long for memory, so its points are only counted in squares as they pass.
+All bounds here are our own.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from geodcore.arrays import Bools, Floats, Ints
+from pipelines.stages.audit import Audit
+from pipelines.stages.items import Entry
+from schemas.identity import PointId
+from schemas.message import Message
+from schemas.parts import Stray
+
+_SQUARE_M = 5_000.0
+_NEAREST_M = 30_000.0
+"""Church towers that serve as distant targets are nearer than this."""
+_TIMES_THE_EXTENT = 3
+_MOST_STRAYS, _LARGEST_SHARE = 100, 0.1
+_SHORT_BATCH = 1000
+"""Of a longer batch, only those points are kept that are far from the rest of the batch."""
+_MOST_SQUARES = 20_000
+"""A list that fills more covers half a country, and nothing can be far from it."""
+
+
+class Spread:
+    """Where the points of a list lie. Positions are complex numbers, in metres."""
+
+    def __init__(self) -> None:
+        self._counts = Counter[complex]()
+        self._members: dict[complex, list[tuple[complex, str, int]]] = defaultdict(list)
+
+    def add(self, easting: Floats, northing: Floats, names: pa.Array, lines: pa.Array) -> None:
+        if len(self._counts) > _MOST_SQUARES or np.isnan(easting).all():
+            return
+        west, east, south, north = (
+            f(values) for values in (easting, northing) for f in (np.nanmin, np.nanmax)
+        )
+        if len(easting) > _SHORT_BATCH and max(east - west, north - south) < _NEAREST_M:
+            corners = complex(west, south), complex(east, north)  # many, and all close together
+            self._counts.update({_square(corner): len(easting) // 2 for corner in corners})
+            return
+        rows = np.flatnonzero(np.isfinite(easting))
+        column, row = (np.round(v[rows] / _SQUARE_M).astype(np.int64) for v in (easting, northing))
+        own_keys = column * 2**20 + row + 2**19
+        keys, counts = np.unique(own_keys, return_counts=True)
+        squares = (keys // 2**20 + 1j * (keys % 2**20 - 2**19)) * _SQUARE_M
+        self._counts.update(dict(zip(squares.tolist(), counts.tolist(), strict=True)))
+        is_kept = _far_from_the_middle(squares, counts) | (len(rows) <= _SHORT_BATCH)
+        for k in rows[np.isin(own_keys, keys[is_kept])].tolist():
+            place = complex(easting[k], northing[k])
+            self._members[_square(place)].append((place, names[k].as_py(), lines[k].as_py()))
+
+    def strays(self) -> list[Stray]:
+        """Return the few points beyond a gap that is wide, and much wider than all the rest."""
+        squares, counts = np.array(list(self._counts)), np.array(list(self._counts.values()))
+        if not len(squares) or len(squares) > _MOST_SQUARES:
+            return []
+        is_far = _far_from_the_middle(squares, counts)
+        rest = [p for s in squares[~is_far] for p, _, _ in self._members.get(s, [(s, "", 0)])[:1]]
+        return [
+            Stray(point=name, line=line, gap=np.abs(np.array(rest) - place).min())
+            for square in squares[is_far]
+            for place, name, line in self._members[square]
+        ]
+
+
+def _square(place: complex) -> complex:
+    return complex(round(place.real / _SQUARE_M), round(place.imag / _SQUARE_M)) * _SQUARE_M
+
+
+def _far_from_the_middle(squares: NDArray[np.complex128], counts: Ints) -> Bools:
+    """Sort the squares by their distance from the median point, and cut at the first wide gap."""
+    total = counts.sum()
+    middle = complex(*(_median(axis, counts) for axis in (squares.real, squares.imag)))
+    distance = np.abs(squares - middle)
+    order = np.argsort(distance)
+    inner, beyond = distance[order][:-1], total - np.cumsum(counts[order])[:-1]
+    is_gap = np.diff(distance[order]) > np.maximum(_NEAREST_M, _TIMES_THE_EXTENT * 2 * inner)
+    is_few = beyond <= min(max(1, _LARGEST_SHARE * total), _MOST_STRAYS, total - 2)
+    return np.asarray(distance > inner[is_gap & is_few].min(initial=np.inf))
+
+
+def _median(values: Floats, counts: Ints) -> float:
+    order = np.argsort(values)
+    return float(values[order][np.searchsorted(np.cumsum(counts[order]), counts.sum() / 2)])
+
+
+def check_strays(strays: Iterable[Stray], file: str, audit: Audit) -> None:
+    for stray in strays:
+        entry = Entry(file, stray.line, PointId(*audit.locality, stray.point))
+        advice = Message("stray_point", kilometres=stray.gap / 1000)
+        check = audit.fail("stray_point", stray.point, advice, [entry])
+        check.suspect, check.rule_source = stray.point, Message("stray_limit")
+        audit.subject_to(entry.position, [check])
