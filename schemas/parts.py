@@ -92,7 +92,7 @@ class TieFit(Strict):
     factor: tuple[float, float]
     """The factors on easting and northing that undo a mirror image or a foreign unit."""
     rms: float
-    spacing: float
+    """The error of identical points that were left out in turn."""
     steps: tuple[ConversionStep, ...]
 
 

@@ -5,18 +5,19 @@ residuals (Restklaffen) are then distributed over the points in between.
 """
 
 from geodcore.tie.blunders import find_blunders
-from geodcore.tie.distribution import METHODS, Method
+from geodcore.tie.distribution import Method
 from geodcore.tie.fit import FEWEST_POINTS, Model, PlaneFit, fit_plane, is_collinear, is_mirrored
-from geodcore.tie.tie import Tie, cross_validate
+from geodcore.tie.tie import NEIGHBOUR_M, TEAR_M, Tie, compare_methods
 
 __all__ = [
     "FEWEST_POINTS",
-    "METHODS",
+    "NEIGHBOUR_M",
+    "TEAR_M",
     "Method",
     "Model",
     "PlaneFit",
     "Tie",
-    "cross_validate",
+    "compare_methods",
     "find_blunders",
     "fit_plane",
     "is_collinear",

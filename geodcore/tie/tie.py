@@ -1,66 +1,82 @@
-"""A fitted tie, and its accuracy by cross-validation."""
+"""A fitted tie, and its cross-validation."""
 
-from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from geodcore.arrays import Bools, Floats
+from geodcore.tie.accuracy import Accuracy
 from geodcore.tie.distribution import METHODS, Method, outside_hull
-from geodcore.tie.fit import Model, fit_plane
+from geodcore.tie.fit import FEWEST_POINTS, Model, fit_plane
 
 _LEAVE_ONE_OUT_UP_TO = 60
 _FOLDS = 10
-_BEST_CLAIM_M = 0.001
-
-
-@dataclass(frozen=True)
-class Validation:
-    """The rms error of points that were left out, and their rms distance from those left in."""
-
-    rms: float
-    spacing: float
+NEIGHBOUR_M = 3.0
+TEAR_M = 0.005
+"""A neighbour that shifts by more than this against its identical point is torn from it."""
 
 
 class Tie:
     """Takes `old` onto `new`, and other points along with them."""
 
     def __init__(self, old: Floats, new: Floats, model: Model, method: Method) -> None:
-        self.fit = fit_plane(old, new, model)
+        self.fit, self._model = fit_plane(old, new, model), model
         self._fitted = self.fit(old)
-        self._field = METHODS[method](self._fitted, new - self._fitted)
-        self._tree = KDTree(self._fitted)
+        self._residuals = new - self._fitted
+        self._field = METHODS[method](self._fitted, self._residuals)
 
     def __call__(self, points: Floats) -> Floats:
         fitted = self.fit(points)
         return fitted + self._field(fitted) if len(points) else fitted
 
-    def distance(self, points: Floats) -> Floats:
-        """Return the distance to the nearest identical point."""
-        return np.asarray(self._tree.query(self.fit(points))[0])
+    def with_accuracy(self, points: Floats) -> tuple[Floats, Floats]:
+        """Return the tied points, and the rms error in position to expect of each."""
+        fitted, tied = self.fit(points), self(points)
+        return tied, self._accuracy(fitted, tied - fitted)
 
-    def accuracy(self, points: Floats, validation: Validation) -> Floats:
-        """Return the error to expect: half of its variance is constant, half grows with distance.
+    @cached_property
+    def _accuracy(self) -> Accuracy:
+        return Accuracy(self._fitted, self._residuals, self._model)
 
-        At the distance at which it was validated, it is the validated rms.
-        """
-        share = self.distance(points) / validation.spacing
-        return np.asarray(max(validation.rms, _BEST_CLAIM_M) * np.sqrt((1 + share**2) / 2))
+    def tears(self) -> Floats:
+        """Return how far a neighbour can shift against each identical point's official position."""
+        turns = np.arange(8) * np.pi / 4
+        steps = NEIGHBOUR_M * np.stack([np.sin(turns), np.cos(turns)], axis=1)
+        shifts = [self._field(self._fitted + step) - self._residuals for step in steps]
+        return np.asarray(np.linalg.norm(shifts, axis=2).max(axis=0))
 
     def outside(self, points: Floats) -> Bools:
         return outside_hull(self._fitted, self.fit(points))
 
 
-def cross_validate(old: Floats, new: Floats, model: Model, method: Method) -> Validation:
-    """Predict each point from the others: one at a time if they are few, else in ten folds."""
+def cross_validate(old: Floats, new: Floats, model: Model, method: Method) -> float:
+    """Return the rms error of points that are left out: singly if they are few, else in tenths."""
     folds = len(old) if len(old) <= _LEAVE_ONE_OUT_UP_TO else _FOLDS
     fold = np.random.default_rng(0).permutation(len(old)) % folds
-    errors, distances = np.empty_like(old), np.empty(len(old))
+    errors = np.empty_like(old)
     for left_out in (fold == k for k in range(folds)):
         tie = Tie(old[~left_out], new[~left_out], model, method)
         errors[left_out] = tie(old[left_out]) - new[left_out]
-        distances[left_out] = tie.distance(old[left_out])
-    return Validation(
-        float(np.sqrt((errors**2).sum(axis=1).mean())),
-        max(float(np.sqrt((distances**2).mean())), 1.0),
-    )
+    return float(np.sqrt((errors**2).sum(axis=1).mean()))
+
+
+def compare_methods(
+    old: Floats, new: Floats, model: Model, wanted: Method | None = None
+) -> tuple[Method, dict[Method, float]]:
+    """Return the `wanted` distribution or else the best, and the cross-validated rms of each.
+
+    The best is never `none`, which does not meet the identical points. Nor is it one that tears a
+    neighbourhood more than inverse distances do, which are level at each point: a thin triangle
+    can. With the fewest points, those left in cannot carry triangles or a spline.
+    """
+    has_spare_points = len(old) > FEWEST_POINTS[model]
+    errors = {
+        method: cross_validate(old, new, model, method)
+        for method in METHODS
+        if has_spare_points or method in ("none", "inverse-distance", wanted)
+    }
+    if wanted:
+        return wanted, errors
+    tears = {m: Tie(old, new, model, m).tears().max() for m in errors if m != "none"}
+    gentle = (m for m, tear in tears.items() if tear <= max(TEAR_M, tears["inverse-distance"]))
+    return min(gentle, key=lambda method: round(errors[method], 5)), errors

@@ -12,7 +12,6 @@ import pyarrow.compute as pc
 from geodcore import tie
 from geodcore.angles import GON
 from geodcore.arrays import Floats
-from geodcore.tie.tie import Validation
 from pipelines.errors import FestpunktError, RefusedFileError
 from pipelines.reference.catalogue import units
 from pipelines.reference.conversion import Conversion
@@ -143,9 +142,18 @@ def fit_tie(
         residual_northing_m=(new - fitted)[:, 1],
         used=used,
     )
-    return Tied(
-        _choose_distribution(old[used], new[used], factor, plane_fit, settings), table, notes
-    )
+    fit = _choose_distribution(old[used], new[used], factor, plane_fit, settings)
+    tears = tie.Tie(old[used] * factor, new[used], fit.model, fit.method).tears()
+    if tears.max() > tie.TEAR_M:
+        worst = entries[np.flatnonzero(used)[tears.argmax()]]
+        notes.append(_tear_note(fit.method, float(tears.max()), worst.point.name))
+    return Tied(fit, table, notes)
+
+
+def _tear_note(method: tie.Method, tear: float, point: str) -> Message:
+    if method == "none":
+        return Message("tie_not_distributed", tear=tear, point=point)
+    return Message("tie_steep", length=tie.NEIGHBOUR_M, tear=tear, point=point)
 
 
 def check_latecomers(placed: pa.Table, control: pa.Table, audit: Audit) -> None:
@@ -258,24 +266,17 @@ def _choose_distribution(
     old: Floats, new: Floats, factor: Floats, plane_fit: tie.PlaneFit, settings: ConversionSettings
 ) -> TieFit:
     """Validate each way of distributing the residuals, and take the best or the one that is set."""
-    wanted, has_spare_points = settings.distribution, len(old) > tie.FEWEST_POINTS[settings.fit]
-    validations = {
-        method: tie.cross_validate(old * factor, new, settings.fit, method)
-        for method in tie.METHODS
-        if has_spare_points or method in ("none", "inverse-distance", wanted)
-    }
-    best = min(validations, key=lambda method: round(validations[method].rms, 5))
-    method = best if wanted == "auto" else wanted
+    wanted = None if settings.distribution == "auto" else settings.distribution
+    method, errors = tie.compare_methods(old * factor, new, settings.fit, wanted)
     residuals = new - plane_fit(old * factor)
     return TieFit(
         model=settings.fit,
         method=method,
         factor=(factor[0], factor[1]),
-        rms=validations[method].rms,
-        spacing=validations[method].spacing,
+        rms=errors[method],
         steps=(
-            _fit_step(plane_fit, factor, residuals, validations["none"], settings),
-            _distribution_step(method, validations, settings),
+            _fit_step(plane_fit, factor, residuals, errors["none"], settings),
+            _distribution_step(method, errors, settings),
         ),
     )
 
@@ -284,7 +285,7 @@ def _fit_step(
     fit: tie.PlaneFit,
     factor: Floats,
     residuals: Floats,
-    validation: Validation,
+    validated_rms: float,
     settings: ConversionSettings,
 ) -> ConversionStep:
     old, new = (
@@ -305,17 +306,17 @@ def _fit_step(
         kind="fit",
         name=term("fit", settings.fit),
         parameters=parameters,
-        accuracy_m=validation.rms,
+        accuracy_m=validated_rms,
         source=settings.control,
     )
 
 
 def _distribution_step(
-    method: tie.Method, validations: dict[tie.Method, Validation], settings: ConversionSettings
+    method: tie.Method, errors: dict[tie.Method, float], settings: ConversionSettings
 ) -> ConversionStep:
     compared = [
-        Message("distribution_rms", method=term("distribution", name), rms=validation.rms)
-        for name, validation in validations.items()
+        Message("distribution_rms", method=term("distribution", name), rms=rms)
+        for name, rms in errors.items()
     ]
     return ConversionStep(
         kind="distribution",
@@ -323,6 +324,6 @@ def _distribution_step(
         parameters=Message("distribution_chosen", compared=compared)
         if settings.distribution == "auto"
         else Message("distribution_set", compared=compared),
-        accuracy_m=validations[method].rms,
+        accuracy_m=errors[method],
         source=settings.control,
     )

@@ -34,7 +34,7 @@ class FittedTie:
     """A tie rebuilt from its fit and its table of identical points."""
 
     def __init__(self, fit: TieFit, identical: pa.Table) -> None:
-        from geodcore.tie.tie import Tie, Validation  # SciPy is slow to load
+        from geodcore.tie.tie import Tie  # SciPy is slow to load
 
         used = identical.filter(identical["used"])
         self.fit, self.factor = fit, np.array(fit.factor)
@@ -44,7 +44,6 @@ class FittedTie:
             for p in ("formula_", "")
         )
         self.tie = Tie(self.old * self.factor, self.new, fit.model, fit.method)
-        self.validation = Validation(fit.rms, fit.spacing)
 
     def place(self, formula: Floats, names: pa.Array | None) -> tuple[Floats, Floats, Bools, Bools]:
         """Return positions and accuracies, which lie outside the hull, and which are identical.
@@ -52,7 +51,7 @@ class FittedTie:
         An identical point gets its official coordinates.
         """
         old = formula * self.factor
-        placed, accuracy = self.tie(old), self.tie.accuracy(old, self.validation)
+        placed, accuracy = self.tie.with_accuracy(old)
         same = np.zeros(len(old), dtype=bool)
         if names is not None:
             index = np.asarray(pc.fill_null(pc.index_in(names, self.names), -1))

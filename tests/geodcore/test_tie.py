@@ -1,8 +1,10 @@
-"""Residual distribution against scipy, and the blunder search on synthetic networks."""
+"""Residual distribution against scipy, and blunders and accuracy on synthetic networks."""
 
 import numpy as np
 import pytest
 from scipy.interpolate import RBFInterpolator
+from scipy.spatial import Delaunay
+from scipy.spatial.distance import cdist, pdist
 
 from geodcore import tie
 from tests.helpers import close
@@ -53,3 +55,59 @@ def test_a_fifth_of_wrong_points_is_found_and_distortion_is_not(count):
     turn = np.arange(wrong.sum()) * 2.4
     new[wrong] += (2 if count > 100 else 20) * np.stack([np.cos(turn), np.sin(turn)], axis=1)
     assert tie.find_blunders(old, new).wrong.tolist() == wrong.tolist()
+
+
+def waves(points, rng):
+    """A smooth distortion of about 0.1 m: six plane waves, 0.7 to 3 km long."""
+    turn, phase = rng.uniform(0, 2 * np.pi, (2, 6))
+    numbers = 2 * np.pi / rng.uniform(700, 3000, 6) * [np.cos(turn), np.sin(turn)]
+    return np.sin(points @ numbers + phase) @ rng.normal(0, 0.06, (6, 2))
+
+
+def mean_squares(count, noise, is_distorted, rng):
+    """Tie a village of 1 km. Return the claimed and the true mean square, inside and outside."""
+    control = rng.uniform(-500, 500, (count, 2))
+    hull, diameter = Delaunay(control), pdist(control).max()
+    inner = (
+        rng.dirichlet([1, 1, 1], (len(hull.simplices), 100 // count + 1)) @ control[hull.simplices]
+    )
+    outer = control.mean(axis=0) + diameter * rng.uniform(-1.5, 1.5, (200, 2))
+    outer = outer[(hull.find_simplex(outer) < 0) & (cdist(outer, control).min(axis=1) < diameter)]
+    true = np.vstack([control, *inner, outer])
+    old = true + rng.normal(0, noise, true.shape) + is_distorted * waves(true, rng)
+    method, _ = tie.compare_methods(old[:count], control, "similarity")
+    tied, claimed = tie.Tie(old[:count], control, "similarity", method).with_accuracy(old)
+    squares = np.stack([claimed**2, ((tied - true) ** 2).sum(axis=1)])
+    return [squares[:, part].mean(axis=1) for part in np.s_[count : -len(outer), -len(outer) :]]
+
+
+@pytest.mark.parametrize("counts", [[4, 5, 6, 7, 8] * 12, [20, 70] * 8], ids=["few", "many"])
+@pytest.mark.parametrize(
+    ("noise", "is_distorted"),
+    [(0.05, False), (0.003, True), (0.03, True)],
+    ids=["noise", "distortion", "both"],
+)
+def test_the_claimed_accuracy_is_the_true_one(counts, noise, is_distorted):
+    """The truth is the simulated position. A list in centimetres has 3 mm of noise at the least."""
+    rng = np.random.default_rng(1)
+    claimed, true = np.mean([mean_squares(n, noise, is_distorted, rng) for n in counts], axis=0).T
+    inside, outside = np.sqrt(claimed / true)
+    print(f"claimed over true rms: {inside:.2f} inside, {outside:.2f} outside")
+    assert 0.7 < inside < 1.5
+    assert 0.7 < outside < 1.5
+
+
+@pytest.mark.parametrize("model", ["similarity", "rigid", "affine"])
+@pytest.mark.parametrize("count", [4, 300])
+def test_a_perfect_network_with_twin_points_claims_a_millimetre(model, count):
+    """Residuals of zero, and two points in one place, make the covariance matrix singular."""
+    old = distorted(count)[0][[0, *range(count)]]
+    fitted = tie.Tie(old, old, model, "inverse-distance")
+    close(fitted.with_accuracy(old + 10)[1], 0.001, 0)
+    assert fitted.with_accuracy(old[:0])[1].shape == (0,)
+
+
+def test_a_points_accuracy_does_not_depend_on_its_batch():
+    old, new = distorted(300)
+    fitted, places = tie.Tie(old, new, "affine", "spline"), distorted(500, seed=2)[0]
+    close(fitted.with_accuracy(places[:7])[1], fitted.with_accuracy(places)[1][:7], 1e-9)

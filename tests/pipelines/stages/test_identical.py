@@ -1,5 +1,7 @@
 """Identical points, on the Finnish network against scipy and on synthetic ones."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pyproj
@@ -89,6 +91,48 @@ def test_accuracy_grows_and_the_hull_is_marked():
     assert (
         "cross-validation: none" in only(found["steps"].query("kind == 'distribution'")).parameters
     )
+
+
+ROUGH = OLD + np.random.default_rng(3).normal(0, 0.05, OLD.shape)
+
+
+def beside_identical_points(count, **settings):
+    """Tie a list with 5 cm of noise, in which a point lies 3 m east of each identical point.
+
+    Return the run, and the published lengths of those 3 m.
+    """
+    old = ROUGH[:count]
+    listed = frame([*old, *np.add(old, [3, 0])])
+    found = api.convert(listed, "local", "EPSG:25832", control=frame(NEW[:count]), **settings)
+    points = found.points[PLANE].to_numpy()
+    close(points[:count], NEW[:count], 0)
+    return found, np.linalg.norm(points[count:] - points[:count], axis=1)
+
+
+@pytest.mark.parametrize("count", [3, 4, 8, 14])
+def test_a_boundary_beside_an_identical_point_keeps_its_length(count):
+    """Under white noise `none` validates best. It was chosen, and 3.000 m became 3.132 m."""
+    found, lengths = beside_identical_points(count)
+    close(lengths, 3, 0.005)
+    assert "is changed" not in " ".join(found.summary["notes"])
+
+
+def test_close_identical_points_that_disagree_are_noted():
+    """The last two are 5 m apart in the list and 5.08 m in the control, so something must give."""
+    old, new = [*ROUGH, ROUGH[-1] + [5, 0]], [*NEW, NEW[-1] + np.multiply(5.08, [0.8, 0.6])]
+    found = api.convert(frame(old), "local", "EPSG:25832", control=frame(new))
+    assert re.search("steeply beside identical point 1[34]", " ".join(found.summary["notes"]))
+
+
+def test_no_distribution_is_noted_with_its_largest_tear():
+    """The expected tear is the largest residual of NumPy's straight line in complex numbers."""
+    found, lengths = beside_identical_points(8, distribution="none")
+    old, new = ROUGH[:8] @ [1, 1j], NEW[:8] @ [1, 1j]
+    gaps = np.abs(new - np.polyval(np.polyfit(old, new, 1), old))
+    assert f"up to {gaps.max():.3f} m (at point {gaps.argmax()})" in " ".join(
+        found.summary["notes"]
+    )
+    assert 0.02 < np.abs(lengths - 3).max() < gaps.max() + 0.001
 
 
 @pytest.mark.parametrize(
