@@ -7,10 +7,12 @@ residuals (Restklaffen) are then distributed over the points in between.
 from geodcore.tie.blunders import find_blunders
 from geodcore.tie.distribution import Method
 from geodcore.tie.fit import FEWEST_POINTS, Model, PlaneFit, fit_plane, is_collinear, is_mirrored
-from geodcore.tie.tie import Tie, compare_methods
+from geodcore.tie.tie import NEIGHBOUR_M, TEAR_M, Tie, compare_methods
 
 __all__ = [
     "FEWEST_POINTS",
+    "NEIGHBOUR_M",
+    "TEAR_M",
     "Method",
     "Model",
     "PlaneFit",

@@ -8,7 +8,8 @@ point's own noise and the error of extrapolating the fit.
 
 Few points cannot tell noise from distortion. So no covariance function is chosen: many are averaged
 by their restricted likelihood (Harville 1974). Noise and distortion are taken to be alike
-everywhere and in all directions. docs/identical-points.md gives the measured bounds.
+everywhere and in all directions. The constants were set by simulation, and
+docs/identical-points.md gives the bounds.
 
 Vectors are complex numbers here, which makes a similarity transformation a straight line.
 """
@@ -32,11 +33,15 @@ _SAMPLE = 200
 """The most points from which the covariance is estimated."""
 _NEAR, _SPREAD = 20, 12
 """Collocation at a place uses this many points near it, and this many from all over the network."""
-_LONGEST_RANGE = 2.0
+_LONGEST_RANGE = 3.0
+"""In radii of the network. Each further range is half as long, down to the points' spacing."""
 _MOST_RANGES = 10
 _NOISE_RATIOS = 10.0 ** np.arange(-6, 2.1, 0.5)
 """The variances of the noise that are tried, as multiples of that of the distortion."""
 _ROUGH_POWER = 1.5
+"""In a rough distortion, the sills grow with this power of their ranges."""
+_BEND_PRIOR = 0.2
+"""The bend's weight against any other shape. More overstates the error outside of few points."""
 _ROWS = 2048
 
 
@@ -52,26 +57,37 @@ def _design(points: Floats, model: Model) -> Vectors:
 
 @dataclass(frozen=True)
 class _Covariance:
-    """White noise, and a distortion that is a sum of Hirvonen's functions sill / (1 + (d/range)²)."""
+    """White noise, and a distortion of two parts.
+
+    One is a sum of Gaussian functions, sill · exp(−(distance / range)²). The other is a bend of
+    the whole network: a polynomial of the second degree, which keeps growing outside it.
+    """
 
     noise: float
+    bend: float
     ranges: Floats
     sills: Floats
 
     def distortion(self, places: Floats, points: Floats) -> Floats:
         squares = cdist(places, points, "sqeuclidean")
-        total = np.zeros_like(squares)
+        total = self.bend * (places @ points.T) ** 2
         for reach, sill in zip(self.ranges, self.sills, strict=True):
-            if sill:
-                total += sill * reach**2 / (reach**2 + squares)
+            if sill:  # the exponent is bounded, since an underflow is slow
+                total += sill * np.exp(np.maximum(squares / -(reach**2), -50))
         return np.asarray(total)
 
+    def variance(self, places: Floats) -> Floats:
+        """Return the distortion's covariance of each place with itself."""
+        return np.asarray(self.sills.sum() + self.bend * (places**2).sum(axis=1) ** 2)
 
-def _shapes(ranges: Floats) -> Iterator[Floats]:
-    """Yield the sills to try: each range alone, and with all shorter ones as a rough distortion."""
+
+def _shapes(ranges: Floats) -> Iterator[_Covariance]:
+    """Yield the distortions to try: the bend, and each range without and with the shorter ones."""
+    yield _Covariance(0.0, 1.0, ranges, np.zeros_like(ranges))
     for longest in ranges:
-        yield np.where(ranges == longest, 1.0, 0.0)
-        yield np.where(ranges <= longest, (ranges / longest) ** _ROUGH_POWER, 0.0)
+        alone = np.where(ranges == longest, 1.0, 0.0)
+        rough = np.where(ranges <= longest, (ranges / longest) ** _ROUGH_POWER, 0.0)
+        yield from (_Covariance(0.0, 0.0, ranges, sills) for sills in (alone, rough))
 
 
 def _estimate(points: Floats, residuals: Vectors, model: Model, spacing: float) -> _Covariance:
@@ -82,18 +98,19 @@ def _estimate(points: Floats, residuals: Vectors, model: Model, spacing: float) 
     # Only what no plane transformation can absorb tells about the covariance.
     contrasts = np.linalg.qr(design, mode="complete").Q[:, design.shape[1] :]
     freedom, log_likelihoods, candidates = contrasts.shape[1], [], []
-    for sills in _shapes(ranges):
-        distortion = _Covariance(0.0, ranges, sills).distortion(points, points)
+    for shape in _shapes(ranges):
+        distortion = shape.distortion(points, points)
         values, axes = np.linalg.eigh(contrasts.conj().T @ distortion @ contrasts)
         squares = np.abs(residuals.conj() @ contrasts @ axes) ** 2
+        prior = np.log(_BEND_PRIOR) if shape.bend else 0.0
         for ratio in _NOISE_RATIOS:
             scale = max(float((squares / (values + ratio)).mean()), 1e-20)
-            log_likelihoods.append(-np.log(values + ratio).sum() - freedom * np.log(scale))
-            candidates.append(scale * np.append(ratio, sills))
+            log_likelihoods.append(prior - np.log(values + ratio).sum() - freedom * np.log(scale))
+            candidates.append(scale * np.array([ratio, shape.bend, *shape.sills]))
     weights = np.exp(np.array(log_likelihoods) - max(log_likelihoods))
-    weights[weights < 1e-4] = 0
+    weights[weights < 1e-4] = 0  # so that unlikely ranges cost no time later
     mean = np.average(candidates, axis=0, weights=weights)
-    return _Covariance(float(mean[0]), ranges, mean[1:])
+    return _Covariance(float(mean[0]), float(mean[1]), ranges, mean[2:])
 
 
 class _Collocation:
@@ -113,7 +130,7 @@ class _Collocation:
         links = covariance.distortion(places, self._points) @ self._whiten.T
         unmet = _design(places, self._model) @ self._to_basis - links @ self._basis
         likeliest = links @ self._residuals + unmet @ (self._basis.conj().T @ self._residuals)
-        of_distortion = np.maximum(covariance.sills.sum() - (links**2).sum(axis=1), 0)
+        of_distortion = np.maximum(covariance.variance(places) - (links**2).sum(axis=1), 0)
         of_fit = (np.abs(unmet) ** 2).sum(axis=1)
         return np.asarray(
             covariance.noise + of_distortion + of_fit + np.abs(shifts - likeliest) ** 2

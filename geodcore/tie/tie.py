@@ -11,6 +11,9 @@ from geodcore.tie.fit import FEWEST_POINTS, Model, fit_plane
 
 _LEAVE_ONE_OUT_UP_TO = 60
 _FOLDS = 10
+NEIGHBOUR_M = 3.0
+TEAR_M = 0.005
+"""A neighbour that shifts by more than this against its identical point is torn from it."""
 
 
 class Tie:
@@ -35,6 +38,13 @@ class Tie:
     def _accuracy(self) -> Accuracy:
         return Accuracy(self._fitted, self._residuals, self._model)
 
+    def tears(self) -> Floats:
+        """Return how far a neighbour can shift against each identical point's official position."""
+        turns = np.arange(8) * np.pi / 4
+        steps = NEIGHBOUR_M * np.stack([np.sin(turns), np.cos(turns)], axis=1)
+        shifts = [self._field(self._fitted + step) - self._residuals for step in steps]
+        return np.asarray(np.linalg.norm(shifts, axis=2).max(axis=0))
+
     def outside(self, points: Floats) -> Bools:
         return outside_hull(self._fitted, self.fit(points))
 
@@ -55,8 +65,9 @@ def compare_methods(
 ) -> tuple[Method, dict[Method, float]]:
     """Return the `wanted` distribution or else the best, and the cross-validated rms of each.
 
-    `none` is never the best: it leaves an identical point's neighbours behind when that point takes
-    its official coordinates. With the fewest points, those left in cannot carry the other methods.
+    The best is never `none`, which does not meet the identical points. Nor is it one that tears a
+    neighbourhood more than inverse distances do, which are level at each point: a thin triangle
+    can. With the fewest points, those left in cannot carry triangles or a spline.
     """
     has_spare_points = len(old) > FEWEST_POINTS[model]
     errors = {
@@ -64,5 +75,8 @@ def compare_methods(
         for method in METHODS
         if has_spare_points or method in ("none", "inverse-distance", wanted)
     }
-    meeting = (method for method in errors if method != "none")
-    return wanted or min(meeting, key=lambda method: round(errors[method], 5)), errors
+    if wanted:
+        return wanted, errors
+    tears = {m: Tie(old, new, model, m).tears().max() for m in errors if m != "none"}
+    gentle = (m for m, tear in tears.items() if tear <= max(TEAR_M, tears["inverse-distance"]))
+    return min(gentle, key=lambda method: round(errors[method], 5)), errors

@@ -130,10 +130,6 @@ def fit_tie(
     # A point that has passed its own check against the control is sound whatever flags it later.
     unchecked = (e for e, c in zip(entries, own_checks, strict=True) if c.status == "unchecked")
     audit.rest(named("tie", route.name), (entry.position for entry in unchecked))
-    if settings.distribution == "none":
-        gaps = np.where(used, np.linalg.norm(new - fitted, axis=1), 0)
-        worst = entries[int(gaps.argmax())].point.name
-        notes.append(Message("tie_not_distributed", gap=float(gaps.max()), point=worst))
     table = IDENTICAL_POINTS.from_columns(
         len(entries),
         conversion=route.name,
@@ -149,9 +145,18 @@ def fit_tie(
         residual_northing_m=(new - fitted)[:, 1],
         used=used,
     )
-    return Tied(
-        _choose_distribution(old[used], new[used], factor, plane_fit, settings), table, notes
-    )
+    fit = _choose_distribution(old[used], new[used], factor, plane_fit, settings)
+    tears = tie.Tie(old[used] * factor, new[used], fit.model, fit.method).tears()
+    if tears.max() > tie.TEAR_M:
+        worst = entries[np.flatnonzero(used)[tears.argmax()]]
+        notes.append(_tear_note(fit.method, float(tears.max()), worst.point.name))
+    return Tied(fit, table, notes)
+
+
+def _tear_note(method: tie.Method, tear: float, point: str) -> Message:
+    if method == "none":
+        return Message("tie_not_distributed", tear=tear, point=point)
+    return Message("tie_steep", length=tie.NEIGHBOUR_M, tear=tear, point=point)
 
 
 def check_latecomers(placed: pa.Table, control: pa.Table, audit: Audit) -> None:
