@@ -20,6 +20,7 @@ CRITICAL_RESIDUAL = 3.29
 _DETECTABLE = 4.13
 """The shift of a normalised residual that this test finds four times in five."""
 _SETTLED_M = 1e-6
+_RUNAWAY_M = 1e9
 _MOST_ROUNDS = 40
 
 Response: TypeAlias = Callable[[Floats], Floats]
@@ -186,8 +187,11 @@ def solve(network: Network, allowed: Bools, *, linear: bool = False) -> tuple[Ad
         if linear:
             misfit[used] -= normals.design @ step
             break
+        moved = np.abs(step[slots < size]).max(initial=0)
+        if not moved < _RUNAWAY_M:
+            raise NotConvergedError
         misfit, design = linearise(network, state)
-        if np.abs(step[slots < size]).max(initial=0) < _SETTLED_M:
+        if moved < _SETTLED_M:
             break
     else:
         if len(slots):

@@ -29,7 +29,7 @@ _CANDIDATES = 4
 """So many observations are tried from the top of each ranking."""
 _MOST_FAILURES = 8
 """After so many removals that did not make the iteration converge, blunders are not the cause."""
-_MOST_TRIAL_REMOVALS = 4
+_MOST_TRIAL_REMOVALS = 8
 """Without snooping, so many observations are removed on trial, only to find whom to blame."""
 _MOST_POINTS = 30
 _UNNOTICED_SHIFT_M = 100.0
@@ -61,14 +61,28 @@ def adjust(network: Network, *, snoop: bool = False) -> Adjustment:
         if not whole:
             raise
         clean, removed = whole, {}
-    if not whole and not removed:
+    if not whole and not removed:  # only the start was bad
         return replace(clean, worst=_largest(clean))
-    whole = whole or solve(_at(network, clean), _allowed(network, ()), linear=True)[0]
+    if not whole:
+        whole = solve(_at(network, clean), _allowed(network, ()), linear=True)[0]
+        if whole.residual_sizes.max(initial=0) <= whole.residual_bound:
+            raise NotConvergedError  # no check would fail
+    return replace(whole, worst=_blame(network, whole, clean, removed))
+
+
+def _blame(
+    network: Network, whole: Adjustment, clean: Adjustment, removed: dict[int, Suspicion]
+) -> Suspicion:
+    """Return the cause of the largest residual of `whole`, from what snooping would remove."""
     sizes = whole.residual_sizes
-    removed = removed or {int(sizes.argmax()): Suspicion(int(sizes.argmax()), 0.0)}
-    blamed = _with_rivals(network, clean, removed, max(removed, key=lambda k: sizes[k]))
-    size = max(float(sizes.max()), abs(blamed.normalised_residual))
-    return replace(whole, worst=blamed._replace(normalised_residual=size))
+    largest = int(sizes.argmax())
+    removed = removed or {largest: Suspicion(largest, 0.0)}
+    suspect = max(removed, key=lambda k: sizes[k])
+    blamed = _with_rivals(network, clean, removed, suspect)
+    if not _is_mild(clean):  # the search has not come to the end of the gross errors
+        others = {*removed, *blamed.rivals, int(clean.residual_sizes.argmax())} - {suspect}
+        blamed = blamed._replace(rivals=tuple(sorted(others)))
+    return blamed._replace(normalised_residual=float(sizes[largest]))
 
 
 def _largest(result: Adjustment) -> Suspicion | None:
@@ -117,7 +131,7 @@ def _snoop(
         failures += result is None
     if not result:
         raise NotConvergedError
-    return _readmit(network, result, removed)
+    return _keep_majorities(network, *_readmit(network, result, removed))
 
 
 def _gross_blunder(
@@ -156,6 +170,27 @@ def _readmit(
         trial = _without(_at(network, result), others)
         if trial and trial.residual_sizes.max(initial=0) <= CRITICAL_RESIDUAL:
             result, removed = trial, others
+    return result, removed
+
+
+def _keep_majorities(
+    network: Network, result: Adjustment, removed: dict[int, Suspicion]
+) -> tuple[Adjustment, dict[int, Suspicion]]:
+    """Directions of one set that are wrong by the same angle agree, and may oust the sound ones."""
+    for circle in sorted({int(network.circle[k]) for k in removed} - {-1}):
+        ousted = [k for k in removed if network.circle[k] == circle]
+        kept = np.flatnonzero(result.used & (network.circle == circle)).tolist()
+        if not 1 < len(ousted) >= len(kept):
+            continue
+        others = {k: suspicion for k, suspicion in removed.items() if k not in ousted}
+        trial = _without(_at(network, result), [*others, *kept])
+        if not trial or trial.residual_sizes.max(initial=0) > CRITICAL_RESIDUAL:
+            continue
+        if len(ousted) == len(kept):
+            removed = removed | {k: removed[k]._replace(rivals=tuple(kept)) for k in ousted}
+        else:
+            residual = -removed[ousted[-1]].normalised_residual
+            result, removed = trial, others | {k: Suspicion(k, residual) for k in kept}
     return result, removed
 
 

@@ -69,3 +69,13 @@ def test_ellipses_of_95_per_cent_hold_the_truth_that_often():
         error = ((result.coordinates - truth)[3:, :2] @ [1j, 1]) * np.exp(-1j * ellipse.bearing)
         hits += list(np.hypot(error.real / ellipse.major, error.imag / ellipse.minor) < 1)
     close(np.mean(hits), 0.95, 0.025)
+
+
+def test_with_one_spare_observation_all_are_rivals():
+    """Four points have six distances and five degrees of freedom. The first is made 1 m long."""
+    truth = np.array([[0, 0, 0], [300, 0, 0], [320, 250, 0], [-20, 280, 0]], float)
+    network = trilateration(np.random.default_rng(3), truth, fixed=0)
+    network.value[0] += 1
+    (removed,) = adjust(network, snoop=True).snooped.values()
+    for suspicion in (removed, adjust(network).worst):
+        assert {suspicion.observation, *suspicion.rivals} == set(range(6))

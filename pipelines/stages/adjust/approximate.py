@@ -93,19 +93,33 @@ def _grow(book: Book, start: Mapping[str, Position], audit: Audit) -> dict[str, 
 
 
 def _unspoilt_positions(sights: list[Sight], given: dict[str, Position]) -> dict[str, Position]:
-    """A gross slip may misplace points, so that sound sights misfit. Then do without that sight."""
-    first = best = _positions(sights, given)
-    misfits = _gross_misfits(sights, first)
-    faults = len(misfits)
-    if faults < 2:
-        return first
-    for left_out in _likely_slips(sights, misfits, first)[: _MOST_SIGHTS_TRIED // len(sights) + 1]:
+    """A gross slip may misplace points or leave them without a place. Then do without that sight.
+
+    One misfit alone is the slip itself, among positions that are right.
+    """
+    best = _positions(sights, given)
+    misfits = _gross_misfits(sights, best)
+    suspects = _sights_of_unplaced(sights, best)
+    if len(misfits) > 1:
+        suspects += _likely_slips(sights, misfits, best)
+    for left_out in suspects[: _MOST_SIGHTS_TRIED // (len(sights) + 1) + 1]:
         trial = _positions([sight for sight in sights if sight is not left_out], given)
-        if trial.keys() >= first.keys() and (count := len(_gross_misfits(sights, trial))) < faults:
-            best, faults = trial, count
-            if faults < 2:
+        left = _gross_misfits(sights, trial)
+        if (-len(trial), len(left)) < (-len(best), len(misfits)):
+            best, misfits = trial, left
+            if len(misfits) < 2 and not _sights_of_unplaced(sights, best):
                 break
     return best
+
+
+def _sights_of_unplaced(sights: list[Sight], positions: Mapping[str, Position]) -> list[Sight]:
+    """Return the sights of points that have no position, though they have a tie to spare."""
+    ties = defaultdict(list)
+    for sight in sights:
+        unplaced = [name for name in (sight.station, sight.target) if name not in positions]
+        if len(unplaced) == 1:
+            ties[unplaced[0]].append(sight)
+    return [sight for own in ties.values() if len(own) > 2 for sight in own]
 
 
 def _likely_slips(
@@ -138,7 +152,7 @@ def _gross_misfits(sights: list[Sight], positions: Mapping[str, Position]) -> li
             misses.append(sight.distance - length)
         if sight.bearing is not None:
             misses.append(length * math.remainder(sight.bearing - bearing, math.tau))
-        if sight.angle is not None and sight.backsight in positions:
+        if sight.angle is not None and sight.backsight and sight.backsight in positions:
             angle = bearing - cmath.phase(positions[sight.backsight] - origin)
             misses.append(length * math.remainder(sight.angle - angle, math.tau))
         if _is_gross(max(map(abs, misses)), length):
