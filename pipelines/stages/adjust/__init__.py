@@ -21,7 +21,7 @@ from pipelines.stages.fieldbook.tables import Surveyed, observations, unreduced
 from pipelines.stages.known import KnownPoints
 from pipelines.stages.listing import network_observations
 from schemas.job import SurveySettings
-from schemas.message import Message, term
+from schemas.message import Message
 from schemas.tables import OBSERVATIONS
 
 
@@ -59,15 +59,9 @@ def adjust(
     model = _as_arrays(whole)
     try:
         adjustment = network.adjust(model, snoop=settings.snoop)
-    except network.NotConvergedError as error:
-        worst = whole.measurements[error.worst]
-        reason = Message(
-            "no_convergence",
-            kind=term("observation", worst.kind),
-            station=worst.station,
-            target=worst.target,
-        )
-        raise RefusedFileError(worst.file, worst.line, reason) from None
+    except network.NotConvergedError:
+        file = whole.measurements[0].file
+        raise RefusedFileError(file, None, Message("no_convergence")) from None
     results = Results(whole, model, adjustment, settings, audit)
     checks = check_adjustment(whole, adjustment, results.confidence, audit)
     observed = []
