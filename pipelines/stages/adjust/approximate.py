@@ -23,8 +23,9 @@ from schemas.identity import Locality
 from schemas.job import SurveySettings
 
 _GROSS_SHARE = 0.05
-_GROSS_M = 0.5
-"""A sight misfits grossly if it misses its target by this share of its length, and by this much."""
+_SLIGHT_SHARE = 0.005
+_LEAST_MISS_M = 0.5
+"""A sight misfits if it misses its target by such a share of its length, and by this much."""
 _MOST_VOTERS = 15
 _MOST_SIGHTS_TRIED = 60_000
 """Bounds the search for a sight that spoils the positions. Each trial computes all sights."""
@@ -95,20 +96,24 @@ def _grow(book: Book, start: Mapping[str, Position], audit: Audit) -> dict[str, 
 def _unspoilt_positions(sights: list[Sight], given: dict[str, Position]) -> dict[str, Position]:
     """A gross slip may misplace points or leave them without a place. Then do without that sight.
 
-    One misfit alone is the slip itself, among positions that are right.
+    One misfit alone is the slip itself, among positions that are right. Wrong positions may fit
+    roughly by chance, so slight misfits count too once there is a gross one.
     """
+
+    def faults(positions: Mapping[str, Position]) -> tuple[int, int, int]:
+        gross, slight = (len(_misfits(sights, positions, s)) for s in (_GROSS_SHARE, _SLIGHT_SHARE))
+        return -len(positions), gross, slight
+
     best = _positions(sights, given)
-    misfits = _gross_misfits(sights, best)
+    gross = _misfits(sights, best, _GROSS_SHARE)
     suspects = _sights_of_unplaced(sights, best)
-    if len(misfits) > 1:
-        suspects += _likely_slips(sights, misfits, best)
+    if gross and len(_misfits(sights, best, _SLIGHT_SHARE)) > 1:
+        suspects += _likely_slips(sights, gross, best)
     for left_out in suspects[: _MOST_SIGHTS_TRIED // (len(sights) + 1) + 1]:
         trial = _positions([sight for sight in sights if sight is not left_out], given)
-        left = _gross_misfits(sights, trial)
-        if (-len(trial), len(left)) < (-len(best), len(misfits)):
-            best, misfits = trial, left
-            if len(misfits) < 2 and not _sights_of_unplaced(sights, best):
-                break
+        best = min(best, trial, key=faults)
+        if len(_misfits(sights, best, _SLIGHT_SHARE)) < 2 and not _sights_of_unplaced(sights, best):
+            break
     return best
 
 
@@ -136,8 +141,12 @@ def _likely_slips(
     return sorted(sights, key=rank)
 
 
-def _gross_misfits(sights: list[Sight], positions: Mapping[str, Position]) -> list[Sight]:
+def _misfits(sights: list[Sight], positions: Mapping[str, Position], share: float) -> list[Sight]:
     """Return the sights that miss their targets. Each circle is oriented as most of it agrees."""
+
+    def is_large(miss: float, length: float) -> bool:
+        return abs(miss) > max(share * length, _LEAST_MISS_M)
+
     found: list[Sight] = []
     circles: dict[str | None, list[tuple[Sight, float, float]]] = defaultdict(list)
     for sight in sights:
@@ -155,7 +164,7 @@ def _gross_misfits(sights: list[Sight], positions: Mapping[str, Position]) -> li
         if sight.angle is not None and sight.backsight and sight.backsight in positions:
             angle = bearing - cmath.phase(positions[sight.backsight] - origin)
             misses.append(length * math.remainder(sight.angle - angle, math.tau))
-        if _is_gross(max(map(abs, misses)), length):
+        if is_large(max(map(abs, misses)), length):
             found.append(sight)
     for rays in circles.values():
         turns = [turn for _, _, turn in rays]
@@ -164,13 +173,9 @@ def _gross_misfits(sights: list[Sight], positions: Mapping[str, Position]) -> li
         found += [
             sight
             for sight, length, turn in rays
-            if _is_gross(length * math.remainder(turn - orientation, math.tau), length)
+            if is_large(length * math.remainder(turn - orientation, math.tau), length)
         ]
     return found
-
-
-def _is_gross(miss: float, length: float) -> bool:
-    return abs(miss) > max(_GROSS_SHARE * length, _GROSS_M)
 
 
 def _positions(sights: list[Sight], given: dict[str, Position]) -> dict[str, Position]:

@@ -78,10 +78,11 @@ def test_two_directions_in_the_wrong_face_do_not_oust_the_rest_of_their_set(adju
     assert_true_places(found, P)
 
 
-def test_a_resection_that_one_direction_made_impossible(adjust):
+@pytest.mark.parametrize(("index", "gon"), [(0, 200), (1, 100)])
+def test_a_resection_that_one_direction_made_impossible(adjust, index, gon):
     known = KNOWN | {"D": -50 + 380j, "E": 150 + 600j}
-    found = adjust(turned(sights(P | known, "1", known), 200, 0), known, snoop=True)
-    assert only(checks(found, "blunder")).line == FIRST_LINE
+    found = adjust(turned(sights(P | known, "1", known), gon, index), known, snoop=True)
+    assert only(checks(found, "blunder")).line == FIRST_LINE + index
     close(place(found, "1"), P["1"], 1e-4)
 
 
