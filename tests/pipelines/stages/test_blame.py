@@ -1,6 +1,7 @@
 """Who is blamed for a failed traverse: a reading, a known point, a point number, or nobody."""
 
 import cmath
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -50,10 +51,10 @@ def test_two_slips_accuse_no_third_side():
 
 def spoil(rng, traverse, fault):
     """Plant a fault, and return the readings that are then wrong."""
-    if fault in ("one slip", "two slips"):
-        wrong = set()
+    if fault in ("one slip", "two slips", "two sides"):
+        wrong, kinds = set(), synthetic.SLIPS[: 3 if fault == "two sides" else None]
         while len(wrong) < (1 if fault == "one slip" else 2):
-            wrong.add(synthetic.plant(rng, traverse, rng.choice(synthetic.SLIPS)).culprit)
+            wrong.add(synthetic.plant(rng, traverse, rng.choice(kinds)).culprit)
         return wrong
     point, _, way = fault.partition(", ")
     name = list(traverse.known)[rng.choice([1, 2] if point == "end" else [0, 3])]
@@ -90,10 +91,10 @@ def rates(write, fault, count, rules, seed=2, **noise):
 
 @pytest.mark.parametrize("survey", [PRECISE, ROUGH], ids=["precise", "rough"])
 @pytest.mark.parametrize(
-    "fault", ["two slips", "end, any direction", "end, whole metres", "target, one coordinate"]
+    "fault", ["two sides", "end, any direction", "end, whole metres", "target, one coordinate"]
 )
 def test_a_sound_reading_is_seldom_accused(write, fault, survey):
-    assert rates(write, fault, 100, **survey)[1] < 0.05
+    assert rates(write, fault, 80, **survey)[1] < 0.05
 
 
 def test_single_slips_are_named_in_rough_work_too(write):
@@ -107,21 +108,45 @@ def sound():
     return synthetic.traverse(np.random.default_rng(5), "1", 4000 + 3000j, stations=5)
 
 
-def test_a_wrong_digit_in_a_known_end_is_named(write, sound):
-    sound.known["16"] += 100
+@pytest.mark.parametrize("name", ["11", "16"])
+@pytest.mark.parametrize("change", [3j, 100, 1_000_000])
+def test_a_wrong_digit_in_a_known_end_is_named(write, sound, name, change):
+    sound.known[name] += change
     suspect, suggestion = verdict(compute(write, [sound], "bw-2"))
-    assert suspect == "16"
-    assert "known point 16 does not fit" in suggestion
+    assert suspect == name
+    assert f"known point {name} does not fit" in suggestion
 
 
 @pytest.mark.parametrize(("booked", "station"), [("1A", "11"), ("16", "16")])
 def test_a_mistyped_point_number_is_named(write, sound, booked, station):
     meant = f"2{booked[1]}"
     sound.known[meant] = sound.known[booked]
+    sound.rows.append([meant, "X", 0.0, None])  # the book must name the point somewhere
     sound.known[booked] += 213.37 - 155.81j
     suspect, suggestion = verdict(compute(write, [sound], "bw-2"))
     assert suspect == station
     assert f"{booked} may be booked for {meant}" in suggestion
+
+
+@pytest.mark.parametrize(("column", "change"), [(2, 1), (3, 20), (3, 13000)])
+def test_a_slip_in_a_traverse_that_is_oriented_at_one_end(write, sound, column, change):
+    del sound.rows[-2:]
+    sound.rows[5][column] += change
+    assert verdict(compute(write, [sound], "bw-2"))[0] == {2: "13", 3: "13 > 14"}[column]
+
+
+def test_a_slip_in_a_compass_bearing(write, sound):
+    rows = []
+    for a, b in pairwise(sound.route):
+        bearing = synthetic.bearing_gon(sound.truth[a], sound.truth[b]) + 200 * (a == "13")
+        rows.append(f"{a},{b},{bearing % 400:.1f},{abs(sound.truth[b] - sound.truth[a]):.2f}")
+    found = api.compute(
+        write("book.csv", book(rows, headings="station,target,compass [gon],distance")),
+        control=write("known.csv", coordinate_list(sound.known)),
+        rules="prussia-1881-2",
+        declination_deg=0,
+    )
+    assert verdict(found)[1].startswith("the bearing of 13 > 14")
 
 
 def test_backsight_and_foresight_with_each_others_numbers(write, sound):

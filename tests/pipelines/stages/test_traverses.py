@@ -216,7 +216,7 @@ def failures(write, count, **options):
 def test_a_thousand_planted_slips_are_located_and_named(write):
     made, found = failures(write, 1000, slips=True)
     right = found.suspect == [t.culprit for t in made]
-    assert right.mean() >= 0.95
+    assert right.mean() >= 0.98
     assert (found.suspect.notna() & ~right).mean() < 0.01
     for k, words in enumerate(
         ["tape length", "swapped|tape", "one digit", "whole gon", "wrong face"]

@@ -85,9 +85,9 @@ def _allowed_noise(traverse: ComputedTraverse) -> Floats:
 
 def _place(traverse: ComputedTraverse, cause: Cause) -> Cause:
     """Return one cause for all that the geometry cannot tell apart: an end's angle and targets."""
-    station = traverse.stations[cause.index]
+    station = traverse.stations[cause.at]
     if cause.kind == "end" or cause.point == station:
-        return Cause("end", cause.index, station)
+        return Cause("end", cause.at, station)
     if cause.kind in ("side", "bearing"):
         return cause
     return Cause("angle", traverse.stations.index(station))
@@ -126,10 +126,10 @@ def _judge(
             other=bool(rest >= floor),
         )
     if cause.kind == "number" and causes[cause] > _ODDS * (lead - causes[cause]):
-        return traverse.stations[cause.index], wording.wrong_number(traverse, cause, control)
+        return traverse.stations[cause.at], wording.wrong_number(traverse, cause, control)
     if place.kind == "end":
         return place.point, wording.wrong_end(traverse, cause)
-    k = next((k for k in own if read[k].index == cause.index), own[0])
+    k = next((k for k in own if read[k].at == cause.at), own[0])
     levels = chances * weighed.total()
     size, sigma = (levels @ part[:, k] / levels.sum() for part in (weighed.sizes, weighed.sigmas))
     finding = wording.Finding(read[k], float(size), float(sigma))

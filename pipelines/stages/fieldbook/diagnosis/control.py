@@ -93,7 +93,8 @@ class Control:
     def mistakable(self, name: str, end: End) -> dict[str, complex]:
         """Return the points that may have been meant by `name`, with the shift that leads to each.
 
-        They are those with a similar number, and the known points nearest to the end.
+        They are those with a similar number, and the known points nearest to the end. A survey
+        holds only the points that its books name.
         """
         fixes = self.survey.fixes
         others = [text for _, text in slips.misreadings(name) if text in fixes]
@@ -112,7 +113,8 @@ class Control:
     def _confirmed(self) -> set[str]:
         survey, names = self.survey, set[str]()
         for traverse in survey.traverses:
-            closes = traverse.solution.across is not None and not has_failed(traverse)
+            passed = any(check.status == "pass" for check in traverse.checks[1:])
+            closes = passed and traverse.solution.across is not None and not has_failed(traverse)
             if closes and traverse.stations[0] != traverse.stations[-1]:
                 names.update(traverse.stations)
                 names.update(name for end in self.ends(traverse) for name in end.targets)

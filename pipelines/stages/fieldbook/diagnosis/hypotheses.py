@@ -19,13 +19,13 @@ _STEP_M = 0.01
 
 
 class Cause(NamedTuple):
-    """`index` counts sides for a side or a bearing, and else stations.
+    """`at` counts sides for a side or a bearing, and else stations.
 
     `point` is a known end or target: one with wrong coordinates, or booked for the one `meant`.
     """
 
     kind: Literal["side", "bearing", "angle", "end", "target", "number"]
-    index: int
+    at: int
     point: str = ""
     meant: str = ""
 
@@ -81,7 +81,7 @@ def weigh(traverse: ComputedTraverse, control: Control, noise: Floats) -> Weighe
     in_book = [*_sides(traverse, figure, control), *_turns(traverse, figure, control)]
     length = sum(side.length for side in traverse.sides)
     best = min(in_book, key=lambda s: math.hypot(s.effect.left[0] * length, *s.effect.left[1:]))
-    undone = None if best.cause.kind == "side" else (best.cause.index, best.effect.size)
+    undone = None if best.cause.kind == "side" else (best.cause.at, best.effect.size)
     scales = Scales(figure, noise, undone)
 
     # A ring closes wherever its one end lies.

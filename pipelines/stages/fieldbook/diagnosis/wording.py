@@ -28,8 +28,8 @@ class Finding(NamedTuple):
 
 def name(traverse: ComputedTraverse, cause: Cause) -> str:
     if cause.kind not in ("side", "bearing"):
-        return traverse.stations[cause.index]
-    ends = traverse.stations[cause.index : cause.index + 2]
+        return traverse.stations[cause.at]
+    ends = traverse.stations[cause.at : cause.at + 2]
     return " > ".join(ends[::-1] if traverse.against_the_book else ends)
 
 
@@ -55,14 +55,14 @@ def rivals(
 
 
 def wrong_number(traverse: ComputedTraverse, cause: Cause, control: Control) -> Message:
-    rays = control.orienting_rays(traverse, cause.index)
+    rays = control.orienting_rays(traverse, cause.at)
     sights = [sight for ray in rays if ray.target == cause.point for sight in ray.sights]
-    sights = sights or traverse.sides[-1 if cause.index else 0].sights
+    sights = sights or traverse.sides[-1 if cause.at else 0].sights
     return Message("slip_number", booked=cause.point, meant=cause.meant, where=_where(sights))
 
 
 def wrong_end(traverse: ComputedTraverse, cause: Cause) -> Message:
-    shift = figure_of(traverse).closing_shift(at_start=cause.index == 0)
+    shift = figure_of(traverse).closing_shift(at_start=cause.at == 0)
     return Message("slip_end", name=cause.point, easting=shift.imag, northing=shift.real)
 
 
@@ -95,7 +95,7 @@ def _rival(traverse: ComputedTraverse, cause: Cause) -> Message:
 
 def _open_targets(traverse: ComputedTraverse, cause: Cause, control: Control) -> list[str]:
     """Return the known targets of an end's angle that nothing else confirms."""
-    rays = control.orienting_rays(traverse, cause.index) if cause.kind == "angle" else []
+    rays = control.orienting_rays(traverse, cause.at) if cause.kind == "angle" else []
     return [ray.target for ray in rays if ray.target not in control.confirmed]
 
 
@@ -149,7 +149,7 @@ def _pen_slip(written: Sequence[Reading], change: float, slack: float) -> Messag
 
 
 def _wrong_length(traverse: ComputedTraverse, finding: Finding, tape_length: float) -> Message:
-    side, change = traverse.sides[finding.reading.index], finding.size
+    side, change = traverse.sides[finding.reading.at], finding.size
     tapes, slack = round(change / tape_length), _SLACK_SIGMAS * finding.sigma
     cause: Message | None
     if abs(tapes) == 1 and abs(change - tapes * tape_length) <= slack:
@@ -162,8 +162,8 @@ def _wrong_length(traverse: ComputedTraverse, finding: Finding, tape_length: flo
 
 def _wrong_turn(traverse: ComputedTraverse, finding: Finding, control: Control) -> Message:
     reading, change, slack = finding.reading, finding.size, _SLACK_SIGMAS * finding.sigma
-    written = readings.of_turn(traverse, reading.index, control)
-    sights = readings.sights_of_turn(traverse, reading.index, control)
+    written = readings.of_turn(traverse, reading.at, control)
+    sights = readings.sights_of_turn(traverse, reading.at, control)
     turned = -change if traverse.against_the_book and reading.kind == "angle" else change
     what = _what(traverse, reading)
     error = _angle_error(turned, in_degrees=readings.in_degrees(written))
@@ -171,8 +171,8 @@ def _wrong_turn(traverse: ComputedTraverse, finding: Finding, control: Control) 
         return _found(what, error, Message("slip_wrong_face"), sights)
     angles = traverse.observed.angles if traverse.observed else []
     cause: Message | None
-    if 0 < reading.index <= len(angles) and (
-        abs(signed(change + 2 * angles[reading.index - 1])) <= slack
+    if 0 < reading.at <= len(angles) and (
+        abs(signed(change + 2 * angles[reading.at - 1])) <= slack
     ):
         cause = Message("slip_exchanged")
     else:
