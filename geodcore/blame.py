@@ -17,13 +17,11 @@ from itertools import accumulate
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from geodcore.angles import GON, signed
+from geodcore.arrays import Floats, Ints
 from geodcore.slips import ANGLE_RANGE, LENGTH_RANGE, Sizes
 
-Floats: TypeAlias = NDArray[np.float64]
-Indices: TypeAlias = NDArray[np.intp]
 Triple: TypeAlias = tuple[float, float, float]
 
 NOISE_LEVELS: Floats = np.array(
@@ -50,7 +48,7 @@ class Effect(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Figure:
+class RawTraverse:
     """A traverse as it was observed, with no misclosure spread over it.
 
     `turning` counts the stations whose angles enter a misclosure, or the sides of a compass.
@@ -132,10 +130,10 @@ class Scales:
     """The densities of a misclosure under each hypothesis, at each level of noise."""
 
     def __init__(
-        self, figure: Figure, noise: Floats, undone: tuple[int, float] | None = None
+        self, raw: RawTraverse, noise: Floats, undone: tuple[int, float] | None = None
     ) -> None:
-        self._figure = figure
-        root = np.linalg.cholesky(figure.covariances(noise, undone))
+        self._raw = raw
+        root = np.linalg.cholesky(raw.covariances(noise, undone))
         self._whitening = np.linalg.inv(root).transpose(0, 2, 1)
         self._peak = 1 / (math.tau**1.5 * root.diagonal(axis1=1, axis2=2).prod(axis=1))[:, None]
 
@@ -150,9 +148,9 @@ class Scales:
 
     def anything(self) -> float:
         """Return the density if the misclosure has an arbitrary size and direction."""
-        angular = self._figure.angular
+        angular = self._raw.angular
         turn = math.tau**-0.5 if angular is None else _arbitrary(abs(angular), *ANGLE_RANGE)
-        return float(turn * _arbitrary_shift(abs(self._figure.linear)))
+        return float(turn * _arbitrary_shift(abs(self._raw.linear)))
 
     def one_slip(self, effects: Sequence[Effect], priors: "Priors") -> tuple[Floats, ...]:
         """Return the weight of each slip, its size, and the deviation of that size."""
@@ -179,7 +177,7 @@ class Scales:
 
     def two_slips(
         self, effects: Sequence[Effect], priors: "Priors", best: Effect
-    ) -> tuple[Floats, Indices]:
+    ) -> tuple[Floats, Ints]:
         """Return the weights of pairs of `effects`, which are the first of `priors`, and the pairs.
 
         In a very long traverse, an even sample of the pairs stands for them all.
@@ -216,7 +214,7 @@ class Priors:
         # An angle is the same after a full turn.
         self._period = np.where(self.most <= math.pi, math.tau, 1e12)
 
-    def density(self, which: Indices, sizes: Floats, sigmas: Floats) -> Floats:
+    def density(self, which: Ints, sizes: Floats, sigmas: Floats) -> Floats:
         """Return the prior density of each slip at a size that is known to within its sigma."""
         width = self._counts[which].max(initial=0)
         miss, period = self._typical[which, :width] - sizes[:, None], self._period[which, None]

@@ -7,13 +7,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from geodcore.angles import GON
-from geodcore.blame import NOISE_LEVELS, Floats
+from geodcore.arrays import Floats
+from geodcore.blame import NOISE_LEVELS
 from pipelines.stages.fieldbook.diagnosis import wording
 from pipelines.stages.fieldbook.diagnosis.control import Control, has_failed
 from pipelines.stages.fieldbook.diagnosis.hypotheses import (
     Cause,
     Weighed,
-    figure_of,
+    raw_traverse,
     weigh,
     weigh_sound,
 )
@@ -110,7 +111,7 @@ def _judge(
     causes = places[place]
     cause = max(causes, key=lambda c: causes[c])
     read = weighed.causes[: weighed.reading_count]
-    if cause.kind == "side" and figure_of(traverse).is_straight():
+    if cause.kind == "side" and raw_traverse(traverse).is_straight():
         return None, wording.straight(float(weighed.sizes[0, read.index(cause)]))
     # A pair that includes the leader does not speak against it, unless the pair is the likelier.
     own = [k for k, reading in enumerate(read) if _place(traverse, reading) == place]
@@ -132,5 +133,5 @@ def _judge(
     k = next((k for k in own if read[k].at == cause.at), own[0])
     levels = chances * weighed.total()
     size, sigma = (levels @ part[:, k] / levels.sum() for part in (weighed.sizes, weighed.sigmas))
-    finding = wording.Finding(read[k], float(size), float(sigma))
+    finding = wording.WrongReading(read[k], float(size), float(sigma))
     return wording.name(traverse, place), wording.wrong_reading(traverse, finding, control)

@@ -5,12 +5,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from geodcore import slips
 from geodcore.angles import signed
-from geodcore.blame import Floats
+from geodcore.arrays import Complexes, Floats
 from geodcore.plane import Position, bearing
 from pipelines.stages.audit import Acceptances
 from pipelines.stages.fieldbook.book import Ray
@@ -35,7 +34,7 @@ class End:
         turns = sum(abs(sight) * cmath.phase(1 - shift / sight) for sight in self.targets.values())
         return turns / self._reach if self.targets else 0.0
 
-    def target_turns(self, name: str, shifts: NDArray[np.complex128]) -> Floats:
+    def target_turns(self, name: str, shifts: Complexes) -> Floats:
         """Return how the orientation changes if one target moves, for each of the shifts."""
         sight = self.targets[name]
         turns: Floats = np.angle(1 + shifts / sight) * abs(sight) / self._reach

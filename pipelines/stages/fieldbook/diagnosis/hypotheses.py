@@ -8,7 +8,8 @@ import numpy as np
 
 from geodcore import slips
 from geodcore.angles import DEGREE, GON
-from geodcore.blame import Effect, Figure, Floats, Indices, Priors, Scales
+from geodcore.arrays import Floats, Ints
+from geodcore.blame import Effect, Priors, RawTraverse, Scales
 from geodcore.traverse import side_vectors
 from pipelines.stages.fieldbook.diagnosis import readings
 from pipelines.stages.fieldbook.diagnosis.control import Control, End
@@ -42,7 +43,7 @@ class Weighed(NamedTuple):
     reading_count: int
     sizes: Floats
     sigmas: Floats
-    pairs: Indices
+    pairs: Ints
     doubles: Floats
     rest: Floats
 
@@ -57,37 +58,37 @@ class _Slip(NamedTuple):
     sizes: slips.Sizes
 
 
-def figure_of(traverse: ComputedTraverse) -> Figure:
+def raw_traverse(traverse: ComputedTraverse) -> RawTraverse:
     observed, solution = traverse.observed, traverse.solution
     lengths = [side.length for side in traverse.sides]
     if observed is None:
         sides = side_vectors(lengths, solution.bearings)
-        return Figure(sides, solution.linear or 0j, None, range(len(sides)), compass=True)
+        return RawTraverse(sides, solution.linear or 0j, None, range(len(sides)), compass=True)
     sides = side_vectors(lengths, observed.bearings())
     linear = (observed.end or 0j) - observed.start - sum(sides)
     turning = range(len(sides)) if solution.angular is None else observed.closed_stations()
-    return Figure(sides, linear, solution.angular, turning)
+    return RawTraverse(sides, linear, solution.angular, turning)
 
 
 def weigh_sound(traverse: ComputedTraverse, noise: Floats) -> Floats:
     """Return the density of a passed traverse's misclosure at each level of noise."""
-    figure = figure_of(traverse)
-    scales = Scales(figure, noise)
-    return scales.noise_alone([figure.misclosure])[:, 0] + slips.OTHER_RATE * scales.anything()
+    raw = raw_traverse(traverse)
+    scales = Scales(raw, noise)
+    return scales.noise_alone([raw.misclosure])[:, 0] + slips.OTHER_RATE * scales.anything()
 
 
 def weigh(traverse: ComputedTraverse, control: Control, noise: Floats) -> Weighed:
-    figure, ends = figure_of(traverse), control.ends(traverse)
-    in_book = [*_sides(traverse, figure, control), *_turns(traverse, figure, control)]
+    raw, ends = raw_traverse(traverse), control.ends(traverse)
+    in_book = [*_sides(traverse, raw, control), *_turns(traverse, raw, control)]
     length = sum(side.length for side in traverse.sides)
     best = min(in_book, key=lambda s: math.hypot(s.effect.left[0] * length, *s.effect.left[1:]))
     undone = None if best.cause.kind == "side" else (best.cause.at, best.effect.size)
-    scales = Scales(figure, noise, undone)
+    scales = Scales(raw, noise, undone)
 
     # A ring closes wherever its one end lies.
     movable = ends if traverse.stations[0] != traverse.stations[-1] else []
-    shifts = [_shifts(figure, end) for end in movable]
-    sized = in_book + [slip for end in ends for slip in _targets(figure, end, control)]
+    shifts = [_shifts(raw, end) for end in movable]
+    sized = in_book + [slip for end in ends for slip in _targets(raw, end, control)]
     for end, effects in zip(movable, shifts, strict=True):
         sized += _coordinates(end, effects, control)
     priors = Priors([slip.sizes for slip in sized])
@@ -97,37 +98,37 @@ def weigh(traverse: ComputedTraverse, control: Control, noise: Floats) -> Weighe
         causes.append(Cause("end", end.index, end.name))
         columns.append(control.rates(end.name)[1] * scales.free_shift(*effects)[:, None])
     for end in ends:
-        numbers, fitting = _numbers(figure, end, control, scales, movable=bool(movable))
+        numbers, fitting = _numbers(raw, end, control, scales, movable=bool(movable))
         causes += numbers
         columns.append(fitting)
 
     read = [slip.effect for slip in in_book]
     doubles, pairs = scales.two_slips(read, priors, best.effect)
-    rest = scales.noise_alone([figure.misclosure])[:, 0] + slips.OTHER_RATE * scales.anything()
+    rest = scales.noise_alone([raw.misclosure])[:, 0] + slips.OTHER_RATE * scales.anything()
     return Weighed(causes, np.hstack(columns), len(read), sizes, sigmas, pairs, doubles, rest)
 
 
-def _sides(traverse: ComputedTraverse, figure: Figure, control: Control) -> Iterator[_Slip]:
+def _sides(traverse: ComputedTraverse, raw: RawTraverse, control: Control) -> Iterator[_Slip]:
     tape = control.survey.book.settings.tape_length
     for k, side in enumerate(traverse.sides):
-        effect = figure.wrong_side(k)
+        effect = raw.wrong_side(k)
         sizes = slips.side_sizes(readings.pen_slips(readings.of_side(side)), tape)
         if side.length + effect.size <= 0:  # no length would close the traverse
             sizes = slips.Sizes([], [], 0.0, sizes.span)
         yield _Slip(Cause("side", k), effect, sizes)
 
 
-def _turns(traverse: ComputedTraverse, figure: Figure, control: Control) -> Iterator[_Slip]:
+def _turns(traverse: ComputedTraverse, raw: RawTraverse, control: Control) -> Iterator[_Slip]:
     angles = traverse.observed.angles if traverse.observed else []
-    for k in figure.turning:
+    for k in raw.turning:
         written = readings.of_turn(traverse, k, control)
         unit = DEGREE if readings.in_degrees(written) else GON
         exchanged = [-2 * angles[k - 1]] if 0 < k <= len(angles) else []
         sizes = slips.angle_sizes(readings.pen_slips(written), unit, exchanged)
-        yield _Slip(Cause("bearing" if figure.compass else "angle", k), figure.wrong_turn(k), sizes)
+        yield _Slip(Cause("bearing" if raw.compass else "angle", k), raw.wrong_turn(k), sizes)
 
 
-def _targets(figure: Figure, end: End, control: Control) -> Iterator[_Slip]:
+def _targets(raw: RawTraverse, end: End, control: Control) -> Iterator[_Slip]:
     """A wrong target turns the orientation, just as a wrong angle at that end does."""
     sign = -1 if end.index else 1
     for name, sight in end.targets.items():
@@ -139,17 +140,17 @@ def _targets(figure: Figure, end: End, control: Control) -> Iterator[_Slip]:
         copied, free = control.rates(name)
         prior = slips.point_sizes(turns, copied, slips.ANGLE_RANGE)
         prior = prior._replace(arbitrary_rate=prior.arbitrary_rate + free)
-        yield _Slip(Cause("target", end.index, name), figure.wrong_turn(end.index), prior)
+        yield _Slip(Cause("target", end.index, name), raw.wrong_turn(end.index), prior)
 
 
-def _shifts(figure: Figure, end: End) -> tuple[Effect, Effect]:
+def _shifts(raw: RawTraverse, end: End) -> tuple[Effect, Effect]:
     """Return the effects of an end's northing and easting, about the shift that closes."""
     at_start = end.index == 0
 
     def moved(shift: complex) -> Floats:
-        return np.array(figure.moved(shift, end.turn(shift), at_start=at_start))
+        return np.array(raw.moved(shift, end.turn(shift), at_start=at_start))
 
-    shift = figure.closing_shift(at_start=at_start)
+    shift = raw.closing_shift(at_start=at_start)
     left = moved(shift)
     north, east = ((left - moved(shift + _STEP_M * axis)) / _STEP_M for axis in _AXES)
     return (
@@ -166,7 +167,7 @@ def _coordinates(end: End, effects: tuple[Effect, Effect], control: Control) -> 
 
 
 def _numbers(
-    figure: Figure, end: End, control: Control, scales: Scales, *, movable: bool
+    raw: RawTraverse, end: End, control: Control, scales: Scales, *, movable: bool
 ) -> tuple[list[Cause], Floats]:
     """Try other known points in the place of an end, and of each of its targets."""
     causes, misclosures, rates = [], [], []
@@ -177,7 +178,7 @@ def _numbers(
                 move, turn = shift, end.turn(shift)
             else:
                 move, turn = 0j, float(end.target_turns(name, np.array(shift)))
-            misclosures.append(figure.moved(move, turn, at_start=end.index == 0))
+            misclosures.append(raw.moved(move, turn, at_start=end.index == 0))
             causes.append(Cause("number", end.index, name, other))
             rates.append(slips.NUMBER_RATE / len(others))
     return causes, scales.noise_alone(misclosures) * rates

@@ -12,7 +12,7 @@ from pipelines.stages.fieldbook.diagnosis.control import Control
 from pipelines.stages.fieldbook.survey import ComputedTraverse
 
 
-class Reading(NamedTuple):
+class BookedNumber(NamedTuple):
     """`share` is how far the side or angle moves if this number grows by one."""
 
     sight: Sight
@@ -20,10 +20,10 @@ class Reading(NamedTuple):
     share: float
 
 
-def of_side(side: Side) -> list[Reading]:
+def of_side(side: Side) -> list[BookedNumber]:
     """One wrong reading among several moves their mean by its share, unless all copy it."""
     return [
-        Reading(sight, written, share)
+        BookedNumber(sight, written, share)
         for sight in side.sights
         for role in ("distance", "slope_distance")
         if (written := sight.written.get(role))
@@ -36,18 +36,18 @@ def sights_of_turn(traverse: ComputedTraverse, index: int, control: Control) -> 
     return list(dict.fromkeys(sight for ray in rays for sight in ray.sights))
 
 
-def of_turn(traverse: ComputedTraverse, index: int, control: Control) -> list[Reading]:
+def of_turn(traverse: ComputedTraverse, index: int, control: Control) -> list[BookedNumber]:
     """Return the readings of the angle at a station, or of a side's compass bearing."""
     stations, found = traverse.stations, []
     for sight in sights_of_turn(traverse, index, control):
         back = sight.target == stations[index - 1] if index else sight.target != stations[1]
         share = -1.0 if back and traverse.observed else 1.0
         roles = (role for role in ("direction", "angle", "bearing") if role in sight.written)
-        found += [Reading(sight, sight.written[role], share) for role in roles]
+        found += [BookedNumber(sight, sight.written[role], share) for role in roles]
     return found
 
 
-def in_degrees(readings: list[Reading]) -> bool:
+def in_degrees(readings: list[BookedNumber]) -> bool:
     return any(reading.written.unit != "gon" for reading in readings)
 
 
@@ -60,7 +60,7 @@ def value(written: Written) -> float | None:
         return None
 
 
-def pen_slips(readings: list[Reading]) -> slips.PenSlips:
+def pen_slips(readings: list[BookedNumber]) -> slips.PenSlips:
     numbers = []
     for _, (text, unit), share in readings:
         places = _places(re.sub(r"\d", "0", text), unit)

@@ -9,8 +9,8 @@ from geodcore.angles import DEGREE, GON, signed
 from pipelines.readers.records import Sight
 from pipelines.stages.fieldbook.diagnosis import readings
 from pipelines.stages.fieldbook.diagnosis.control import Control
-from pipelines.stages.fieldbook.diagnosis.hypotheses import Cause, figure_of
-from pipelines.stages.fieldbook.diagnosis.readings import Reading
+from pipelines.stages.fieldbook.diagnosis.hypotheses import Cause, raw_traverse
+from pipelines.stages.fieldbook.diagnosis.readings import BookedNumber
 from pipelines.stages.fieldbook.survey import ComputedTraverse
 from schemas.message import Message, Text
 
@@ -18,7 +18,7 @@ _PEN = {"swapped": Message("slip_swapped_digits"), "digit": Message("slip_wrong_
 _SLACK_SIGMAS = 4
 
 
-class Finding(NamedTuple):
+class WrongReading(NamedTuple):
     """A wrong reading, with the correction that closes the traverse and its deviation."""
 
     reading: Cause
@@ -62,11 +62,11 @@ def wrong_number(traverse: ComputedTraverse, cause: Cause, control: Control) -> 
 
 
 def wrong_end(traverse: ComputedTraverse, cause: Cause) -> Message:
-    shift = figure_of(traverse).closing_shift(at_start=cause.at == 0)
+    shift = raw_traverse(traverse).closing_shift(at_start=cause.at == 0)
     return Message("slip_end", name=cause.point, easting=shift.imag, northing=shift.real)
 
 
-def wrong_reading(traverse: ComputedTraverse, finding: Finding, control: Control) -> Message:
+def wrong_reading(traverse: ComputedTraverse, finding: WrongReading, control: Control) -> Message:
     if finding.reading.kind == "side":
         return _wrong_length(traverse, finding, control.survey.book.settings.tape_length)
     return _wrong_turn(traverse, finding, control)
@@ -127,7 +127,7 @@ def _found(
     return Message("slip_found", what=what, error=error, cause=because, where=_where(sights))
 
 
-def _pen_slip(written: Sequence[Reading], change: float, slack: float) -> Message | None:
+def _pen_slip(written: Sequence[BookedNumber], change: float, slack: float) -> Message | None:
     """Name the closest misreading, and a second that fits as well in another reading."""
     fitting = []
     for sight, number, share in written:
@@ -148,7 +148,7 @@ def _pen_slip(written: Sequence[Reading], change: float, slack: float) -> Messag
     return fitting[0][1] if fitting else None
 
 
-def _wrong_length(traverse: ComputedTraverse, finding: Finding, tape_length: float) -> Message:
+def _wrong_length(traverse: ComputedTraverse, finding: WrongReading, tape_length: float) -> Message:
     side, change = traverse.sides[finding.reading.at], finding.size
     tapes, slack = round(change / tape_length), _SLACK_SIGMAS * finding.sigma
     cause: Message | None
@@ -160,7 +160,7 @@ def _wrong_length(traverse: ComputedTraverse, finding: Finding, tape_length: flo
     return _found(_what(traverse, finding.reading), _length_error(change), cause, side.sights)
 
 
-def _wrong_turn(traverse: ComputedTraverse, finding: Finding, control: Control) -> Message:
+def _wrong_turn(traverse: ComputedTraverse, finding: WrongReading, control: Control) -> Message:
     reading, change, slack = finding.reading, finding.size, _SLACK_SIGMAS * finding.sigma
     written = readings.of_turn(traverse, reading.at, control)
     sights = readings.sights_of_turn(traverse, reading.at, control)
@@ -183,7 +183,7 @@ def _wrong_turn(traverse: ComputedTraverse, finding: Finding, control: Control) 
     return found
 
 
-def _turn_cause(written: list[Reading], change: float, slack: float) -> Message | None:
+def _turn_cause(written: list[BookedNumber], change: float, slack: float) -> Message | None:
     in_degrees = readings.in_degrees(written)
     unit = DEGREE if in_degrees else GON
     whole = round(change / unit)
