@@ -5,12 +5,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from geodcore import slips
 from geodcore.angles import signed
-from geodcore.blame import Floats
+from geodcore.arrays import Complexes, Floats
 from geodcore.plane import Position, bearing
 from pipelines.stages.audit import Acceptances
 from pipelines.stages.fieldbook.book import Ray
@@ -35,7 +34,7 @@ class End:
         turns = sum(abs(sight) * cmath.phase(1 - shift / sight) for sight in self.targets.values())
         return turns / self._reach if self.targets else 0.0
 
-    def target_turns(self, name: str, shifts: NDArray[np.complex128]) -> Floats:
+    def target_turns(self, name: str, shifts: Complexes) -> Floats:
         """Return how the orientation changes if one target moves, for each of the shifts."""
         sight = self.targets[name]
         turns: Floats = np.angle(1 + shifts / sight) * abs(sight) / self._reach
@@ -93,7 +92,8 @@ class Control:
     def mistakable(self, name: str, end: End) -> dict[str, complex]:
         """Return the points that may have been meant by `name`, with the shift that leads to each.
 
-        They are those with a similar number, and the known points nearest to the end.
+        They are those with a similar number, and the known points nearest to the end. A survey
+        holds only the points that its books name.
         """
         fixes = self.survey.fixes
         others = [text for _, text in slips.misreadings(name) if text in fixes]
@@ -112,7 +112,8 @@ class Control:
     def _confirmed(self) -> set[str]:
         survey, names = self.survey, set[str]()
         for traverse in survey.traverses:
-            closes = traverse.solution.across is not None and not has_failed(traverse)
+            passed = any(check.status == "pass" for check in traverse.checks[1:])
+            closes = passed and traverse.solution.across is not None and not has_failed(traverse)
             if closes and traverse.stations[0] != traverse.stations[-1]:
                 names.update(traverse.stations)
                 names.update(name for end in self.ends(traverse) for name in end.targets)
