@@ -126,7 +126,7 @@ def _check(outlines: Sequence[Outline], target: System) -> tuple[pa.Table, pa.Ta
 
 def _fail_ring(outline: Outline) -> None:
     reason = shapely.is_valid_reason(outline.shape)
-    where = reason.partition("[")[2].rstrip("]")
+    where = " ".join(f"{float(v):.3f}" for v in reason.partition("[")[2].rstrip("]").split())
     outline.fail("ring", Message("ring_crosses", where=where))
     outline.area = outline.grid_area = outline.source_area = None
 
