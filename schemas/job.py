@@ -113,7 +113,7 @@ class RuleSettings(Strict):
     """Which limits the checks have."""
 
     rules: str | None = Field(
-        default=None, description="The tolerance rule. Without one, none passes."
+        default=None, description="The tolerance rule. Without one, only gross errors fail."
     )
     earlier_survey: bool = Field(
         default=False, description="Lengths are checked against coordinates from an earlier survey."

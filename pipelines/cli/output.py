@@ -19,7 +19,17 @@ from pipelines.reference.catalogue import Catalogue
 from pipelines.stages.verdict import describe_failure, describe_rejection
 from schemas.message import Message
 from schemas.table import Table
-from schemas.tables import CHECKS, OBSERVATIONS, PARCELS, POINTS, REJECTED, SOURCES, STEPS, TABLES
+from schemas.tables import (
+    CHECKS,
+    OBSERVATIONS,
+    PARCELS,
+    POINTS,
+    REJECTED,
+    SOURCES,
+    STEPS,
+    TABLES,
+    UNCHECKED,
+)
 
 _ALWAYS = (POINTS, OBSERVATIONS, PARCELS, CHECKS, REJECTED)
 _MOST_MESSAGES = 50
@@ -113,6 +123,7 @@ def survey(dataset: Dataset) -> Iterator[str]:
     )
     yield from _table(dataset, POINTS, f"point easting northing height status method {sigmas}")
     yield from _table(dataset, CHECKS, "kind subject value limit unit status suspect")
+    yield from _table(dataset, UNCHECKED, "point reason")
 
 
 def conversion(listed: ListConversion, out: Path | None, *, german: bool, as_json: bool) -> int:

@@ -161,9 +161,7 @@ def _survey(files: list[str], request: "Request", as_json: bool) -> None:
 
     result = compute_files(files, request)
     if not request.settings.rules and not result.summary.adjustments:
-        say(
-            "No tolerance rule is given, so only a gross error can fail a closure; see --rules."
-        )
+        say("No tolerance rule is given, so only a gross error can fail a closure; see --rules.")
     raise typer.Exit(output.finish(result, output.survey, as_json=as_json))
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from geodcore.network import Adjustment
 from pipelines.readers.records import Measurement, NetworkInput
 from pipelines.stages.fieldbook.book import Book, repeat_bound
+from pipelines.stages.fieldbook.heights import instrument_of
 from pipelines.stages.items import Entry, Item
 from pipelines.stages.known import KnownPoints
 from pipelines.stages.reliability.accuracy import Computation, Noisy, Use, inherited_errors
@@ -47,12 +48,13 @@ def assess(
             [*listed, *map(Item, [*net.positions.values(), *net.heights.values()])], []
         ), {}
     repeats = _repeat_bounds(book)
+    instruments = {(sight.file, sight.line): instrument_of(sight) for sight in book.reductions}
     for reading in readings:
         is_height = reading.kind in ("height_difference", "height")
         repeated = repeats.get((reading.file, reading.line, reading.kind, reading.target), math.inf)
-        net.tested.append(
-            Tested(reading, HEIGHT_BOUND_M if is_height else POSITION_BOUND_M, repeated)
-        )
+        allowance = HEIGHT_BOUND_M if is_height else POSITION_BOUND_M
+        instrument = instruments.get((reading.file, reading.line)) if is_height else None
+        net.tested.append(Tested(reading, allowance, repeated, instrument=instrument))
     net.lookalikes = list(_lookalikes(readings, net.places))
     coverage = find_checked(net, Sensitivity(redundancy, slips, adjustment.defect > 0))
     inherited = (

@@ -8,7 +8,7 @@ from geodcore.angles import GON
 from pipelines.readers.records import Measurement, Sight
 from pipelines.stages.audit import Acceptances
 from pipelines.stages.fieldbook.book import Ray, Setup, Side, repeat_bound
-from pipelines.stages.fieldbook.heights import Heights
+from pipelines.stages.fieldbook.heights import Heights, instrument_of
 from pipelines.stages.fieldbook.readings import Readings, Scalar
 from pipelines.stages.fieldbook.survey import ComputedTraverse, Survey
 from pipelines.stages.items import Entry
@@ -179,7 +179,10 @@ def _add_heights(
                 first.line,
             )
             repeated = min((c.bound or math.inf for c in link.checks), default=math.inf)
+            instruments = {instrument_of(sight) for sight in link.sights}
+            instrument = instruments.pop() if len(instruments) == 1 else None
+            if instrument and len({sight.target_height for sight in link.sights}) == 1:
+                repeated = math.inf  # a second face repeats the zenith angle, and neither height
             is_accepted = not failures.accepted.isdisjoint(link.sights)
-            net.tested.append(
-                Tested(reading, max(HEIGHT_BOUND_M, 2 * link.bound), repeated, is_accepted)
-            )
+            allowance = max(HEIGHT_BOUND_M, 2 * link.bound)
+            net.tested.append(Tested(reading, allowance, repeated, is_accepted, instrument))

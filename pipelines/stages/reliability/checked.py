@@ -103,15 +103,17 @@ class _Analysis:
         self.result_part[entries.row] = column_part[entries.col]
         self.estimator = Estimator(design, damping=self._datum(sensitivity))
         self.redundancy, slips = self._hidden_slips(sensitivity)
-        self.slipping = np.flatnonzero(slips)
-        self.probes = Probes.of(self.row_part[self.slipping])
-        shape = len(slips), len(self.slipping)
-        sizes = (slips / self.sigma)[self.slipping]
-        self.slips = sparse.csc_array((sizes, (self.slipping, np.arange(shape[1]))), shape)
+        alone = np.flatnonzero(slips)
+        columns = sparse.eye_array(len(slips), format="csc")[:, alone]
+        shared, first_rows = self._hidden_instrument_heights()
+        self.slips = sparse.hstack([sparse.diags_array(slips / self.sigma) @ columns, shared])
+        # Each column of `slips` is a slip, and this is the row that stands for it.
+        self.rows, self.first_shared = np.append(alone, first_rows), len(alone)
+        self.probes = Probes.of(self.row_part[self.rows])
         self.doubts = list(self._doubts())
         self._candidates: dict[tuple[int, int], list[int]] = defaultdict(list)
-        for row, solve in zip(self.slipping.tolist(), self.probes.solve.tolist(), strict=True):
-            self._candidates[self.row_part[row], solve].append(row)
+        for slip, key in enumerate(zip(self.row_part[self.rows], self.probes.solve, strict=True)):
+            self._candidates[key].append(slip)
 
     def _datum(self, sensitivity: Sensitivity | None) -> Floats | float:
         """Hold a free network by its sound points, or one loose point would seem to move all."""
@@ -143,6 +145,20 @@ class _Analysis:
         return np.append(redundancy, np.zeros(more)), np.append(
             slips, np.full(more, _LARGEST_SLIP_M)
         )
+
+    def _hidden_instrument_heights(self) -> tuple[sparse.sparray, Ints]:
+        """Return the same for each instrument height, as a column, and its first row."""
+        tested = self.net.tested
+        rows = np.flatnonzero([t.instrument is not None for t in tested])
+        names = np.array([tested[row].instrument for row in rows], dtype=str)
+        _, first, column = np.unique(names, return_index=True, return_inverse=True)
+        shape = len(self.sigma), len(first)
+        metre = sparse.csc_array((1 / self.sigma[rows], (rows, column)), shape)
+        if not len(rows):
+            return metre, rows
+        slips = 3 / np.sqrt(np.maximum(redundancies(self.estimator, metre), 1e-5))
+        allowances = [tested[row].allowance for row in rows[first]]
+        return metre @ sparse.diags_array(slips / allowances), rows[first]
 
     def _misfits(self) -> Floats:
         """A part in which a person has accepted a failure counts as if it closed."""
@@ -196,11 +212,12 @@ class _Analysis:
         if not solves:
             reason, file, line, _ = self.doubts[min(causes) - self.probes.solves]
             return reason, file, line
-        rows = sorted(self._row_behind(result, solve) for solve in islice(solves, _MOST_NAMED))
-        if rows[-1] >= len(self.readings):
-            point = self.inherited[rows[-1] - len(self.readings)].station
+        slips = sorted(self._slip_behind(result, solve) for solve in islice(solves, _MOST_NAMED))
+        rows = self.rows[slips].tolist()
+        if max(rows) >= len(self.readings):
+            point = self.inherited[max(rows) - len(self.readings)].station
             return Message("unchecked_known_point", point=point), None, None
-        named, more = [_worded(self.readings[row]) for row in rows], len(solves) - len(rows)
+        named, more = list(map(self._named, slips)), len(solves) - len(rows)
         reason = (
             Message("unchecked_readings_and_more", readings=named, count=more)
             if more
@@ -208,19 +225,25 @@ class _Analysis:
         )
         return reason, self.readings[rows[0]].file, self.readings[rows[0]].line
 
-    def _row_behind(self, result: int, solve: int) -> int:
+    def _named(self, slip: int) -> Message:
+        own = self.readings[self.rows[slip]]
+        if slip < self.first_shared:
+            return _worded(own)
+        return Message("instrument_height_on", station=own.station, file=own.file, line=own.line)
+
+    def _slip_behind(self, result: int, solve: int) -> int:
         """Of readings that share a solve, it is an unchecked one near the point that moves it."""
-        rows = self._candidates[self.result_part[result], solve]
-        if len(rows) == 1:
-            return rows[0]
+        slips = self._candidates[self.result_part[result], solve]
+        if len(slips) == 1:
+            return slips[0]
         network = self.linear.network
-        here, candidates = network.coordinates[result // 2, :2], np.array(rows)
+        here, rows = network.coordinates[result // 2, :2], self.rows[slips]
         gaps = [
-            np.abs(network.coordinates[end[candidates], :2] - here).sum(axis=1)
+            np.abs(network.coordinates[end[rows], :2] - here).sum(axis=1)
             for end in (network.station, network.target)
         ]
         distance = np.nan_to_num(np.minimum(*gaps), nan=1e3)
-        return rows[int(np.argmin((distance + 1) * (self.redundancy[candidates] + _NO_REDUNDANCY)))]
+        return slips[int(np.argmin((distance + 1) * (self.redundancy[rows] + _NO_REDUNDANCY)))]
 
 
 def _inherited_readings(net: Net) -> list[Measurement]:

@@ -35,6 +35,8 @@ class Tested(NamedTuple):
     """The slip at which a check of the reading against its own repetitions fails."""
     is_accepted: bool = False
     """A check on it has failed, and a person has accepted that."""
+    instrument: str | None = None
+    """The same for all trigonometric heights that rest on one reading of the instrument height."""
 
 
 class Lookalike(NamedTuple):

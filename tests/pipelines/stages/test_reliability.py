@@ -1,0 +1,135 @@
+"""`ok` means checked. The books are synthetic, and what they check follows from their geometry."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+from pipelines import api
+from tests.helpers import checks, named, only, value
+
+CASES = Path(__file__).parents[2] / "fixtures" / "checks"
+# Each has a slip that moves its points by 2 to 660 m while all checks pass.
+BLIND = {
+    "chain-offset-unchecked-but-ok": ("101", "offset 11 > 101 (lines.csv, line 2)"),
+    "polar-ties-wrong-backsight": ("103", "direction 11 > 13 (book.csv, line 2)"),
+    "ring-connecting-angle": ("3", "direction A > F (book.csv, line 2)"),
+    "ring-right-hand": ("3", "direction A > F (book.csv, line 2)"),
+    "ring-ruten": ("3", "direction A > F (book.csv, line 2)"),
+    "unoriented-angle-slip": ("2", "direction 1 > 2 (book.csv, line 4)"),
+}
+KNOWN = "point,easting,northing,height\nA,0,0,10\nB,200,0,12\nC,0,200,\n"
+# S is at 100 100, and its directions are the bearings. Level sights rise by 1.5 m − target height.
+FREE_STATION = """station,target,direction,distance
+S,A,250,141.421
+S,B,150,141.421
+S,C,350,141.421
+"""
+LEVEL_SIGHTS = """station,target,zenith,distance,instrument height,target height
+S,A,100,141.421,1.5,2.5
+S,B,100,141.421,,0.5
+"""
+
+
+def run_case(name, tmp_path, more=""):
+    folder = Path(shutil.copytree(CASES / name, tmp_path / name))
+    job = folder / "festpunkt.toml"
+    job.write_text(job.read_text().replace("mean_height = 0", f"mean_height = 0\n{more}"))
+    return folder, api.run(folder, direct=True)
+
+
+def statuses(tables):
+    return dict(zip(tables.points.point, tables.points.status, strict=True))
+
+
+@pytest.mark.parametrize("name", BLIND)
+def test_a_blind_check_confirms_nothing(festpunkt, tmp_path, name):
+    folder, summary = run_case(name, tmp_path)
+    assert summary["verdict"] == "incomplete"
+    assert (
+        value(folder, "select count(*) from points where method != 'listed' and status = 'ok'") == 0
+    )
+    assert named(folder, "ok", "parcels") == set()
+    point, reading = BLIND[name]
+    assert reading in festpunkt("explain", point, "--dir", folder).out
+
+
+@pytest.mark.parametrize("name", ["polar-ties-wrong-backsight", "ring-connecting-angle"])
+def test_nor_does_an_adjustment(tmp_path, name):
+    folder, summary = run_case(name, tmp_path, "adjust = true")
+    assert summary["verdict"] != "passed"
+    assert value(folder, "select count(*) from points where method = 'adjusted'") >= 4
+    assert (
+        value(folder, "select count(*) from points where method != 'listed' and status = 'ok'") == 0
+    )
+
+
+def test_the_report_names_the_measurement_that_checks_most(festpunkt, tmp_path):
+    """All five points of the ring turn with its one connecting direction."""
+    folder, _ = run_case("ring-connecting-angle", tmp_path)
+    assert list(api.sql("from unchecked", folder).would_check) == [5] * 5
+    report = (folder / "store" / "report.html").read_text(encoding="utf-8")
+    assert "Measurements that would check most" in report
+    assert "direction A &gt; F" in report
+
+
+def test_explain_names_a_parcel_s_unchecked_corners(festpunkt, tmp_path):
+    folder, _ = run_case("polar-ties-wrong-backsight", tmp_path)
+    text = festpunkt("explain", "12/1", "--dir", folder).out
+    assert "Parcel 12/1 of A: unchecked" in text
+    assert "104: unchecked" in text
+
+
+def test_an_area_ten_times_too_large_fails_under_a_rule_without_area_limits(festpunkt, tmp_path):
+    folder, _ = run_case("area-tenfold-exit-0", tmp_path)
+    (parcel,) = named(folder, "flagged", "parcels")
+    assert f"area of {parcel}" in festpunkt("explain", parcel, "--dir", folder).out
+
+
+def test_a_gross_misclosure_fails_under_a_rule_without_traverse_limits(tmp_path):
+    folder, summary = run_case("gross-misclosure-exit-0", tmp_path)
+    assert "258.13 in line 5 may be 158.13" in summary["findings"][0]
+    assert named(folder, "flagged") == {"11", "12", "N", "21", "22"}
+
+
+def test_our_own_bound_is_no_tighter_than_the_rule(tmp_path):
+    """The rule allows 0.39 m on that abscissa, which is 0.30 m off."""
+    assert run_case("guard-tighter-than-rule", tmp_path)[1]["checks_failed"] == 0
+
+
+def test_compute_points_to_adjust_where_free_stations_hold_each_other():
+    folder = CASES / "free-stations-compute"
+    tables = api.compute(folder / "fs.csv", control=folder / "c18.csv")
+    assert "`adjust`" in tables.rejected.reason[0]
+
+
+@pytest.mark.parametrize("method", [api.compute, api.adjust])
+class TestPositionAndHeight:
+    def compute(self, method, write, *books):
+        files = [write(f"{k}.csv", book) for k, book in enumerate(books)]
+        return method(files, control=write("known.csv", KNOWN), angle_unit="gon")
+
+    def test_a_sound_free_station_is_ok(self, method, write):
+        assert statuses(self.compute(method, write, FREE_STATION)) == {"S": "ok"}
+
+    def test_a_checked_position_hides_no_unchecked_height(self, method, write):
+        spur = "station,target,height difference,length\nA,S,1.000,140\n"
+        tables = self.compute(method, write, FREE_STATION, spur)
+        assert statuses(tables) == {"S": "unchecked"}
+        assert "A > S" in only(tables["unchecked"]).reason
+
+    def test_a_checked_height_hides_no_unchecked_position(self, method, write):
+        line = "station,target,height difference,length\nA,P,1.000,100\nP,B,1.000,100\n"
+        tables = self.compute(method, write, FREE_STATION + "S,P,200,100\n", line)
+        assert statuses(tables) == {"S": "ok", "P": "unchecked"}
+
+    def test_two_sights_do_not_check_the_instrument_height(self, method, write):
+        tables = self.compute(method, write, FREE_STATION, LEVEL_SIGHTS)
+        assert tables.summary["checks_failed"] == 0
+        assert "the instrument height on S" in only(tables["unchecked"]).reason
+
+    def test_a_sight_back_does(self, method, write):
+        back = "A,S,100,141.421,1.6,0.6\n"
+        tables = self.compute(method, write, FREE_STATION, LEVEL_SIGHTS + back)
+        assert statuses(tables) == {"S": "ok"}
+        assert "fail" not in set(checks(tables, "double_height").status)
