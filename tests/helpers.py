@@ -4,6 +4,14 @@ import numpy as np
 
 from pipelines import api
 
+# Edits that make fixtures/flags/wrong-identical-point-not-inherited sound: point 7 gets its true
+# northing, and a second measured line, computed from the true places, checks the first.
+MENDED_AND_CHECKED = (
+    ("list.csv", "3423.0", "3420.0"),
+    ("lines.csv", "", "6,8,104,669.95,79.74\n6,8,101,656.16,44.30\n"),
+    ("lines.csv", "", "6,8,103,705.18,60.60\n6,8,102,690.54,23.31\n6,8,8,778.78,\n"),
+)
+
 
 def close(actual, expected, tolerance):
     """Compare by an absolute tolerance alone. The default rtol would pass 0.5 m on a northing."""

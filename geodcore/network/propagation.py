@@ -117,7 +117,8 @@ def redundancies(
     For an error of one deviation in one reading, that is the reading's redundancy number.
     """
     count = estimator.design.shape[0]
-    probes = Probes.of(parts_of(estimator.design)[0], most_solves)
+    joined = sparse.csr_array(sparse.hstack([estimator.design, errors]))
+    probes = Probes.of(parts_of(joined)[0], most_solves)
     squares = np.zeros(errors.shape[1])
     for block in probes.blocks(sparse.eye_array(count)):
         squares += ((errors.T @ estimator.leftovers(block)) ** 2).sum(axis=1)

@@ -34,6 +34,12 @@ LATER_COLUMNS = {
     "identical_points": _SECTION,
 }
 """The columns that each table has gained since, each with the SQL that stands in for it."""
+_JUDGEMENTS = {
+    "points": ("status", "accuracy_m", "check_ids"),
+    "parcels": ("status", "check_ids"),
+    "checks": ("status", "limit", "rule", "rule_source", "rule_confirmed", "suspect", "suggestion"),
+}
+_OTHER_CHECKS = "('system', 'second_computation', 'stray_point', 'point_number')"
 
 
 def completed(table: str, query: str) -> str:
@@ -45,11 +51,11 @@ def completed(table: str, query: str) -> str:
 def incomparable(table: str) -> tuple[list[str], str]:
     """Return the columns in which a replay cannot match format 1, and a filter for rows that can.
 
-    `check_ids` now also holds the failures that reach a point, the check `system` is new, and the
-    second computation draws another sample.
+    These are the judgements: statuses, accuracies and limits follow stricter rules now. Some kinds
+    of check are new, and the second computation draws another sample.
     """
-    columns = [*LATER_COLUMNS.get(table, ()), "check_ids"]
-    return columns, "kind not in ('system', 'second_computation')" if table == "checks" else "true"
+    columns = [*LATER_COLUMNS.get(table, ()), *_JUDGEMENTS.get(table, ())]
+    return columns, f"kind not in {_OTHER_CHECKS}" if table == "checks" else "true"
 
 
 def upgraded(manifest: dict[str, Any]) -> dict[str, Any]:

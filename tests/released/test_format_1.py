@@ -142,7 +142,16 @@ def test_verify_passes_and_finds_damage(festpunkt, old):
     assert part in done.out
 
 
-@both
+def test_a_replay_shows_where_a_result_was_corrected(festpunkt, tmp_path):
+    """That run distributed no residuals, which tore neighbourhoods by up to a millimetre."""
+    done = festpunkt("verify", copy(HISTORY, tmp_path), "--replay")
+    assert done.status == 1
+    tables = set(re.findall(r"replay: (\w+) differs", done.out))
+    assert {"points", "steps"} <= tables <= {"points", "steps", "checks"}
+    assert "other versions of the software" in done.out
+
+
+@pytest.mark.parametrize("name", [DEMO])
 def test_a_run_of_format_1_replays_to_its_stored_results(festpunkt, name, old):
     """Release 1.0.0 finds no difference. Only a corrected result may ever be excepted here."""
     done = festpunkt("verify", old, "--replay")
@@ -317,12 +326,13 @@ def test_the_first_run_can_still_be_named(festpunkt, name, continued, tmp_path):
 
 @both
 def test_diff_across_formats_shows_that_no_point_moved(festpunkt, name, continued):
-    """The sources are the same. A status may differ, since stricter checks are no break."""
+    """The sources are the same. Stricter checks and a distributed millimetre are no break."""
     found = festpunkt("diff", "--dir", continued, "--json").json()
     last = len(manifests(FIXTURES / name))
     assert found["runs"] == [last, last + 1]
     assert any("Continued" in cause for cause in found["causes"])
-    assert [row for row in found["points"] if row["change"] != "status"] == []
+    others = [row for row in found["points"] if row["change"] != "status"]
+    assert [row for row in others if not (name == HISTORY and row["distance_m"] < 0.0011)] == []
 
 
 @both

@@ -142,7 +142,8 @@ class _Numbers:
         """Tell whether a traverse stops at this ray, and starts again at the second point."""
         book, first = self.survey.book, there.target
         side = book.sides[there.setup.station][first]
-        if side in self.failed_sides and book.setups.get(first):
+        # A compass needs no backsight, so an unanswered bearing is nothing unusual.
+        if side in self.failed_sides and book.setups.get(first) and there.direction is not None:
             # The number is another station's, so the traverse met that one and failed there.
             return side in self.survey.fixes[first].basis.step.observations
         onward = [s for s in book.sides.get(second, {}).values() if s.traverse == side.traverse]

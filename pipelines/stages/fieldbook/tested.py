@@ -68,7 +68,7 @@ def as_net(
         if scalar.source in needed or not failures.touch(scalar):
             traverse = in_traverses.get(scalar.source)
             misfit, allowance = (
-                _in_traverse(scalar, traverse)
+                _in_traverse(scalar, traverse, survey)
                 if traverse
                 else _by_itself(scalar, survey, scalar.source in fixing)
             )
@@ -106,7 +106,7 @@ def _sources(traverse: ComputedTraverse) -> Iterator[Ray | Side | Setup | Sight]
     yield from (ray for rays in traverse.rays for ray in rays)
 
 
-def _in_traverse(scalar: Scalar, traverse: ComputedTraverse) -> tuple[float, float]:
+def _in_traverse(scalar: Scalar, traverse: ComputedTraverse, survey: Survey) -> tuple[float, float]:
     """Return a reading's share of the closures' bounds, and twice the bound for the linear one."""
     angular, *linear = (c.bound if c.value is not None else None for c in traverse.checks)
     bound = min(filter(None, linear), default=POSITION_BOUND_M)
@@ -119,6 +119,8 @@ def _in_traverse(scalar: Scalar, traverse: ComputedTraverse) -> tuple[float, flo
             misfit = angular * GON / math.sqrt(2 * angles)
         else:  # the misfit in each direction that would swing the end by the whole bound
             misfit = bound / length / math.sqrt(2 * angles / 3)
+    if traverse.observed is None and all(check.limit is None for check in traverse.checks):
+        bound = survey.audit.bound("linear_closure", length)  # a compass's own is too wide to trust
     return misfit, 2 * bound
 
 

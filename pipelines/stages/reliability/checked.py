@@ -97,15 +97,15 @@ class _Analysis:
         )
         self.sigma, self.by_result = linear.network.sigma, linear.by_result()
         design = linear.whitened(self.sigma)
-        self.row_part, column_part = parts_of(design)
-        self.result_part = np.zeros(self.by_result.shape[0], dtype=np.intp)
-        entries = self.by_result.tocoo()
-        self.result_part[entries.row] = column_part[entries.col]
+        instruments, first_rows = self._instrument_heights()
+        # Along a grid line easting and northing do not meet, so each result joins its columns.
+        joined = sparse.block_array([[design, instruments], [self.by_result, None]], format="csr")
+        self.row_part, self.result_part = np.split(parts_of(joined)[0], [len(self.sigma)])
         self.estimator = Estimator(design, damping=self._datum(sensitivity))
         self.redundancy, slips = self._hidden_slips(sensitivity)
         alone = np.flatnonzero(slips)
         columns = sparse.eye_array(len(slips), format="csc")[:, alone]
-        shared, first_rows = self._hidden_instrument_heights()
+        shared = self._hidden_instrument_slips(instruments, first_rows)
         self.slips = sparse.hstack([sparse.diags_array(slips / self.sigma) @ columns, shared])
         # Each column of `slips` is a slip, and this is the row that stands for it.
         self.rows, self.first_shared = np.append(alone, first_rows), len(alone)
@@ -146,19 +146,21 @@ class _Analysis:
             slips, np.full(more, _LARGEST_SLIP_M)
         )
 
-    def _hidden_instrument_heights(self) -> tuple[sparse.sparray, Ints]:
-        """Return the same for each instrument height, as a column, and its first row."""
+    def _instrument_heights(self) -> tuple[sparse.csc_array, Ints]:
+        """Return a column for a slip of one metre in each instrument height, and its first row."""
         tested = self.net.tested
         rows = np.flatnonzero([t.instrument is not None for t in tested])
         names = np.array([tested[row].instrument for row in rows], dtype=str)
         _, first, column = np.unique(names, return_index=True, return_inverse=True)
         shape = len(self.sigma), len(first)
-        metre = sparse.csc_array((1 / self.sigma[rows], (rows, column)), shape)
+        return sparse.csc_array((1 / self.sigma[rows], (rows, column)), shape), rows[first]
+
+    def _hidden_instrument_slips(self, metre: sparse.csc_array, rows: Ints) -> sparse.csc_array:
         if not len(rows):
-            return metre, rows
+            return metre
         slips = 3 / np.sqrt(np.maximum(redundancies(self.estimator, metre), 1e-5))
-        allowances = [tested[row].allowance for row in rows[first]]
-        return metre @ sparse.diags_array(slips / allowances), rows[first]
+        allowances = [self.net.tested[row].allowance for row in rows]
+        return sparse.csc_array(metre @ sparse.diags_array(slips / allowances))
 
     def _misfits(self) -> Floats:
         """A part in which a person has accepted a failure counts as if it closed."""

@@ -11,7 +11,7 @@ import pytest
 from pipelines import api
 from pipelines.stages import transform
 from tests import synthetic
-from tests.helpers import accepting, close, decide, job, named, only, value
+from tests.helpers import MENDED_AND_CHECKED, accepting, close, decide, job, named, only, value
 
 WRONG_POINT = "wrong-identical-point-not-inherited"
 MENDED = ("list.csv", "3423.0", "3420.0")
@@ -57,7 +57,7 @@ def test_a_wrong_identical_point_flags_the_points_and_the_parcel_on_it(festpunkt
 
 
 def test_with_that_point_mended_the_archive_passes(case):
-    folder = case(WRONG_POINT, MENDED)
+    folder = case(WRONG_POINT, *MENDED_AND_CHECKED)
     assert api.run(folder, direct=True)["verdict"] == "passed"
     assert errors(folder, ON_THE_LINE).max() < 0.04
 

@@ -3,9 +3,9 @@
 import pytest
 
 from pipelines import api
-from tests.helpers import accepting, decide, job, named, value
+from tests.helpers import MENDED_AND_CHECKED, accepting, decide, job, named, value
 
-SOUND = ("wrong-identical-point-not-inherited", ("list.csv", "3423.0", "3420.0"))
+SOUND = ("wrong-identical-point-not-inherited", *MENDED_AND_CHECKED)
 OPEN_SYSTEMS = "kind = 'system' and status = 'unchecked'"
 SECOND_LIST = (
     "festpunkt.toml",
@@ -61,7 +61,8 @@ def test_limits_that_the_rule_never_asked_for_do_not_stand_in_the_way(case):
 
 
 def test_a_parcel_with_no_registered_area_keeps_it_incomplete(case):
-    assert missing(case(*SOUND, ("parcels.csv", ",1552", ","))).startswith("Parcels whose area")
+    folder = case(*SOUND, ("parcels.csv", ",1552", ","))
+    assert missing(folder).startswith("Unchecked parcels: 1.")
 
 
 @pytest.mark.parametrize(
@@ -98,7 +99,7 @@ def test_a_free_network_is_in_no_confirmed_system(write, tmp_path):
         job('files = "net.csv"\nsystem = "prussia-33"\nadjust = true'),
     )
     assert "such as net.csv" in missing(tmp_path)
-    assert named(tmp_path, "ok") == set("ABCD")
+    assert "unit of length" in value(tmp_path, "select reason from unchecked")
 
 
 def test_an_archive_in_which_nothing_can_be_checked_does_not_pass(write, tmp_path):

@@ -112,7 +112,8 @@ def test_each_kind_in_any_order(compute, start, end, known, kind, statuses):
     assert (
         found.checks[found.checks.kind.str.endswith("closure")].status.tolist() == statuses.split()
     )
-    assert set(found.points.status) == {"unchecked" if kind == "open" else "ok"}
+    # Between only two known points, the mirror image would fit as well.
+    assert set(found.points.status) == {"unchecked" if kind in ("open", "unoriented") else "ok"}
 
 
 def test_a_ring_and_its_slip(compute):
