@@ -13,8 +13,8 @@ def missing(page: Page) -> Iterator[Element]:
     if page.summary.missing:
         yield page.bullets(page.summary.missing)
         yield from _systems(page)
-        yield from _measurements(page)
         yield from _points(page)
+        yield from _measurements(page)
         yield from _parcels(page)
 
 
@@ -48,6 +48,8 @@ def _measurements(page: Page) -> Iterator[Element]:
                 for r in rows
             ),
         )
+    elif page.rows("from unchecked limit 1"):
+        yield page.paragraph(Message("report_each_by_itself"))
 
 
 def _points(page: Page) -> Iterator[Element]:

@@ -207,6 +207,32 @@ def test_a_control_point_that_comes_after_its_tie_is_still_checked(case, shift, 
     assert (check.status, named(folder, "flagged")) == (status, {"13"} if shift else set())
 
 
+@pytest.mark.parametrize("system", ["EPSG:25832", "EPSG:31467"])
+@pytest.mark.parametrize(("shift", "status"), [(0, "pass"), (0.5, "fail")])
+def test_so_is_one_that_a_survey_without_a_tie_computes(case, system, shift, status):
+    """The error of the book's own formula cancels, so it must not widen the limit."""
+    official = ("control.csv", "", f"202,{381111.378 + shift},5708022.228\n")
+    folder = case(LATER, official, ("festpunkt.toml", 'm = "EPSG:25832"', f'm = "{system}"'))
+    api.run(folder, direct=True)
+    check = only(api.sql("from checks where kind = 'identical_point' and subject = '202'", folder))
+    assert (check.status, named(folder, "flagged")) == (status, {"202"} if shift else set())
+
+
+def test_too_few_identical_points_names_those_left_out(festpunkt, case):
+    rows = "1,380497.803,5707877.137\n3,381799.076,5707925.499\n5,381269.292,5708758.444\n"
+    three = ("three.csv", "", "point,easting,northing\n" + rows)
+    again = ("list.csv", "", "5,4751.6,3899.9\n")
+    folder = case(LATER, three, again, ("festpunkt.toml", "control.csv", "three.csv"))
+    assert "flagged or listed twice (5;" in festpunkt("run", folder, "--direct").err
+
+
+def test_convert_with_control_flags_a_number_with_two_positions(case):
+    folder = case(LATER, ("list.csv", "", "10,4301.8,3148.9\n"))
+    control = folder / "control.csv"
+    points = api.convert(folder / "list.csv", "prussia-33", "EPSG:25832", control=control).points
+    assert list(points.point[points.status == "flagged"]) == ["10", "10"]
+
+
 def test_two_books_that_each_have_a_zug_1_give_two_traverses(write, tmp_path):
     rng = np.random.default_rng(3)
     made = [
