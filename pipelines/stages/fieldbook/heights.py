@@ -11,14 +11,17 @@ from typing import Literal
 from geodcore.plane import Position
 from geodcore.sights import trigonometric_height
 from pipelines.readers.records import Sight
+from pipelines.reference.catalogue import units
 from pipelines.stages.audit import Audit, Check, CheckKind
 from pipelines.stages.fieldbook.book import Book
 from pipelines.stages.fieldbook.paths import path_name
 from pipelines.stages.fieldbook.survey import Basis
 from pipelines.stages.known import KnownHeight
 from schemas.catalogue import Quantity
+from schemas.message import Message
 
 _UNKNOWN_LENGTH_M = 1000.0
+_CLOSES_BY_FAR = 0.01
 
 
 @dataclass(slots=True, eq=False)
@@ -91,6 +94,14 @@ def set_rises(book: Book, positions: Mapping[str, Position]) -> dict[Sight, floa
     return lengths
 
 
+def _unit_that_closes(measured: float, closure: Check) -> str | None:
+    """Return a unit of length in which a failed line's rise would fit, and by far."""
+    misclosure, limit = closure.value or 0.0, closure.limit or 0.0
+    gaps = {n: abs(measured * (unit.metres - 1) - misclosure) for n, unit in units().items()}
+    best = min(gaps, key=gaps.__getitem__)
+    return best if gaps[best] < min(limit, _CLOSES_BY_FAR * abs(misclosure)) else None
+
+
 class Heights:
     def __init__(
         self,
@@ -101,6 +112,7 @@ class Heights:
     ) -> None:
         self.book, self.audit = book, audit
         self.computed_links: list[Link] = []
+        self._in_another_unit: dict[str, Check] = {}
         self.levels = {
             name: Level(point.height, "known", None, Basis(), known=point)
             for name, point in known.items()
@@ -118,6 +130,10 @@ class Heights:
                     self.levels[name] = Level(0.0, "", None, Basis(), assumed=True)
                     self._spread([name])
             self.levels = {name: level for name, level in self.levels.items() if not level.assumed}
+        # A loop closes in any unit, so it falls with a line of its file that shows a wrong one.
+        for level in self.levels.values():
+            if level.sight and (check := self._in_another_unit.get(level.sight.file)):
+                level.basis.checks += [] if check in level.basis.checks else [check]
 
     def values(self) -> dict[str, float]:
         return {name: level.height for name, level in self.levels.items()}
@@ -208,12 +224,16 @@ class Heights:
                 if all(lengths)
                 else [1.0] * len(links)
             )
+            measured = sum(rises)
             rises = [
                 rise + misclosure * w / sum(weights) for rise, w in zip(rises, weights, strict=True)
             ]
             sights = [sight for link in links for sight in link.sights]
             check = self.audit.by_rule(kind, kind, path_name(path), misclosure, sights, s=total)
             basis.checks.append(check)
+            if check.status == "fail" and (unit := _unit_that_closes(measured, check)):
+                check.suggestion = Message("levelling_in_another_unit", unit=unit)
+                self._in_another_unit[sights[0].file] = check
             for level in (start, end) if len(path) == 2 else ():
                 level.basis.checks += [check] if level.is_computed else []
         fresh = path[1 : -1 if end else None]

@@ -64,7 +64,8 @@ def _uses(readings: Readings, step: Step, names: Sequence[str], number: int) -> 
                 setup = source.setup
                 is_oriented = setup in survey.orientations and source.bearing is None
                 circle += "" if is_oriented and setup.station not in new else f"\0step {number}"
-            yield Use(k, number, circle)
+            weighted_as = None if isinstance(source, Sight) else step.weighted_as.get(source)
+            yield Use(k, number, circle, weighted_as)
 
 
 class _Priors:

@@ -171,13 +171,13 @@ def determine(survey: Survey, name: str, *, spare_traverses: bool) -> None:
     reach = max(
         abs(evidence.place(known) - first.position) for c in candidates for known in c.known_points
     )
-    position, sigma = anchors.best_fit(
-        first.position, survey.direction_sigma(), survey.distance_sigma(reach)
-    )
+    deviations = survey.direction_sigma(), survey.distance_sigma(reach)
+    position, sigma = anchors.best_fit(first.position, *deviations)
     if not (math.isfinite(sigma) and abs(position - first.position) < reach):
         position = first.position
     basis, observations = Basis(), evidence.observations()
     survey.rest_on(basis, observations)
+    basis.step.weighted_as = {own: deviations[isinstance(own, Side)] for own in observations}
     misfits = [abs(row[0]) for row in anchors.misfits(position)]
     if len(misfits) - len(anchors.rounds) > 2:
         sights = [first.sight, *(s for observation in observations for s in observation.sights)]

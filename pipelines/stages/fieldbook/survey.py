@@ -24,6 +24,8 @@ class Step:
     """The observations from which some points were fixed together, such as those of a traverse."""
 
     observations: list[Ray | Side] = field(default_factory=list)
+    weighted_as: dict[Ray | Side, float] = field(default_factory=dict)
+    """The deviations that the method assumed, if it has weights of its own."""
 
 
 @dataclass(slots=True, eq=False)

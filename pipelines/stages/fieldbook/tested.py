@@ -60,16 +60,16 @@ def as_net(
         n for n, fix in sound.items() if fix.known and not fix.known.is_confirmed
     ]
     needed = _needed(survey, net)
-    in_traverses = {
-        source: t for t in survey.traverses if t.kind != "open" for source in _sources(t)
-    }
+    in_traverses: dict[Ray | Side | Setup | Sight, _Closures] = {}
+    for computed in (t for t in survey.traverses if t.kind != "open"):
+        in_traverses |= dict.fromkeys(_sources(computed), _Closures.of(computed, survey))
     fixing = _fixing(survey)
     for scalar in readings.scalars:
         if scalar.source in needed or not failures.touch(scalar):
-            traverse = in_traverses.get(scalar.source)
+            closures = in_traverses.get(scalar.source)
             misfit, allowance = (
-                _in_traverse(scalar, traverse, survey)
-                if traverse
+                (closures.share(scalar), closures.allowance)
+                if closures
                 else _by_itself(scalar, survey, scalar.source in fixing)
             )
             net.lookalikes += _lookalikes(scalar, survey, len(net.tested))
@@ -106,22 +106,35 @@ def _sources(traverse: ComputedTraverse) -> Iterator[Ray | Side | Setup | Sight]
     yield from (ray for rays in traverse.rays for ray in rays)
 
 
-def _in_traverse(scalar: Scalar, traverse: ComputedTraverse, survey: Survey) -> tuple[float, float]:
-    """Return a reading's share of the closures' bounds, and twice the bound for the linear one."""
-    angular, *linear = (c.bound if c.value is not None else None for c in traverse.checks)
-    bound = min(filter(None, linear), default=POSITION_BOUND_M)
-    length, angles = sum(side.length for side in traverse.sides), len(traverse.stations)
-    misfit = bound * math.sqrt(scalar.reach / length)
-    if isinstance(scalar.source, Ray):
+class _Closures(NamedTuple):
+    """The bounds of a traverse: `linear` in metres, and each direction's share in radians."""
+
+    length: float
+    linear: float
+    direction: float | None
+    """None in a compass traverse, whose bearings share the linear bound as its sides do."""
+    allowance: float
+
+    @classmethod
+    def of(cls, traverse: ComputedTraverse, survey: Survey) -> "_Closures":
+        angular, *others = (c.bound if c.value is not None else None for c in traverse.checks)
+        linear = min(filter(None, others), default=POSITION_BOUND_M)
+        length, angles = sum(side.length for side in traverse.sides), len(traverse.stations)
         if traverse.observed is None:
-            misfit /= scalar.reach
-        elif angular:
-            misfit = angular * GON / math.sqrt(2 * angles)
-        else:  # the misfit in each direction that would swing the end by the whole bound
-            misfit = bound / length / math.sqrt(2 * angles / 3)
-    if traverse.observed is None and all(check.limit is None for check in traverse.checks):
-        bound = survey.audit.bound("linear_closure", length)  # a compass's own is too wide to trust
-    return misfit, 2 * bound
+            # Without a rule's limit, the bound for a compass is too wide to trust a point on.
+            has_limit = any(check.limit is not None for check in traverse.checks)
+            trusted = linear if has_limit else survey.audit.bound("linear_closure", length)
+            return cls(length, linear, None, 2 * trusted)
+        if angular:
+            return cls(length, linear, angular * GON / math.sqrt(2 * angles), 2 * linear)
+        # This misfit in each direction would swing the end by the whole bound.
+        return cls(length, linear, linear / length / math.sqrt(2 * angles / 3), 2 * linear)
+
+    def share(self, scalar: Scalar) -> float:
+        metres = self.linear * math.sqrt(scalar.reach / self.length)
+        if not isinstance(scalar.source, Ray):
+            return metres
+        return self.direction or metres / scalar.reach
 
 
 def _by_itself(scalar: Scalar, survey: Survey, fixes_a_point: bool) -> tuple[float, float]:

@@ -162,16 +162,16 @@ def _compass(
     survey: Survey, points: list[str], sides: list[Side], start: complex, end: complex | None
 ) -> tuple[Solution, list[list[Ray]]]:
     found = [survey.book.bearing(a, b) or (0.0, []) for a, b in pairwise(points)]
-    lengths, stated = [side.length for side in sides], survey.book.settings.compass_sigma_deg
-    solution = traverse.solve_compass(
-        start,
-        end,
-        lengths,
-        [bearing for bearing, _ in found],
-        [_JUNG_MU * math.sqrt(s) for s in lengths],
-        [stated * DEGREE if stated else _JUNG_MU / math.sqrt(s) for s in lengths],
-    )
+    lengths, bearings = [side.length for side in sides], [bearing for bearing, _ in found]
+    of_sides, of_bearings = zip(*(_jung(survey, s) for s in lengths), strict=True)
+    solution = traverse.solve_compass(start, end, lengths, bearings, of_sides, of_bearings)
     return solution, [rays for _, rays in found]
+
+
+def _jung(survey: Survey, length: float) -> tuple[float, float]:
+    """Return the deviations of a compass traverse's side and of its bearing."""
+    stated, root = survey.book.settings.compass_sigma_deg, math.sqrt(length)
+    return _JUNG_MU * root, stated * DEGREE if stated else _JUNG_MU / root
 
 
 def _kind(points: list[str], observed: Traverse | None, closed: bool) -> str:
@@ -210,6 +210,11 @@ def common_basis(survey: Survey, together: Sequence[ComputedTraverse]) -> Basis:
     sides = [side for t in together for side in t.sides]
     rays = dict.fromkeys(ray for t in together for rays in t.rays for ray in rays)
     survey.rest_on(basis, [*sides, *rays])
+    if len(together) == 1 and together[0].observed is None:
+        for side, bearings in zip(sides, together[0].rays, strict=True):
+            of_side, of_bearing = _jung(survey, side.length)
+            basis.step.weighted_as[side] = of_side
+            basis.step.weighted_as |= dict.fromkeys(bearings, of_bearing * math.sqrt(len(bearings)))
     return basis
 
 

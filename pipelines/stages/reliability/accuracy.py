@@ -44,6 +44,8 @@ class Use(NamedTuple):
     reading: int
     step: int
     circle: str | None = None
+    weighted_as: float | None = None
+    """The deviation that the step assumed, if that is not the true one."""
 
 
 @dataclass(frozen=True)
@@ -102,7 +104,9 @@ def _propagate(
         [use.reading for use in uses] + list(range(len(readings), len(readings) + len(given)))
     )
     row_sigma = np.append(sigma, [m.sigma for m in given])[source]
-    design = linear.whitened(row_sigma)
+    assumed = row_sigma.copy()
+    assumed[: len(uses)] = [use.weighted_as or sigma[use.reading] for use in uses]
+    design = linear.whitened(assumed)
     circles = dict.fromkeys(use.circle for use in uses if use.circle is not None)
     slot_steps = np.append(
         np.repeat([computation.steps.get(name, -1) for name in linear.names], 3),
@@ -112,14 +116,16 @@ def _propagate(
     estimator = Estimator(design, (row_steps, slot_steps[linear.slots].astype(np.intp)))
     erring = np.arange(0 if with_readings else len(uses), len(rows))
     _, first, column = np.unique(source[erring], return_index=True, return_inverse=True)
-    errors = sparse.csc_array((np.ones(len(erring)), (erring, column)), (len(rows), len(first)))
+    errors = sparse.csc_array(
+        ((row_sigma / assumed)[erring], (erring, column)), (len(rows), len(first))
+    )
     # Parts are joined by the readings that they share, too.
     part = parts_of(sparse.csr_array(sparse.hstack([design, errors])))[0]
     total = variances(estimator, errors, part[erring[first]])
     # The error of a conversion is nearly the same for all its points, so it is one shift east.
     shift = np.zeros(len(rows))
     shift[len(uses) :: 2] = [point.conversion_sigma for point in computation.known.values()]
-    total += estimator.shifts(shift / row_sigma) ** 2
+    total += estimator.shifts(shift / assumed) ** 2
     sizes = np.sqrt(linear.by_result() @ total)[::2]
     return {name: float(sizes[linear.index[name]]) for name in computation.steps}
 

@@ -116,7 +116,7 @@ def test_no_slip_in_a_reading_leaves_a_wrong_point_ok_after_adjusting(tmp_path):
 @pytest.mark.parametrize(
     "sketches",
     [
-        [sketch for sketch in village.SKETCHES if sketch is not village.levelling_loop],
+        village.SKETCHES,
         [village.ring_on_two_directions],
         [village.polar_on_two_backsights],
     ],
@@ -127,7 +127,7 @@ def test_a_book_in_a_wrong_unit_or_sense_leaves_no_wrong_point_ok(
 ):
     """A figure that hangs on one known point closes at any scale.
 
-    So does a levelling loop, which docs/reliability.md names as a limit.
+    A book of only levelling loops is left out, and docs/reliability.md names it as a limit.
     """
     books = wrong_books(village.village(10, ROUGH, sketches))[-2:]
     assert_no_wrong_point_is_ok(
