@@ -76,6 +76,8 @@ class Sight:
     written: dict[str, Written] = field(default_factory=dict)
     setup_is_named: bool = False
     """Whether the book gave `setup`. Otherwise the reader named it after its first line."""
+    back_line: int | None = None
+    """Where the staff's back reading stands. All sights of one set-up of a level share it."""
 
 
 class Ring(NamedTuple):

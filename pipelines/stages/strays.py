@@ -23,6 +23,8 @@ _NEAREST_M = 30_000.0
 """Church towers that serve as distant targets are nearer than this."""
 _TIMES_THE_EXTENT = 3
 _MOST_STRAYS, _LARGEST_SHARE = 100, 0.1
+_ANOTHER_ZONE_M, _SHARE_IN_ANOTHER_ZONE = 150_000.0, 0.4
+"""A larger group may be a second village, unless it lies about a zone away."""
 _SHORT_BATCH = 1000
 """Of a longer batch, only those points are kept that are far from the rest of the batch."""
 _MOST_SQUARES = 20_000
@@ -82,8 +84,10 @@ def _far_from_the_middle(squares: NDArray[np.complex128], counts: Ints) -> Bools
     distance = np.abs(squares - middle)
     order = np.argsort(distance)
     inner, beyond = distance[order][:-1], total - np.cumsum(counts[order])[:-1]
-    is_gap = np.diff(distance[order]) > np.maximum(_NEAREST_M, _TIMES_THE_EXTENT * 2 * inner)
-    is_few = beyond <= min(max(1, _LARGEST_SHARE * total), _MOST_STRAYS, total - 2)
+    gap = np.diff(distance[order])
+    is_gap = gap > np.maximum(_NEAREST_M, _TIMES_THE_EXTENT * 2 * inner)
+    share = np.where(gap > _ANOTHER_ZONE_M, _SHARE_IN_ANOTHER_ZONE, _LARGEST_SHARE)
+    is_few = beyond <= np.minimum(np.maximum(1, share * total), min(_MOST_STRAYS, total - 2))
     return np.asarray(distance > inner[is_gap & is_few].min(initial=np.inf))
 
 

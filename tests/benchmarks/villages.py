@@ -2,7 +2,6 @@
 
 import cmath
 import math
-import re
 from collections import defaultdict
 
 import numpy as np
@@ -75,17 +74,12 @@ def claimed_over_true(results):
 
 
 def suspects(folder, copies, sound):
-    """Return the set of suspects for each copy, without the prefixes of their names.
-
-    A station that is named together with its target, as equally likely, stands for that pair.
-    """
+    """Return the set of suspects for each copy, without the prefixes of their names."""
     tables, _ = survey(folder, copies + sound)
     found = defaultdict(set)
-    for check in tables.checks.dropna(subset="suspect").itertuples():
-        prefix = check.suspect.partition("_")[0] + "_"
-        rival = re.search(r"equally likely. Either the known target (\S+)", check.suggestion)
-        names = [check.suspect, *(rival.groups() if rival else ())]
-        found[prefix].add(frozenset(name.replace(prefix, "") for name in names))
+    for suspect in tables.checks.suspect.dropna():
+        prefix = suspect.partition("_")[0] + "_"
+        found[prefix].add(suspect.replace(prefix, ""))
     return [found[village.full_name(k, "")] for k in range(len(copies))]
 
 
@@ -159,9 +153,8 @@ def blame(folder, count=400):
         for title, spoil in cases.items():
             copies, culprits = zip(*(spoil(part, rng) for part in parts[:count]), strict=True)
             named = list(zip(suspects(folder, list(copies), parts[count:]), culprits, strict=True))
-            hits = [[bool(names & guilty) for names in found] for found, guilty in named]
-            right = sum(bool(own) and all(own) for own in hits)
-            wrong = sum(not all(own) for own in hits)
+            right = sum(bool(found) and found <= guilty for found, guilty in named)
+            wrong = sum(bool(found - guilty) for found, guilty in named)
             yield (
                 f"{grade.name}, {count} traverses with {title}: a culprit named in "
                 f"{right / count:.1%}, something sound in {wrong / count:.1%}"

@@ -30,9 +30,9 @@ def _systems(page: Page) -> Iterator[Element]:
 
 
 def _measurements(page: Page) -> Iterator[Element]:
-    """Points that one measurement would check share a reason, and the first stands for them."""
+    """Only the best for each book, since the next ones would mostly check the same points."""
     query = """from unchecked where would_check > 1 qualify row_number() over (
-        partition by district, section, file, line order by would_check desc, point) = 1"""
+        partition by district, section, file order by would_check desc, point) = 1"""
     if rows := page.rows(
         f"{query} order by would_check desc, district, point limit {_MOST_ADVICE}"
     ):

@@ -198,6 +198,8 @@ class Log:
             self.reading.source.name, self.line, self.text, back, fore, f"line {self.line}"
         )
         sight.height_difference, sight.level_length = rise, length
+        before = next((s for s in self.reading.sights[-1:] if s.station == back), None)
+        sight.back_line = before.back_line if before else self.line
         self.reading.sights.append(sight)
         return sight
 

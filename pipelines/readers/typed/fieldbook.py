@@ -161,7 +161,7 @@ class _Book:
         self.reading = reading
         self.above: _Row = {"station": reading.settings.station} if reading.settings.station else {}
         self.setup_line = 0
-        self.staff: tuple[str, float] | None = None
+        self.staff: tuple[str, float, int] | None = None
         self.height_lost = False
 
     def read(self, rows: Rows, unit: str) -> None:
@@ -283,8 +283,9 @@ class _Book:
             sight = Sight(self.reading.source.name, int(rows.lines[index]), "", back[0], name)
             sight.height_difference, sight.level_length = back[1] - ahead, row.get("distance", 0.0)
             sight.traverse, sight.setup = row.get("traverse"), f"line {sight.line}"
+            sight.back_line = back[2]
         if "back" in row and index not in rows.reasons:
-            self.staff = name, row["back"]
+            self.staff = name, row["back"], int(rows.lines[index])
         elif not _is_intermediate(rows, index):
             self.staff = None
         return sight

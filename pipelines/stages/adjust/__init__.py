@@ -39,9 +39,8 @@ def adjust(
     book, locality = reduce_sights(sights, plane, settings, audit), audit.locality
 
     def assemble(approximations: Mapping[str, complex]) -> NetworkInput:
-        whole = merged(
-            [*networks, from_book(book, approximations, settings)] if sights else networks
-        )
+        own = [from_book(book, approximations, known, settings)] if sights else []
+        whole = merged([*networks, *own])
         if not whole.measurements:
             raise FestpunktError(Message("nothing_to_adjust"))
         book.notes += add_known(whole, known, settings)
@@ -75,9 +74,9 @@ def adjust(
         given = [m for part in networks for m in part.measurements]
         observed.append(network_observations(given, adjustment.residual[: len(given)], locality))
     parents = results.known_positions(known)
-    coverage, inherited = results.reliability(book, known)
+    coverage, errors = results.reliability(book, known)
     return Surveyed(
-        points=results.points(known, checks, inherited),
+        points=results.points(known, checks, errors),
         coverage=coverage,
         observations=OBSERVATIONS.concat(observed),
         rejected=unreduced(book),

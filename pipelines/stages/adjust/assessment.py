@@ -1,17 +1,24 @@
 """An adjustment as a net: which of its points are checked, and what the known points add."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from geodcore.network import Adjustment
-from pipelines.readers.records import Measurement, NetworkInput
-from pipelines.stages.fieldbook.book import Book, repeat_bound
-from pipelines.stages.fieldbook.heights import instrument_of
+from pipelines.readers.records import Measurement, NetworkInput, Sight
+from pipelines.stages.fieldbook.book import Book
+from pipelines.stages.fieldbook.shared_cells import shared_cell
 from pipelines.stages.items import Entry, Item
 from pipelines.stages.known import KnownPoints
-from pipelines.stages.reliability.accuracy import Computation, Noisy, Use, inherited_errors
+from pipelines.stages.reliability.accuracy import (
+    Component,
+    Computation,
+    Noisy,
+    Use,
+    position_errors,
+)
 from pipelines.stages.reliability.checked import Coverage, Sensitivity, find_checked
 from pipelines.stages.reliability.lookalikes import mirrored
 from pipelines.stages.reliability.net import (
@@ -24,6 +31,13 @@ from pipelines.stages.reliability.net import (
     books_of,
 )
 
+_COMPONENTS: dict[str, Component] = {
+    "direction": "direction",
+    "bearing": "bearing",
+    "distance": "distance",
+    "along": "line",
+    "offset": "line",
+}
 _WELL_CHECKED = 0.04
 """From this redundancy number on, a hidden slip moves no point by over 20 times its deviation."""
 
@@ -35,7 +49,7 @@ def assess(
     book: Book,
     known: KnownPoints,
 ) -> tuple[Coverage, dict[str, float]]:
-    """Return what is checked, and the position error that each point has from the known points."""
+    """Return what is checked, and the position errors of a book's points on fixed known ones."""
     used = np.flatnonzero(adjustment.used)
     readings = [whole.measurements[k] for k in used]
     net, listed = _net(whole, adjustment, entries, known)
@@ -47,20 +61,13 @@ def assess(
         return Coverage(
             [*listed, *map(Item, [*net.positions.values(), *net.heights.values()])], []
         ), {}
-    repeats = _repeat_bounds(book)
-    instruments = {(sight.file, sight.line): instrument_of(sight) for sight in book.reductions}
-    for reading in readings:
-        is_height = reading.kind in ("height_difference", "height")
-        repeated = repeats.get((reading.file, reading.line, reading.kind, reading.target), math.inf)
-        allowance = HEIGHT_BOUND_M if is_height else POSITION_BOUND_M
-        instrument = instruments.get((reading.file, reading.line)) if is_height else None
-        net.tested.append(Tested(reading, allowance, repeated, instrument=instrument))
+    sights = {(sight.file, sight.line, sight.target): sight for sight in book.reductions}
+    net.tested = [_tested(m, sights.get((m.file, m.line, m.target))) for m in readings]
     net.lookalikes = list(_lookalikes(readings, net.places))
     coverage = find_checked(net, Sensitivity(redundancy, slips, adjustment.defect > 0))
-    inherited = (
-        _inherited(net, readings, whole, known) if net.books and not adjustment.defect else {}
-    )
-    return Coverage([*listed, *coverage.confirmed], coverage.gaps), inherited
+    is_of_books = {m.file for m in readings} <= {sight.file for sight in book.reductions}
+    errors = _errors(net, readings, whole, known) if is_of_books and not adjustment.defect else {}
+    return Coverage([*listed, *coverage.confirmed], coverage.gaps), errors
 
 
 def _net(
@@ -96,52 +103,58 @@ def _net(
     return net, listed
 
 
-def _repeat_bounds(book: Book) -> dict[tuple[str, int, str, str], float]:
-    """Return what faces, sets and double tapings check, by file, line, kind and target."""
-    bounds = {}
-    for sight, reduced in book.reductions.items():
-        place = sight.file, sight.line
-        if reduced.ray:
-            for kind in ("direction", "bearing"):
-                bounds[*place, kind, sight.target] = repeat_bound(reduced.ray)
-        if reduced.side:
-            bounds[*place, "distance", sight.target] = repeat_bound(reduced.side)
-        if sight.line_end and sight.offset is None:
-            bounds[*place, "offset", sight.target] = 0.0
-    return bounds
+def _tested(reading: Measurement, sight: Sight | None) -> Tested:
+    is_height = reading.kind in ("height_difference", "height")
+    is_on_the_line = reading.kind == "offset" and sight is not None and sight.offset is None
+    return Tested(
+        reading,
+        HEIGHT_BOUND_M if is_height else POSITION_BOUND_M,
+        0.0 if is_on_the_line else math.inf,
+        cell=shared_cell(sight, reading.kind) if sight else None,
+    )
 
 
 def _lookalikes(
     readings: Sequence[Measurement], places: Mapping[str, Coordinates3D]
 ) -> Iterator[Lookalike]:
+    """An offset may have the wrong sign, and a point between two distances the wrong side."""
+    arcs: dict[str, dict[str, int]] = defaultdict(dict)
+    axes = []
     for number, reading in enumerate(readings):
         if reading.kind == "offset" and reading.third:
-            ends = (
-                complex(*places[name][:2])
-                for name in (reading.target, reading.station, reading.third)
-            )
-            image = mirrored(*ends)
-            yield Lookalike(reading.target, image.real, image.imag, number)
+            axes.append((number, reading.target, reading.station, reading.third))
+        elif reading.kind == "distance":
+            arcs[reading.target][reading.station] = arcs[reading.station][reading.target] = number
+    others = (m for m in readings if m.kind not in ("distance", "height_difference"))
+    aimed = {end for m in others for end in (m.station, m.target)}
+    for point in (point for point, ends in arcs.items() if len(ends) > 1 and point not in aimed):
+        first, second, *_ = arcs[point]
+        axes.append((arcs[point][first], point, first, second))
+    for number, point, *ends in axes:
+        place, start, end = (complex(*places[name][:2]) for name in (point, *ends))
+        if start != end:
+            image = mirrored(place, start, end)
+            yield Lookalike(point, image.real, image.imag, number)
 
 
-def _inherited(
+def _errors(
     net: Net, readings: Sequence[Measurement], whole: NetworkInput, known: KnownPoints
 ) -> dict[str, float]:
-    """All new points are one step. Weighted known points have their errors in the adjustment."""
+    """All new points are one step. It used the stated weights, whatever the true ones are."""
     fixed = {
         name: known.positions[name]
         for name, point in whole.points.items()
         if point.roles[0] == "fixed" and name in known.positions
     }
-    plane = [reading for reading in readings if reading.kind != "height_difference"]
+    plane = [reading for reading in readings if reading.kind in _COMPONENTS]
     if not (fixed and net.positions):
         return {}
     computation = Computation(
         net.places,
         fixed,
-        [Noisy(reading, "distance") for reading in plane],
-        [Use(number, 0, reading.circle) for number, reading in enumerate(plane)],
+        [Noisy(reading, _COMPONENTS[reading.kind]) for reading in plane],
+        [Use(number, 0, m.circle, m.sigma) for number, m in enumerate(plane)],
         dict.fromkeys(net.positions, 0),
         dict.fromkeys((reading.circle for reading in plane if reading.circle), 0),
     )
-    return inherited_errors(computation)
+    return position_errors(computation)

@@ -40,18 +40,17 @@ def merged(networks: Sequence[NetworkInput]) -> NetworkInput:
 
 
 def from_book(
-    book: Book, positions: Mapping[str, Position], settings: SurveySettings
+    book: Book, positions: Mapping[str, Position], known: KnownPoints, settings: SurveySettings
 ) -> NetworkInput:
     """Return the observations in the plane and the height differences. The two do not interact."""
     network = NetworkInput()
-    network.measurements = sorted(
-        [
-            *_angles(book, positions, settings),
-            *_lengths(book, settings),
-            *_rises(book, positions, settings),
-        ],
-        key=lambda m: (m.file, m.line),
-    )
+    plane = [*_angles(book, positions, settings), *_lengths(book, settings)]
+    rises = list(_rises(book, positions, settings))
+    if rises and plane and known.positions and not known.heights and settings.datum != "free":
+        # Heights in a frame of their own would pass for official ones beside these positions.
+        rises = []
+        book.notes.append(Message("no_height_to_start_from"))
+    network.measurements = sorted([*plane, *rises], key=lambda m: (m.file, m.line))
     for m in network.measurements:
         axes = slice(2, 3) if m.kind == "height_difference" else slice(0, 2)
         for name in filter(None, (m.station, m.target, m.third)):

@@ -50,9 +50,9 @@ class Results:
         return [name for name in self._used if name in known.positions]
 
     def points(
-        self, known: KnownPoints, checks: NetworkChecks, inherited: Mapping[str, float]
+        self, known: KnownPoints, checks: NetworkChecks, errors: Mapping[str, float]
     ) -> pa.Table:
-        """Return the adjusted points, and record their edges. `inherited` is from `reliability`."""
+        """Return the adjusted points, and record their edges. `errors` are from `reliability`."""
         adjustment = self.adjustment
         variances = adjustment.variances * (adjustment.sigma_ratio**2 if self.a_posteriori else 1)
         adjusted = ~np.isnan(variances[:, :3])
@@ -75,8 +75,11 @@ class Results:
             northing=northing,
             height=height,
             method="adjusted",
-            accuracy_m=np.hypot(
-                ellipse.mean_point_error(), [inherited.get(listed[k][0], 0.0) for k in keep]
+            accuracy_m=np.array(
+                [
+                    errors.get(listed[k][0], own)
+                    for k, own in zip(keep, ellipse.mean_point_error(), strict=True)
+                ]
             ),
             sigma_easting_m=np.sqrt(east),
             sigma_northing_m=np.sqrt(north),
@@ -115,7 +118,7 @@ class Results:
         }
 
     def reliability(self, book: Book, known: KnownPoints) -> tuple[Coverage, dict[str, float]]:
-        """Return what is checked, and the position error that each point has from known points."""
+        """Return what is checked, and the position errors that go before the adjustment's own."""
         return assess(self.whole, self.adjustment, self._entries(), book, known)
 
     def residuals(self) -> pa.Table:

@@ -5,7 +5,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from geodcore.angles import DEGREE, GON, mean_angle
+from geodcore.angles import DEGREE, mean_angle
 from pipelines.readers.records import InstrumentFrame, Sight
 from pipelines.stages.audit import Check
 from schemas.job import SurveySettings
@@ -85,13 +85,6 @@ class Side:
     @property
     def name(self) -> str:
         return " > ".join(self.ends)
-
-
-def repeat_bound(observation: Ray | Side) -> float:
-    """Return the slip at which a check of its own repetitions fails, in radians or metres."""
-    kinds = ("double_measurement", "face_difference", "set_spread")
-    bounds = (c.bound for c in observation.checks if c.kind in kinds and c.bound)
-    return min(bounds, default=math.inf) * (GON if isinstance(observation, Ray) else 1.0)
 
 
 @dataclass(slots=True, eq=False)

@@ -63,13 +63,6 @@ class Level:
         return self.known.origin == "survey" if self.known else self.sight is not None
 
 
-def instrument_of(sight: Sight) -> str | None:
-    """Name the instrument height that a rise rests on. Set-ups of one height may share it."""
-    if sight.height_difference is not None or sight.zenith is None:
-        return None
-    return f"{sight.file} {sight.station} {sight.instrument_height}"
-
-
 def set_rises(book: Book, positions: Mapping[str, Position]) -> dict[Sight, float]:
     """Reduce each sight to a rise from mark to mark. Return the length of each that has one."""
     lengths = {}

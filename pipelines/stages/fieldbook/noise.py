@@ -1,6 +1,7 @@
 """How a classical computation used its readings, and how noisy they are thought to be at first."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
@@ -19,7 +20,10 @@ _FEWEST_TO_TELL = 4
 
 
 def as_computation(readings: Readings, failures: Failures) -> Computation:
-    survey, priors = readings.survey, _Priors(readings.survey)
+    survey, by_file = readings.survey, defaultdict[str, list[Sight]](list)
+    for sight in survey.book.reductions:
+        by_file[sight.file].append(sight)
+    priors = {file: _Priors(survey, sights) for file, sights in by_file.items()}
     members: dict[Step, list[str]] = {}
     for name, fix in survey.fixes.items():
         if fix.sight:
@@ -43,7 +47,7 @@ def as_computation(readings: Readings, failures: Failures) -> Computation:
         readings.places,
         {name: fix.known for name, fix in survey.fixes.items() if fix.known},
         [
-            priors.noisy(scalar)._replace(is_sound=not failures.touch(scalar))
+            priors[scalar.reading.file].noisy(scalar)._replace(is_sound=not failures.touch(scalar))
             for scalar in readings.scalars
         ],
         uses,
@@ -69,15 +73,14 @@ def _uses(readings: Readings, step: Step, names: Sequence[str], number: int) -> 
 
 
 class _Priors:
-    """The deviations that hold where a survey has too little redundancy to show its own.
+    """The deviations that hold where a book has too little redundancy to show its own.
 
     A setting that is stated holds. Otherwise the readings' last written digit tells a chain and
     compass survey from a modern one, and a third of the rule's limit bounds the guess.
     """
 
-    def __init__(self, survey: Survey) -> None:
+    def __init__(self, survey: Survey, sights: Sequence[Sight]) -> None:
         self.settings, self.rule = survey.book.settings, survey.audit.rule
-        sights = survey.book.reductions
         lengths = [
             v for s in sights for v in (s.distance, s.slope_distance, s.along, s.offset) if v
         ]
@@ -102,12 +105,12 @@ class _Priors:
                 return Noisy(reading._replace(sigma=sigma), "bearing", centring)
             component: Component = "bearing" if reading.kind == "bearing" else "direction"
             return Noisy(reading._replace(sigma=self._direction()), component, centring)
-        sigma = self._length(abs(reading.value))
-        if isinstance(source, Side):
-            return Noisy(
-                reading._replace(sigma=sigma / math.sqrt(min(len(source.sights), 2))), "distance"
-            )
-        return Noisy(reading._replace(sigma=sigma), "line")
+        root = math.sqrt(min(len(source.sights), 2)) if isinstance(source, Side) else 1.0
+        return Noisy(
+            reading._replace(sigma=self._length(abs(reading.value)) / root),
+            "distance" if isinstance(source, Side) else "line",
+            rounding=self.length_step / math.sqrt(12) / root,
+        )
 
     def _direction(self) -> float:
         stated, limit = self.settings.direction_sigma_mgon / 1000 * GON, self.rule.angular_closure
@@ -121,9 +124,10 @@ class _Priors:
         stated = settings.distance_sigma_mm / 1000 + settings.distance_sigma_ppm * 1e-6 * length
         if "distance_sigma_mm" in settings.model_fields_set:
             return stated
-        # The errors of a tape grow with the root of the length: here two last digits on 100 m.
-        taped = self.length_step * math.sqrt(0.25 + length / 25)
-        return max(stated, min(limit.evaluate(length) / 3 if limit else math.inf, taped))
+        # A tape errs at its ends and along its length: here by about two last digits on 100 m.
+        allowed = limit.evaluate(100.0) / 3 if limit else math.inf
+        taped = min(allowed, 2 * self.length_step) * math.sqrt(0.75 + 0.25 * length / 100)
+        return max(stated, taped)
 
 
 def _last_digit(values: Sequence[float], steps: Sequence[float]) -> float:

@@ -7,9 +7,10 @@ from typing import NamedTuple
 from geodcore.angles import GON
 from pipelines.readers.records import Measurement, Sight
 from pipelines.stages.audit import Acceptances
-from pipelines.stages.fieldbook.book import Ray, Setup, Side, repeat_bound
-from pipelines.stages.fieldbook.heights import Heights, instrument_of
+from pipelines.stages.fieldbook.book import Ray, Setup, Side
+from pipelines.stages.fieldbook.heights import Heights
 from pipelines.stages.fieldbook.readings import Readings, Scalar
+from pipelines.stages.fieldbook.shared_cells import shared_cell
 from pipelines.stages.fieldbook.survey import ComputedTraverse, Survey
 from pipelines.stages.items import Entry
 from pipelines.stages.reliability.lookalikes import mirrored
@@ -75,9 +76,14 @@ def as_net(
             net.lookalikes += _lookalikes(scalar, survey, len(net.tested))
             is_accepted = not failures.accepted.isdisjoint(scalar.sights)
             reading = scalar.reading._replace(sigma=misfit / 3)
+            is_on_the_line = reading.kind == "offset" and scalar.sights[0].offset is None
             net.tested.append(
                 Tested(
-                    reading, max(allowance, POSITION_BOUND_M), _repeat_bound(scalar), is_accepted
+                    reading,
+                    max(allowance, POSITION_BOUND_M),
+                    0.0 if is_on_the_line else math.inf,
+                    is_accepted,
+                    shared_cell(scalar.sights[0], reading.kind) if scalar.sights else None,
                 )
             )
     _add_heights(net, heights, entries, failures)
@@ -145,13 +151,6 @@ def _by_itself(scalar: Scalar, survey: Survey, fixes_a_point: bool) -> tuple[flo
     return bound / scalar.reach if reading.kind in ("direction", "bearing") else bound, 3 * bound
 
 
-def _repeat_bound(scalar: Scalar) -> float:
-    source = scalar.source
-    if isinstance(source, Sight) and scalar.reading.kind == "offset" and source.offset is None:
-        return 0.0  # a point on the line has no offset that could have been misread
-    return repeat_bound(source) if isinstance(source, Ray | Side) else math.inf
-
-
 def _lookalikes(scalar: Scalar, survey: Survey, number: int) -> Iterator[Lookalike]:
     """An offset may have the wrong sign, a polar shot the wrong face, an arc the wrong side."""
     reading, fixes = scalar.reading, survey.fixes
@@ -194,10 +193,10 @@ def _add_heights(
                 first.line,
             )
             repeated = min((c.bound or math.inf for c in link.checks), default=math.inf)
-            instruments = {instrument_of(sight) for sight in link.sights}
-            instrument = instruments.pop() if len(instruments) == 1 else None
-            if instrument and len({sight.target_height for sight in link.sights}) == 1:
+            cells = {shared_cell(sight, reading.kind) for sight in link.sights}
+            cell = cells.pop() if len(cells) == 1 else None
+            if cell:
                 repeated = math.inf  # a second face repeats the zenith angle, and neither height
             is_accepted = not failures.accepted.isdisjoint(link.sights)
             allowance = max(HEIGHT_BOUND_M, 2 * link.bound)
-            net.tested.append(Tested(reading, allowance, repeated, is_accepted, instrument))
+            net.tested.append(Tested(reading, allowance, repeated, is_accepted, cell))

@@ -97,15 +97,15 @@ class _Analysis:
         )
         self.sigma, self.by_result = linear.network.sigma, linear.by_result()
         design = linear.whitened(self.sigma)
-        instruments, first_rows = self._instrument_heights()
+        cells, first_rows = self._shared_cells()
         # Along a grid line easting and northing do not meet, so each result joins its columns.
-        joined = sparse.block_array([[design, instruments], [self.by_result, None]], format="csr")
+        joined = sparse.block_array([[design, cells], [self.by_result, None]], format="csr")
         self.row_part, self.result_part = np.split(parts_of(joined)[0], [len(self.sigma)])
         self.estimator = Estimator(design, damping=self._datum(sensitivity))
         self.redundancy, slips = self._hidden_slips(sensitivity)
         alone = np.flatnonzero(slips)
         columns = sparse.eye_array(len(slips), format="csc")[:, alone]
-        shared = self._hidden_instrument_slips(instruments, first_rows)
+        shared = self._hidden_shared_slips(cells, first_rows)
         self.slips = sparse.hstack([sparse.diags_array(slips / self.sigma) @ columns, shared])
         # Each column of `slips` is a slip, and this is the row that stands for it.
         self.rows, self.first_shared = np.append(alone, first_rows), len(alone)
@@ -119,10 +119,11 @@ class _Analysis:
         """Hold a free network by its sound points, or one loose point would seem to move all."""
         if sensitivity is None or not sensitivity.is_free:
             return 0.0
-        loose = self.linear.design[np.flatnonzero(sensitivity.redundancy < _NO_REDUNDANCY)]
-        sound = self.linear.design[np.flatnonzero(sensitivity.redundancy >= _NO_REDUNDANCY)]
-        is_held = abs(sound).sum(axis=0) > abs(loose).sum(axis=0) * 1e-6
-        return np.where(is_held & (self.by_result.sum(axis=0) > 0), _DATUM_HOLD, 0.0)
+        weights = self.linear.whitened(self.sigma).power(2)
+        is_sound = np.append(sensitivity.hidden_slip == 0, np.zeros(len(self.inherited)))
+        is_point = self.by_result.sum(axis=0) > 0
+        is_held = is_point & (is_sound @ weights > weights.sum(axis=0) / 2)
+        return np.where(is_held if is_held.any() else is_point, _DATUM_HOLD, 0.0)
 
     def _hidden_slips(self, sensitivity: Sensitivity | None) -> tuple[Floats, Floats]:
         """Return each row's redundancy number, and its largest hidden slip over its allowance."""
@@ -139,23 +140,24 @@ class _Analysis:
                 * self.sigma[:count]
             )
         largest = np.where(self.linear.is_kind(*ANGULAR)[:count], np.pi, _LARGEST_SLIP_M)
-        slips = np.minimum(np.minimum(slips, largest), [t.repeat_bound for t in tested])
+        slips = np.minimum(np.minimum(slips, largest), [t.largest_slip for t in tested])
         slips = slips / np.array([t.allowance for t in tested])
         more = len(self.inherited)
         return np.append(redundancy, np.zeros(more)), np.append(
             slips, np.full(more, _LARGEST_SLIP_M)
         )
 
-    def _instrument_heights(self) -> tuple[sparse.csc_array, Ints]:
-        """Return a column for a slip of one metre in each instrument height, and its first row."""
+    def _shared_cells(self) -> tuple[sparse.csc_array, Ints]:
+        """Return a column for a slip of one metre in each shared cell, and its first row."""
         tested = self.net.tested
-        rows = np.flatnonzero([t.instrument is not None for t in tested])
-        names = np.array([tested[row].instrument for row in rows], dtype=str)
+        sharers = Counter(t.cell for t in tested if t.cell and t.largest_slip)
+        rows = np.flatnonzero([sharers[t.cell or ""] > 1 for t in tested])
+        names = np.array([tested[row].cell for row in rows], dtype=str)
         _, first, column = np.unique(names, return_index=True, return_inverse=True)
         shape = len(self.sigma), len(first)
         return sparse.csc_array((1 / self.sigma[rows], (rows, column)), shape), rows[first]
 
-    def _hidden_instrument_slips(self, metre: sparse.csc_array, rows: Ints) -> sparse.csc_array:
+    def _hidden_shared_slips(self, metre: sparse.csc_array, rows: Ints) -> sparse.csc_array:
         if not len(rows):
             return metre
         slips = 3 / np.sqrt(np.maximum(redundancies(self.estimator, metre), 1e-5))
@@ -219,7 +221,7 @@ class _Analysis:
         if max(rows) >= len(self.readings):
             point = self.inherited[max(rows) - len(self.readings)].station
             return Message("unchecked_known_point", point=point), None, None
-        named, more = list(map(self._named, slips)), len(solves) - len(rows)
+        named, more = list(dict.fromkeys(map(self._named, slips))), len(solves) - len(rows)
         reason = (
             Message("unchecked_readings_and_more", readings=named, count=more)
             if more
@@ -229,7 +231,7 @@ class _Analysis:
 
     def _named(self, slip: int) -> Message:
         own = self.readings[self.rows[slip]]
-        if slip < self.first_shared:
+        if slip < self.first_shared or own.kind != "height_difference":
             return _worded(own)
         return Message("instrument_height_on", station=own.station, file=own.file, line=own.line)
 

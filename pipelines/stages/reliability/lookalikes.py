@@ -22,7 +22,7 @@ def unnoticed_lookalikes(net: Net, linear: Linear, is_checked: Bools) -> list[Lo
         for k in net.lookalikes
         if k.point in net.positions
         and is_checked[k.reading]
-        and net.tested[k.reading].repeat_bound == np.inf
+        and net.tested[k.reading].largest_slip == np.inf
         and np.hypot(k.easting - net.places[k.point][0], k.northing - net.places[k.point][1])
         > POSITION_BOUND_M
     ]

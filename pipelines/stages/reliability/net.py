@@ -31,12 +31,12 @@ class Tested(NamedTuple):
     reading: Measurement
     allowance: float
     """How far an unnoticed slip in it may move a point that is `ok`, in metres."""
-    repeat_bound: float = math.inf
-    """The slip at which a check of the reading against its own repetitions fails."""
+    largest_slip: float = math.inf
+    """What limits a slip outside the net: a measurement back, or that no value was written."""
     is_accepted: bool = False
     """A check on it has failed, and a person has accepted that."""
-    instrument: str | None = None
-    """The same for all trigonometric heights that rest on one reading of the instrument height."""
+    cell: str | None = None
+    """The same for all readings that would slip together, as with one instrument height."""
 
 
 class Lookalike(NamedTuple):

@@ -40,20 +40,29 @@ def unnoticed_faults(
     is_length = linear.is_kind(
         ObservationKind.DISTANCE, ObservationKind.ALONG, ObservationKind.OFFSET
     )
-    is_angle = linear.is_kind(ObservationKind.DIRECTION, ObservationKind.BEARING)
-    shows_sense = _shows_sense(linear, is_checked) & is_angle if net.books else is_angle
+    spanning = _spans_known_points(linear, is_checked) if net.books else is_checked
+    turns = _mirroring(linear)
+
+    def is_noticed(errors: Floats) -> bool:
+        return bool(np.linalg.norm(estimator.leftovers(errors / network.sigma)) >= 3)
+
     for book in net.books:
         is_own = np.isin(files, book)
         lengths = network.value * (is_own & is_length)
-        misfit = estimator.leftovers(_NEAREST_OTHER_UNIT * lengths / network.sigma)
-        if lengths.any() and np.linalg.norm(misfit) < 3:
-            reason = Message("unchecked_unit", files=book[:3])
-            yield SharedFault(reason, book[0], None, lengths / POSITION_BOUND_M)
-        if (is_own & is_angle).any() and not (is_own & shows_sense).any():
-            turns = _mirroring(linear) * (is_own & is_angle)
-            yield SharedFault(
-                Message("unchecked_sense", files=book[:3]), book[0], None, turns / POSITION_BOUND_M
-            )
+        if lengths.any() and not is_noticed(_NEAREST_OTHER_UNIT * lengths):
+            yield _fault(Message("unchecked_unit", files=book[:3]), book, lengths)
+        # A circle, a compass and a measured line each have a sense of their own.
+        for kind in (ObservationKind.DIRECTION, ObservationKind.BEARING):
+            is_angle = is_own & linear.is_kind(kind)
+            if is_angle.any() and not (is_angle & spanning).any():
+                yield _fault(Message("unchecked_sense", files=book[:3]), book, turns * is_angle)
+        offsets = 2 * network.value * (is_own & linear.is_kind(ObservationKind.OFFSET))
+        if offsets.any() and not is_noticed(offsets * spanning):
+            yield _fault(Message("unchecked_offset_sense", files=book[:3]), book, offsets)
+
+
+def _fault(reason: Message, book: list[str], errors: Floats) -> SharedFault:
+    return SharedFault(reason, book[0], None, errors / POSITION_BOUND_M)
 
 
 def _mirroring(linear: Linear) -> Floats:
@@ -64,10 +73,12 @@ def _mirroring(linear: Linear) -> Floats:
     network = linear.network
     circles, first = np.unique(network.circle, return_index=True)
     zero = network.value[first][np.searchsorted(circles, network.circle)]
-    return np.asarray(2 * np.sin(network.value - np.where(network.circle >= 0, zero, 0.0)))
+    # A bearing and its back bearing must turn the same way, or they would cancel.
+    of_bearings = np.abs(np.sin(network.value))
+    return 2 * np.where(network.circle >= 0, np.sin(network.value - zero), of_bearings)
 
 
-def _shows_sense(linear: Linear, is_checked: Bools) -> Bools:
+def _spans_known_points(linear: Linear, is_checked: Bools) -> Bools:
     """Tell which readings are checked against three known points that are not in a line.
 
     Anything that hangs on fewer fits its mirror image too. North counts as a known point.
@@ -81,10 +92,8 @@ def _shows_sense(linear: Linear, is_checked: Bools) -> Bools:
         for own, point in zip(part[is_known].tolist(), end[is_known].tolist(), strict=True):
             known[own].add(point)
     with_bearings = set(part[network.kind[rows] == ObservationKind.BEARING].tolist())
-    showing = []
-    for own in np.unique(
-        part[linear.is_kind(ObservationKind.DIRECTION, ObservationKind.BEARING)[rows]]
-    ).tolist():
+    showing: list[int] = []
+    for own in known:
         places = network.coordinates[sorted(known[own] - {north}), :2]
         if len(places) and (own in with_bearings or north in known[own]):
             places = np.vstack([places, places[0] + [0, 1000]])

@@ -126,10 +126,54 @@ class TestPositionAndHeight:
     def test_two_sights_do_not_check_the_instrument_height(self, method, write):
         tables = self.compute(method, write, FREE_STATION, LEVEL_SIGHTS)
         assert tables.summary["checks_failed"] == 0
-        assert "the instrument height on S" in only(tables["unchecked"]).reason
+        assert "the instrument height or back reading on S" in only(tables["unchecked"]).reason
 
     def test_a_sight_back_does(self, method, write):
         back = "A,S,100,141.421,1.6,0.6\n"
         tables = self.compute(method, write, FREE_STATION, LEVEL_SIGHTS + back)
         assert statuses(tables) == {"S": "ok"}
         assert "fail" not in set(checks(tables, "double_height").status)
+
+
+POLAR = "station,target,face,direction,distance\n"
+LINE = "line_start,line_end,target,along,offset\n"
+# In each, N is measured twice, and both readings rest on one cell or one convention.
+REPEATED = {
+    "the station of two faces": POLAR + "A,C,1,0,\nA,N,1,50,70.711\nA,N,2,250,70.711\nA,C,2,200,\n",
+    "the end of a line": LINE + "A,B,N,50,-50\n,,N,50.01,-50\n,,B,200,\n",
+    "the sign of offsets": LINE + "A,B,N,50,-50\n,,B,200,\nB,A,N,150,50\n,,A,200,\n",
+    "the side of an arc section": (
+        "station,target,distance,side\nA,N,70.711,left\nB,N,158.114,\nN,A,70.711,\nN,B,158.114,\n"
+        "A,B,200,\n"
+    ),
+    "the sense of bearings": (
+        "station,target,bearing,distance\nA,N,50,70.711\nN,A,250,70.711\nA,B,,200\n"
+    ),
+    "a back reading": "point,back,intermediate,fore\nA,3.5,,\nN,,2.0,\nP,1.2,,0.5\nN,,,2.7\n",
+}
+
+
+@pytest.mark.parametrize("method", [api.compute, api.adjust])
+@pytest.mark.parametrize("cell", REPEATED)
+def test_a_repetition_does_not_check_what_it_shares(write, method, cell):
+    book = REPEATED[cell] + (
+        "S,A,1,250,141.421\nS,B,1,150,141.421\nS,C,1,350,141.421\n" * ("face" in cell)
+    )
+    tables = method(write("book.csv", book), control=write("known.csv", KNOWN), angle_unit="gon")
+    assert tables.summary["checks_failed"] == 0
+    assert statuses(tables)["N"] == "unchecked"
+
+
+@pytest.mark.parametrize("method", [api.compute, api.adjust])
+def test_a_section_levelled_there_and_back_is_checked(write, method):
+    book = write("book.csv", "station,target,height difference,length\nA,N,1.0,90\nN,A,-1.001,90\n")
+    assert statuses(method(book, control=write("known.csv", KNOWN))) == {"N": "ok"}
+
+
+def test_adjust_invents_no_heights_beside_known_positions(write):
+    known = write("known.csv", "point,easting,northing\nA,0,0\nB,200,0\nC,0,200\n")
+    books = [write("plane.csv", FREE_STATION), write("zenith.csv", LEVEL_SIGHTS)]
+    tables = api.adjust(books, control=known, angle_unit="gon")
+    assert statuses(tables) == {"S": "ok"}
+    assert tables.points.height.isna().all()
+    assert "no heights are adjusted" in " ".join(tables.summary["notes"])

@@ -45,6 +45,7 @@ def test_a_run_flags_it_until_a_person_accepts_it(write):
     [
         (3, 500, [1e5], 1),
         (200, 2e3, [1e5, -2e5, 1e5], 3),
+        (30, 2e3, [2.1e5] * 6, 6),
         (5000, 2e4, [2e5], 1),
         (200, 2e3, [2e4], 0),  # a church tower
         (2, 500, [1e5], 0),  # nothing says which is wrong

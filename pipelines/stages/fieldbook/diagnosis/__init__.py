@@ -28,6 +28,8 @@ _SAMPLE = 40
 _MOST_WITNESSES = 10
 """Crews and days differ, so the whole sample counts for no more than so many traverses."""
 _NEGLIGIBLE = 1e-3
+_TARGET_ODDS = 2
+"""An end station is no suspect if the slip's size speaks for its target by more than this."""
 _MOST_RIVALS = 6
 
 
@@ -134,4 +136,6 @@ def _judge(
     levels = chances * weighed.total()
     size, sigma = (levels @ part[:, k] / levels.sum() for part in (weighed.sizes, weighed.sigmas))
     finding = wording.WrongReading(read[k], float(size), float(sigma))
-    return wording.name(traverse, place), wording.wrong_reading(traverse, finding, control)
+    in_book = sum(weight for c, weight in causes.items() if c.kind == place.kind)
+    suspect = wording.name(traverse, place) if lead - in_book < _TARGET_ODDS * in_book else None
+    return suspect, wording.wrong_reading(traverse, finding, control)
