@@ -22,7 +22,7 @@ _SMALLEST_FACTOR = 1e-3
 _OUTLYING, _OUTLYING_TIMES_MEDIAN, _FEWEST_STEPS = 2.5, 50, 4
 
 
-class Priors(NamedTuple):
+class PriorVariances(NamedTuple):
     """One row for each reading. A `step` is a traverse or the like, which one slip spoils whole.
 
     `variances` has three columns: the reading's own, that of centring, and that of rounding.
@@ -42,7 +42,7 @@ class _Residuals(NamedTuple):
 
 
 def estimate_variances(
-    priors: Priors, rows: Ints, design: sparse.csr_array, misfit: Floats, further: Floats
+    priors: PriorVariances, rows: Ints, design: sparse.csr_array, misfit: Floats, further: Floats
 ) -> Floats:
     """Return each reading's variance.
 
@@ -85,7 +85,9 @@ class _Sample:
         return _Residuals(squares[: self.count], redundancy[: self.count])
 
 
-def _iterate(priors: Priors, sample: _Sample, is_outlying: Bools) -> tuple[Floats, _Residuals]:
+def _iterate(
+    priors: PriorVariances, sample: _Sample, is_outlying: Bools
+) -> tuple[Floats, _Residuals]:
     """Centring is one more kind, so each reading has two parts that are scaled."""
     kinds, scaled = priors.kind.max() + 2, priors.variances[:, :2]
     kind = np.stack([priors.kind, np.full(len(priors.kind), kinds - 1)], axis=1)
@@ -122,7 +124,7 @@ def _iterate(priors: Priors, sample: _Sample, is_outlying: Bools) -> tuple[Float
     return (scaled * factors[group]).sum(axis=1) + priors.variances[:, 2], residuals
 
 
-def _outlying(priors: Priors, residuals: _Residuals) -> Bools:
+def _outlying(priors: PriorVariances, residuals: _Residuals) -> Bools:
     """Tell which readings belong to a step in which one kind fits far worse than is usual."""
     is_outlying, least = np.zeros(priors.step.max() + 1, dtype=bool), _ENOUGH_REDUNDANCY / 2
     for kind in np.unique(priors.kind):

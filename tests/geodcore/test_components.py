@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from geodcore.network.components import Priors, estimate_variances
+from geodcore.network.components import PriorVariances, estimate_variances
 
 
 def deviations(errors, book):
     """Each pair is a step, and all have a prior deviation of 1."""
     pair, count = np.arange(len(errors)) // 2, len(errors)
     design = sparse.csr_array((np.ones(count), (np.arange(count), pair)))
-    priors = Priors(np.zeros(count, int), book, pair, np.tile([1.0, 0, 0], (count, 1)))
+    priors = PriorVariances(np.zeros(count, int), book, pair, np.tile([1.0, 0, 0], (count, 1)))
     return np.sqrt(estimate_variances(priors, np.arange(count), design, errors, np.zeros(0)))
 
 

@@ -17,6 +17,8 @@ from pipelines.stages.reliability.accuracy import Component, Computation, Noisy,
 _LENGTH_STEPS = (0.1, 0.05, 0.01)
 _ANGLE_STEPS = (60 * ARC_SECOND, 0.01 * GON, 30 * ARC_SECOND, 10 * ARC_SECOND, 0.001 * GON)
 _FEWEST_TO_TELL = 4
+_GROWING_SHARE = {"line": 0.6, "distance": 0.25}
+"""The share of the variance of 100 m that grows with the length. Only a line is surely taped."""
 
 
 def as_computation(readings: Readings, failures: Failures) -> Computation:
@@ -106,11 +108,10 @@ class _Priors:
             component: Component = "bearing" if reading.kind == "bearing" else "direction"
             return Noisy(reading._replace(sigma=self._direction()), component, centring)
         root = math.sqrt(min(len(source.sights), 2)) if isinstance(source, Side) else 1.0
-        return Noisy(
-            reading._replace(sigma=self._length(abs(reading.value)) / root),
-            "distance" if isinstance(source, Side) else "line",
-            rounding=self.length_step / math.sqrt(12) / root,
-        )
+        kind: Component = "distance" if isinstance(source, Side) else "line"
+        sigma = self._length(abs(reading.value), _GROWING_SHARE[kind])
+        rounding = self.length_step / math.sqrt(12)
+        return Noisy(reading._replace(sigma=sigma / root), kind, rounding=rounding / root)
 
     def _direction(self) -> float:
         stated, limit = self.settings.direction_sigma_mgon / 1000 * GON, self.rule.angular_closure
@@ -119,14 +120,14 @@ class _Priors:
         allowed = limit.evaluate(1000.0, 1) * GON / 3 if limit else math.inf
         return max(stated, min(allowed, 1.5 * self.angle_step))
 
-    def _length(self, length: float) -> float:
+    def _length(self, length: float, growing: float) -> float:
         settings, limit = self.settings, self.rule.length
         stated = settings.distance_sigma_mm / 1000 + settings.distance_sigma_ppm * 1e-6 * length
         if "distance_sigma_mm" in settings.model_fields_set:
             return stated
         # A tape errs at its ends and along its length: here by about two last digits on 100 m.
         allowed = limit.evaluate(100.0) / 3 if limit else math.inf
-        taped = min(allowed, 2 * self.length_step) * math.sqrt(0.75 + 0.25 * length / 100)
+        taped = min(allowed, 2 * self.length_step) * math.sqrt(1 - growing + growing * length / 100)
         return max(stated, taped)
 
 

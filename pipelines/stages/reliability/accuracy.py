@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from geodcore.arrays import Floats
-from geodcore.network.components import Priors, estimate_variances
+from geodcore.network.components import PriorVariances, estimate_variances
 from geodcore.network.propagation import Estimator, parts_of, variances
 from pipelines.readers.records import Measurement
 from pipelines.stages.known import KnownPosition
@@ -121,7 +121,7 @@ def _deviations(computation: Computation) -> Floats:
     files = np.unique([noisy.reading.file for noisy in readings], return_inverse=True)[1]
     steps = np.arange(len(readings)) + len(computation.uses)  # a spare reading stands by itself
     steps[[use.reading for use in computation.uses]] = [use.step for use in computation.uses]
-    priors = Priors(
+    priors = PriorVariances(
         np.array([_COMPONENTS.index(noisy.component) for noisy in readings]),
         files,
         steps,

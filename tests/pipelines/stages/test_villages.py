@@ -129,6 +129,8 @@ def test_a_book_in_a_wrong_unit_or_sense_leaves_no_wrong_point_ok(
 
     A book of only levelling loops is left out, and docs/reliability.md names it as a limit.
     """
+    if adjust and sketches is village.SKETCHES:  # snooping through a whole village takes long
+        sketches = SMALL_VILLAGE
     books = wrong_books(village.village(10, ROUGH, sketches))[-2:]
     assert_no_wrong_point_is_ok(
         r for parts in books for r in trial(tmp_path, parts, adjust=adjust, **office)
@@ -136,10 +138,10 @@ def test_a_book_in_a_wrong_unit_or_sense_leaves_no_wrong_point_ok(
 
 
 @each_grade
-@pytest.mark.parametrize("rules", [RULE, None])
-def test_the_claimed_accuracy_is_the_true_one(tmp_path, grade, rules):
+@pytest.mark.parametrize(("rules", "adjust"), [(RULE, False), (None, False), (None, True)])
+def test_the_claimed_accuracy_is_the_true_one(tmp_path, grade, rules, adjust):
     # Small parts have few points, and so need more copies for an rms within about a tenth.
     made = (village.village(20 + seed, grade) for seed in range(40))
     parts = [p for k, one in enumerate(made) for p in one if k < 16 or len(p.rows) <= 6]
-    ratios = claimed_over_true(survey(tmp_path, parts, rules)[1])
+    ratios = claimed_over_true(survey(tmp_path, parts, rules, adjust)[1])
     assert_none(f"{m}: {ratio:.2f}" for m, ratio in ratios.items() if not 0.7 <= ratio <= 1.5)
