@@ -7,11 +7,12 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from geodcore.network import Adjustment
+from geodcore.plane import position
 from pipelines.readers.records import Measurement, NetworkInput, Sight
 from pipelines.stages.fieldbook.book import Book
 from pipelines.stages.fieldbook.shared_cells import shared_cell
 from pipelines.stages.items import Entry, Item
-from pipelines.stages.known import KnownPoints
+from pipelines.stages.known import KnownHeight, KnownPoints, KnownPosition
 from pipelines.stages.reliability.accuracy import (
     Component,
     Computation,
@@ -75,7 +76,7 @@ def _net(
 ) -> tuple[Net, list[Item]]:
     """Return the net with no readings yet, and the items of confirmed points that were adjusted.
 
-    A known point counts as given even where the adjustment lets it move a little.
+    A known point counts as given where the adjustment moves it a little, and else as new.
     """
     net, listed = Net(""), []
     is_adjusted = ~np.isnan(adjustment.variances[:, :3])
@@ -94,13 +95,21 @@ def _net(
             (2, known.heights.get(name), entries[name].height, net.heights, net.unchecked_heights),
         ):
             is_given = given is not None and (given.origin != "station" or not is_adjusted[k, axis])
-            if is_adjusted[k, axis] and is_given and given and given.is_confirmed:
+            if is_adjusted[k, axis] and is_given and given and _still_holds(given, place):
                 listed.append(item)
             elif is_adjusted[k, axis]:
                 new[name] = item
             elif given and not given.is_confirmed and not math.isnan(place[axis]):
                 unchecked.append(name)
     return net, listed
+
+
+def _still_holds(given: KnownPosition | KnownHeight, adjusted: Sequence[float]) -> bool:
+    easting, northing, height = adjusted
+    if isinstance(given, KnownHeight):
+        return given.is_confirmed and abs(height - given.height) <= HEIGHT_BOUND_M
+    shift = abs(position(easting, northing) - given.position)
+    return given.is_confirmed and shift <= POSITION_BOUND_M
 
 
 def _tested(reading: Measurement, sight: Sight | None) -> Tested:

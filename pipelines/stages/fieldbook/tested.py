@@ -63,7 +63,7 @@ def as_net(
     needed = _needed(survey, net)
     in_traverses: dict[Ray | Side | Setup | Sight, _Closures] = {}
     for computed in (t for t in survey.traverses if t.kind != "open"):
-        in_traverses |= dict.fromkeys(_sources(computed), _Closures.of(computed, survey))
+        in_traverses |= dict.fromkeys(_sources(computed, survey), _Closures.of(computed, survey))
     fixing = _fixing(survey)
     for scalar in readings.scalars:
         if scalar.source in needed or not failures.touch(scalar):
@@ -107,9 +107,14 @@ def _needed(survey: Survey, net: Net) -> set[Ray | Side | Setup | Sight | None]:
     return needed
 
 
-def _sources(traverse: ComputedTraverse) -> Iterator[Ray | Side | Setup | Sight]:
+def _sources(traverse: ComputedTraverse, survey: Survey) -> Iterator[Ray | Side | Setup | Sight]:
+    """Yield what the closures test. Those of a ring do not test its orientation."""
     yield from traverse.sides
     yield from (ray for rays in traverse.rays for ray in rays)
+    if traverse.observed and traverse.kind != "ring":
+        for ray in traverse.rays[0] + traverse.rays[-1]:
+            if orientation := survey.orientations.get(ray.setup):
+                yield from orientation.rays
 
 
 class _Closures(NamedTuple):

@@ -1,5 +1,6 @@
 """`ok` means checked. The books are synthetic, and what they check follows from their geometry."""
 
+import math
 import shutil
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import pytest
 
 from pipelines import api
 from tests.helpers import checks, named, only, value
+from tests.synthetic import coordinate_list
 
 CASES = Path(__file__).parents[2] / "fixtures" / "checks"
 # Each has a slip that moves its points by 2 to 660 m while all checks pass.
@@ -177,3 +179,31 @@ def test_adjust_invents_no_heights_beside_known_positions(write):
     assert statuses(tables) == {"S": "ok"}
     assert tables.points.height.isna().all()
     assert "no heights are adjusted" in " ".join(tables.summary["notes"])
+
+
+def test_a_datum_point_that_a_free_adjustment_moves_far_is_no_longer_given(write):
+    """A free station alone has no redundancy, so the wrong face simply moves its known points."""
+    book = write(
+        "book.csv", FREE_STATION.replace("S,B,150", "S,B,350").replace("S,C,350", "S,C,340")
+    )
+    tables = api.adjust(book, control=write("known.csv", KNOWN), angle_unit="gon", datum="free")
+    assert set(tables.points.status) == {"unchecked"}
+
+
+@pytest.mark.parametrize("far_target", ["B", ""], ids=["connected", "oriented at one end"])
+def test_a_long_sound_traverse_is_ok_under_a_strict_rule(write, far_target):
+    """Its closures test the sights to the distant targets as sharply as any angle."""
+    stations = {f"T{k}": complex(k * 240, k % 2 * 80) for k in range(21)}
+    places = stations | {"A": -600 + 300j, "B": 5300 - 400j}
+    chain = ["A", *stations, *far_target]
+    rows = ["station,target,direction,distance"]
+    for k, station in enumerate(stations, 1):
+        for target in chain[k - 1 : k + 2 : 2]:
+            side = places[target] - places[station]
+            length = f"{abs(side):.4f}" if target in stations else ""
+            direction = math.atan2(side.real, side.imag) * 200 / math.pi % 400
+            rows.append(f"{station},{target},{direction:.6f},{length}")
+    known = coordinate_list({name: places[name] for name in ("A", "T0", "T20", "B")})
+    book, control = write("book.csv", "\n".join(rows)), write("known.csv", known)
+    tables = api.compute(book, control=control, angle_unit="gon", rules="nrw")
+    assert list(tables.points.status) == ["ok"] * 19
