@@ -118,7 +118,7 @@ class Book:
     def __init__(self, settings: SurveySettings, refraction: float | None) -> None:
         self.settings, self.refraction = settings, refraction
         self.notes: list[Message] = []
-        self.unreduced: list[Sight] = []
+        self.unreduced: dict[Sight, Message] = {}
         """Sights with a slope distance that nothing reduces to the horizontal."""
         self.reductions: dict[Sight, Reductions] = {}
         self.setups: dict[str, list[Setup]] = defaultdict(list)

@@ -28,13 +28,17 @@ def reduce_sights(
 ) -> Book:
     curved = system is not None or "refraction" in settings.model_fields_set
     book = Book(settings, settings.refraction if curved else None)
+    aside = (s for s in sights if s.eccentricity.imag and not (s.distance or s.slope_distance))
+    book.unreduced = dict.fromkeys(aside, Message("eccentricity_unreduced"))
+    sights = [sight for sight in sights if sight not in book.unreduced]
     book.reductions = {sight: Reductions() for sight in sights}
     _group(book, [s for s in sights if s.line_end is None and s.level_length is None])
     for setup in book.all_setups():
         for ray in setup.rays.values():
             _mean_zenith(book, ray, audit)
             own = (sight for sight in ray.sights if sight.target == ray.target)
-            book.unreduced += [s for s in own if not _horizontal(book, s, ray, settings)]
+            sloping = [s for s in own if not _horizontal(book, s, ray, settings)]
+            book.unreduced |= dict.fromkeys(sloping, Message("slope_unreduced"))
             _mean_bearing(ray, settings, audit)
         _mean_directions(book, setup, audit)
     _sides(book, audit)

@@ -94,8 +94,8 @@ def tabulate(survey: Survey, heights: Heights, around: Surroundings) -> Surveyed
 
 
 def unreduced(book: Book) -> pa.Table:
-    """Return the rows of `rejected` for distances that could not be used."""
-    return REJECTED.from_rows(_rejection(s, Message("slope_unreduced")) for s in book.unreduced)
+    """Return the rows of `rejected` for sights that could not be reduced."""
+    return REJECTED.from_rows(_rejection(*item) for item in book.unreduced.items())
 
 
 def _rejection(sight: Sight, reason: Message) -> dict[str, Any]:

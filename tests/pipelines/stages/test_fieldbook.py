@@ -223,3 +223,25 @@ def test_a_users_own_rule(compute, write):
     assert checks(
         compute(SETS, rules="office", rules_file=rules), "face_difference"
     ).status.tolist() == ["pass", "fail"]
+
+
+def test_a_direction_to_an_eccentric_target_needs_its_distance(write):
+    """A synthetic Zeiss M5 file. Taken as it stands, the direction would miss N by 2 m."""
+
+    def line(kind, *values):
+        blocks = [f"{name:2} {value:14.4f} {unit:4}" for name, value, unit in values]
+        return f"For M5|Adr 00001|{kind:31}|" + "".join(f"{b:22}|" for b in [*blocks, "", ""][:3])
+
+    lines = [
+        line("TI  KN STAT", ("ih", 1.5, "m")),
+        line(f"PI1          S{'A':>17}", ("Y", 0, "m"), ("X", 0, "m")),
+        line(f"PI1{'B':>28}", ("SD", 300, "m"), ("Hz", 100, "gon"), ("V1", 100, "gon")),
+        line("TI", ("Tl", 2, "m")),
+        line(f"PI1{'N':>28}", ("Hz", 40, "gon"), ("V1", 100, "gon")),
+    ]
+    book, known = (
+        write("book.m5", " \n".join(lines) + " \n"),
+        write("known.csv", coordinate_list(P)),
+    )
+    rejected = only(api.compute(book, control=known).rejected)
+    assert (rejected.line, rejected.reason_code) == (5, "eccentricity_unreduced")
