@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from pipelines import api
-from tests.helpers import checks, named, only, value
+from tests.helpers import checks, job, named, only, value
 from tests.synthetic import coordinate_list
 
 CASES = Path(__file__).parents[2] / "fixtures" / "checks"
@@ -207,3 +207,21 @@ def test_a_long_sound_traverse_is_ok_under_a_strict_rule(write, far_target):
     book, control = write("book.csv", "\n".join(rows)), write("known.csv", known)
     tables = api.compute(book, control=control, angle_unit="gon", rules="nrw")
     assert list(tables.points.status) == ["ok"] * 19
+
+
+@pytest.mark.parametrize(
+    ("later", "status"),
+    [("B,A,300,200\nB,C,350,\nB,N,350,141.421\n", "ok"), ("N,A,250,\nN,M,0,30\n", "unchecked")],
+    ids=["fixes it again", "only builds on it"],
+)
+def test_a_later_survey_confirms_a_point_only_if_it(write, later, status):
+    """N is at 100 100, and the directions are the bearings."""
+    heading = "station,target,direction [gon],distance\n"
+    write("first.csv", heading + "A,B,100,200\nA,C,0,\nA,N,50,141.421\n")
+    write("later.csv", heading + later)
+    write("known.csv", KNOWN)
+    names = ("known", "first", "later")
+    sources = (f'files = "{name}.csv"\nsystem = "prussia-33"' for name in names)
+    folder = write("festpunkt.toml", job(*sources)).parent
+    assert api.run(folder, direct=True)["checks_failed"] == 0
+    assert set(api.sql("from points where method != 'listed'", folder).status) == {status}
