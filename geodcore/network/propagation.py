@@ -100,13 +100,10 @@ class Probes:
         """Yield the right-hand sides, some at a time. `errors` has a column for each error."""
         shape = len(self.solve), self.solves
         mixing = sparse.csc_array((self.factor, (np.arange(shape[0]), self.solve)), shape)
-        return column_blocks(sparse.csc_array(errors @ mixing))
-
-
-def column_blocks(matrix: sparse.csc_array) -> Iterator[Floats]:
-    width = max(1, _VALUES_AT_ONCE // max(matrix.shape[0], 1))
-    for first in range(0, matrix.shape[1], width):
-        yield matrix[:, first : first + width].toarray()
+        mixed = sparse.csc_array(errors @ mixing)
+        width = max(1, _VALUES_AT_ONCE // max(mixed.shape[0], 1))
+        for first in range(0, self.solves, width):
+            yield mixed[:, first : first + width].toarray()
 
 
 def redundancies(

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from operator import itemgetter
 from pathlib import Path
-from typing import IO, Any, Literal, TypeAlias, cast
+from typing import IO, Literal, TypeAlias, cast
 
 import pyarrow as pa
 
@@ -123,13 +123,3 @@ class Reading:
                 )
             )
         return unit.metres
-
-    def source_row(self) -> dict[str, Any]:
-        counts = ("lines", "record_lines", "rejected_lines", "other_lines")
-        return {key: getattr(self, key) for key in ("format", "content", *counts)} | {
-            "detected": [str(note) for note in self.detected],
-            "detected_codes": [note.code for note in self.detected],
-            "file": self.source.name,
-            "district": self.settings.district,
-            "system": self.system.id if self.system else None,
-        }

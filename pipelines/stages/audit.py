@@ -23,7 +23,7 @@ GUARD = "gross-error"
 COMPASS_GUARD = "gross-error-compass"
 OWN_RULE = "festpunkt"
 _SAME_VALUE = 1e-3
-_UNKNOWN_LENGTH_M = 1000.0
+UNKNOWN_LENGTH_M = 1000.0
 
 Relation: TypeAlias = Literal["rests on", "is confirmed by", "needs"]
 CheckKind: TypeAlias = Literal[
@@ -149,7 +149,7 @@ class Audit:
         if value is None:
             return self.record(check, where)
         guard, limits = (COMPASS_GUARD, self._compass_limits) if compass else (GUARD, self._limits)
-        extent = Extent(_UNKNOWN_LENGTH_M if s is None else s, n, span)
+        extent = Extent(UNKNOWN_LENGTH_M if s is None else s, n, span)
         limit = limits.of_rule(quantity, extent, against_coordinates=against_coordinates)
         if limit and s is not None:
             check.limit = check.bound = limit.size

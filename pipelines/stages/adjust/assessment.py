@@ -1,4 +1,4 @@
-"""An adjustment as a net: which of its points are checked, and what the known points add."""
+"""An adjustment as a net: which of its points are checked, and how accurate they are."""
 
 import math
 from collections import defaultdict
@@ -10,7 +10,7 @@ from geodcore.network import Adjustment
 from geodcore.plane import position
 from pipelines.readers.records import Measurement, NetworkInput, Sight
 from pipelines.stages.fieldbook.book import Book
-from pipelines.stages.fieldbook.shared_cells import shared_cell
+from pipelines.stages.fieldbook.shared_cells import largest_slip, shared_cell
 from pipelines.stages.items import Entry, Item
 from pipelines.stages.known import KnownHeight, KnownPoints, KnownPosition
 from pipelines.stages.reliability.accuracy import (
@@ -59,9 +59,8 @@ def assess(
     slips = np.nan_to_num(adjustment.detectable_blunder[used], nan=math.inf)
     slips[redundancy >= _WELL_CHECKED] = 0.0
     if not (slips.any() or net.books or net.unchecked_positions or net.unchecked_heights):
-        return Coverage(
-            [*listed, *map(Item, [*net.positions.values(), *net.heights.values()])], []
-        ), {}
+        new = map(Item, [*net.positions.values(), *net.heights.values()])
+        return Coverage([*listed, *new], []), {}
     sights = {(sight.file, sight.line, sight.target): sight for sight in book.reductions}
     net.tested = [_tested(m, sights.get((m.file, m.line, m.target))) for m in readings]
     net.lookalikes = list(_lookalikes(readings, net.places))
@@ -114,11 +113,10 @@ def _still_holds(given: KnownPosition | KnownHeight, adjusted: Sequence[float]) 
 
 def _tested(reading: Measurement, sight: Sight | None) -> Tested:
     is_height = reading.kind in ("height_difference", "height")
-    is_on_the_line = reading.kind == "offset" and sight is not None and sight.offset is None
     return Tested(
         reading,
         HEIGHT_BOUND_M if is_height else POSITION_BOUND_M,
-        0.0 if is_on_the_line else math.inf,
+        largest_slip(sight, reading.kind) if sight else math.inf,
         cell=shared_cell(sight, reading.kind) if sight else None,
     )
 

@@ -7,7 +7,7 @@ from statistics import fmean
 from geodcore.angles import GON
 from geodcore.plane import Position
 from pipelines.readers.records import Measurement, NetworkInput, NetworkPoint
-from pipelines.stages.fieldbook.book import Book, compass_sigma
+from pipelines.stages.fieldbook.book import Book, compass_sigma, stated_distance_sigma
 from pipelines.stages.fieldbook.heights import set_rises
 from pipelines.stages.known import KnownPoints
 from schemas.job import SurveySettings
@@ -60,8 +60,7 @@ def from_book(
 
 
 def _distance_sigma(length: float, settings: SurveySettings) -> float:
-    stated = settings.distance_sigma_mm + settings.distance_sigma_ppm * length / 1000
-    return math.hypot(stated, settings.centring_sigma_mm) / 1000
+    return math.hypot(stated_distance_sigma(settings, length), settings.centring_sigma_mm / 1000)
 
 
 def _angles(

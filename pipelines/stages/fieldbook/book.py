@@ -156,3 +156,7 @@ class Book:
 def compass_sigma(settings: SurveySettings) -> float:
     """Return a compass bearing's deviation. Unless stated, it is Jung's 3.4′ for a 100 m side."""
     return (settings.compass_sigma_deg or 0.06) * DEGREE
+
+
+def stated_distance_sigma(settings: SurveySettings, length: float) -> float:
+    return settings.distance_sigma_mm / 1000 + settings.distance_sigma_ppm * 1e-6 * length

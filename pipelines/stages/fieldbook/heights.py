@@ -12,7 +12,7 @@ from geodcore.plane import Position
 from geodcore.sights import trigonometric_height
 from pipelines.readers.records import Sight
 from pipelines.reference.catalogue import units
-from pipelines.stages.audit import Audit, Check, CheckKind
+from pipelines.stages.audit import UNKNOWN_LENGTH_M, Audit, Check, CheckKind
 from pipelines.stages.fieldbook.book import Book
 from pipelines.stages.fieldbook.paths import path_name
 from pipelines.stages.fieldbook.survey import Basis
@@ -20,7 +20,6 @@ from pipelines.stages.known import KnownHeight
 from schemas.catalogue import Quantity
 from schemas.message import Message
 
-_UNKNOWN_LENGTH_M = 1000.0
 _CLOSES_BY_FAR = 0.01
 
 
@@ -204,7 +203,7 @@ class Heights:
         lengths = [link.length for link in links]
         total = sum(lengths) if all(lengths) else None
         for link in links:
-            link.bound = self.audit.bound(kind, total or _UNKNOWN_LENGTH_M)
+            link.bound = self.audit.bound(kind, total or UNKNOWN_LENGTH_M)
             link.misfit = link.bound * math.sqrt(link.length / total if total else 1 / len(links))
         start, end = self.levels[path[0]], self.levels.get(path[-1])
         rises = [link.rise_from(name) for link, name in zip(links, path, strict=False)]

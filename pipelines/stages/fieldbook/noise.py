@@ -8,7 +8,7 @@ import numpy as np
 
 from geodcore.angles import ARC_SECOND, GON
 from pipelines.readers.records import Sight
-from pipelines.stages.fieldbook.book import Ray, Side, compass_sigma
+from pipelines.stages.fieldbook.book import Ray, Side, compass_sigma, stated_distance_sigma
 from pipelines.stages.fieldbook.readings import Readings, Scalar
 from pipelines.stages.fieldbook.survey import Step, Survey
 from pipelines.stages.fieldbook.tested import Failures
@@ -122,7 +122,7 @@ class _Priors:
 
     def _length(self, length: float, growing: float) -> float:
         settings, limit = self.settings, self.rule.length
-        stated = settings.distance_sigma_mm / 1000 + settings.distance_sigma_ppm * 1e-6 * length
+        stated = stated_distance_sigma(settings, length)
         if "distance_sigma_mm" in settings.model_fields_set:
             return stated
         # A tape errs at its ends and along its length: here by about two last digits on 100 m.

@@ -1,4 +1,6 @@
-"""Readings that rest on one cell of a book, so that they agree even if that cell is wrong."""
+"""The cells of a book behind a reading: one that several readings share, or none at all."""
+
+import math
 
 from pipelines.readers.records import Sight
 
@@ -14,3 +16,8 @@ def shared_cell(sight: Sight, kind: str) -> str | None:
     if sight.height_difference is None:  # set-ups of one instrument height may have carried it on
         return f"{sight.file} {sight.station} {sight.instrument_height}"
     return None
+
+
+def largest_slip(sight: Sight, kind: str) -> float:
+    """A point on the line has no offset written that could be wrong."""
+    return 0.0 if kind == "offset" and sight.offset is None else math.inf

@@ -10,7 +10,7 @@ from geodcore.plane import Position, bearing
 from geodcore.traverse import Solution, Traverse
 from pipelines.readers.records import Sight
 from pipelines.stages.audit import Acceptances, Audit, Check
-from pipelines.stages.fieldbook.book import Book, Ray, Setup, Side
+from pipelines.stages.fieldbook.book import Book, Ray, Setup, Side, stated_distance_sigma
 from pipelines.stages.items import Entry, reached
 from pipelines.stages.known import KnownPosition
 from schemas.identity import PointId, short_hash
@@ -223,6 +223,5 @@ class Survey:
         return max(self.book.settings.direction_sigma_mgon / 1000, allowed) * GON
 
     def distance_sigma(self, length: float) -> float:
-        settings, limit = self.book.settings, self.audit.rule.length
-        stated = settings.distance_sigma_mm / 1000 + settings.distance_sigma_ppm * 1e-6 * length
+        stated, limit = stated_distance_sigma(self.book.settings, length), self.audit.rule.length
         return max(stated, limit.evaluate(length) / 3 if limit else 0.0)

@@ -10,7 +10,7 @@ from pipelines.stages.audit import Acceptances
 from pipelines.stages.fieldbook.book import Ray, Setup, Side
 from pipelines.stages.fieldbook.heights import Heights
 from pipelines.stages.fieldbook.readings import Readings, Scalar
-from pipelines.stages.fieldbook.shared_cells import shared_cell
+from pipelines.stages.fieldbook.shared_cells import largest_slip, shared_cell
 from pipelines.stages.fieldbook.survey import ComputedTraverse, Survey
 from pipelines.stages.items import Entry
 from pipelines.stages.reliability.lookalikes import mirrored
@@ -76,14 +76,14 @@ def as_net(
             net.lookalikes += _lookalikes(scalar, survey, len(net.tested))
             is_accepted = not failures.accepted.isdisjoint(scalar.sights)
             reading = scalar.reading._replace(sigma=misfit / 3)
-            is_on_the_line = reading.kind == "offset" and scalar.sights[0].offset is None
+            first, kind = next(iter(scalar.sights), None), reading.kind
             net.tested.append(
                 Tested(
                     reading,
                     max(allowance, POSITION_BOUND_M),
-                    0.0 if is_on_the_line else math.inf,
+                    largest_slip(first, kind) if first else math.inf,
                     is_accepted,
-                    shared_cell(scalar.sights[0], reading.kind) if scalar.sights else None,
+                    shared_cell(first, kind) if first else None,
                 )
             )
     _add_heights(net, heights, entries, failures)

@@ -58,7 +58,8 @@ def position_errors(computation: Computation) -> dict[str, float]:
     """Return the rms position error of each new point."""
     if not computation.steps:
         return {}
-    return _propagate(computation, _deviations(computation))
+    given = _coordinate_readings(computation)
+    return _propagate(computation, given, _deviations(computation, given))
 
 
 def _coordinate_readings(computation: Computation) -> list[Measurement]:
@@ -77,13 +78,11 @@ def _coordinate_readings(computation: Computation) -> list[Measurement]:
     ]
 
 
-def _propagate(computation: Computation, sigma: Floats) -> dict[str, float]:
+def _propagate(
+    computation: Computation, given: list[Measurement], sigma: Floats
+) -> dict[str, float]:
     """The known points are step −1. A reading that two steps use has one error in both."""
-    readings, uses, given = (
-        computation.readings,
-        computation.uses,
-        _coordinate_readings(computation),
-    )
+    readings, uses = computation.readings, computation.uses
     rows = [readings[use.reading].reading._replace(circle=use.circle) for use in uses] + given
     linear = Linear(computation.places, [*computation.steps, *computation.known], (), rows)
     source = np.array(
@@ -114,9 +113,9 @@ def _propagate(computation: Computation, sigma: Floats) -> dict[str, float]:
     return {name: float(sizes[linear.index[name]]) for name in computation.steps}
 
 
-def _deviations(computation: Computation) -> Floats:
+def _deviations(computation: Computation, given: list[Measurement]) -> Floats:
     """Return the deviation of each reading, with each component scaled by its estimated factor."""
-    readings, given = computation.readings, _coordinate_readings(computation)
+    readings = computation.readings
     sound = np.flatnonzero([noisy.is_sound for noisy in readings])
     files = np.unique([noisy.reading.file for noisy in readings], return_inverse=True)[1]
     steps = np.arange(len(readings)) + len(computation.uses)  # a spare reading stands by itself

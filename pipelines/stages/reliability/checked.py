@@ -5,7 +5,7 @@ This is Baarda's external reliability. A reading with the redundancy number r hi
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
@@ -15,7 +15,7 @@ from scipy import sparse
 
 from geodcore.arrays import Bools, Floats, Ints
 from geodcore.network import ANGULAR
-from geodcore.network.propagation import Estimator, Probes, column_blocks, parts_of, redundancies
+from geodcore.network.propagation import Estimator, Probes, parts_of, redundancies
 from pipelines.readers.records import Measurement
 from pipelines.stages.items import Item, reached
 from pipelines.stages.reliability import whole_books
@@ -101,7 +101,7 @@ class _Analysis:
         # Along a grid line easting and northing do not meet, so each result joins its columns.
         joined = sparse.block_array([[design, cells], [self.by_result, None]], format="csr")
         self.row_part, self.result_part = np.split(parts_of(joined)[0], [len(self.sigma)])
-        self.estimator = Estimator(design, damping=self._datum(sensitivity))
+        self.estimator = Estimator(design, damping=self._datum(design, sensitivity))
         self.redundancy, slips = self._hidden_slips(sensitivity)
         alone = np.flatnonzero(slips)
         columns = sparse.eye_array(len(slips), format="csc")[:, alone]
@@ -115,11 +115,11 @@ class _Analysis:
         for slip, key in enumerate(zip(self.row_part[self.rows], self.probes.solve, strict=True)):
             self._candidates[key].append(slip)
 
-    def _datum(self, sensitivity: Sensitivity | None) -> Floats | float:
+    def _datum(self, design: sparse.csr_array, sensitivity: Sensitivity | None) -> Floats | float:
         """Hold a free network by its sound points, or one loose point would seem to move all."""
         if sensitivity is None or not sensitivity.is_free:
             return 0.0
-        weights = self.linear.whitened(self.sigma).power(2)
+        weights = design.power(2)
         is_sound = np.append(sensitivity.hidden_slip == 0, np.zeros(len(self.inherited)))
         is_point = self.by_result.sum(axis=0) > 0
         is_held = is_point & (is_sound @ weights > weights.sum(axis=0) / 2)
@@ -169,17 +169,15 @@ class _Analysis:
         accepted = self.row_part[[k for k, t in enumerate(self.net.tested) if t.is_accepted]]
         return np.where(np.isin(self.row_part, accepted), 0.0, self.linear.misfit / self.sigma)
 
-    def _moved(self, errors: Iterable[Floats]) -> Iterator[Bools]:
-        """Yield which results each error moves by more than 1."""
-        for block in errors:
-            yield self.by_result @ self.estimator.shifts(block) ** 2 > 1
+    def _moved(self, errors: Floats) -> Bools:
+        """Tell which results an error moves by more than 1, or each column of errors does."""
+        return np.asarray(self.by_result @ self.estimator.shifts(errors) ** 2 > 1)
 
     def _doubts(self) -> Iterator[_Doubt]:
         linear, is_checked = self.linear, self.redundancy > _NO_REDUNDANCY
         faults = whole_books.unnoticed_faults(self.net, linear, self.estimator, is_checked)
         for reason, file, line, errors in faults:
-            (moved,) = self._moved(column_blocks(sparse.csc_array((errors / self.sigma)[:, None])))
-            yield _Doubt(reason, file, line, np.flatnonzero(moved))
+            yield _Doubt(reason, file, line, np.flatnonzero(self._moved(errors / self.sigma)))
         dependents: dict[str, list[str]] = defaultdict(list)
         for name, parents in self.net.parents.items():
             for parent in parents:
@@ -198,7 +196,7 @@ class _Analysis:
         """
         weak: dict[int, list[int]] = defaultdict(list)
         first = 0
-        for moved in self._moved(self.probes.blocks(self.slips)):
+        for moved in map(self._moved, self.probes.blocks(self.slips)):
             results, solves = np.nonzero(moved)
             for result, solve in zip(results.tolist(), (solves + first).tolist(), strict=True):
                 weak[result].append(solve)
