@@ -19,6 +19,11 @@ KNOWN_POINTS = replace(
 )
 """Entries that a survey took as known and that are not published, such as those of `control`."""
 RESURVEYED = Table("resurveyed", "position that was known before", {"item": (TEXT, "The new one.")})
+STARTING_POINTS = Table(
+    "starting_points",
+    "known position that a dated survey has built on",
+    {"item": (TEXT, "The position."), "file": (TEXT, "The survey."), "date": (TEXT, "Its date.")},
+)
 MEASURED_PARCELS = replace(PARCELS, name="measured_parcels")
 """Parcels that have no status yet."""
 

@@ -34,7 +34,7 @@ CheckKind: TypeAlias = Literal[
     "determined_twice", "point_misfit", "orientation", "stored_coordinates",
     "double_levelling", "levelling_closure", "double_height", "height_closure", "stored_height",
     "global_test", "largest_residual", "blunder", "control_point", "undetermined",
-    "duplicate_point", "resurvey", "stray_point",
+    "duplicate_point", "resurvey", "survey_order", "stray_point",
     "identical_point", "second_computation", "system",
     "area", "area_conversion", "overlap", "ring", "missing_points", "object_version",
     "duplicate_parcel",
@@ -92,19 +92,22 @@ class Acceptances:
             if decision.action == "accept":
                 self._by_check.setdefault((decision.kind, decision.subject), []).append(decision)
 
-    def matching(self, kind: str, subject: str, file: str | None, value: float | None) -> list[str]:
+    def matching(
+        self, kind: str, subject: str, file: str | None, line: int | None, value: float | None
+    ) -> list[str]:
         """Return the ids of those that accept this check, at the value that it has now."""
         return [
             decision.decision_id
             for decision in self._by_check.get((kind, subject), ())
             if (decision.file is None or decision.file.replace("\\", "/") == file)
+            and decision.line in (None, line)
             and abs((decision.value or 0.0) - (value or 0.0)) <= _SAME_VALUE
         ]
 
     def leave_open(self, check: Check) -> bool:
         """Tell whether a check has failed and nobody has accepted it."""
         return check.status == "fail" and not self.matching(
-            check.kind, str(check.subject), check.file, check.value
+            check.kind, str(check.subject), check.file, check.line, check.value
         )
 
 
@@ -135,6 +138,10 @@ class Audit:
         empty = Audit(self.locality, self._catalogue, self._settings)
         empty.elsewhere = self.elsewhere
         return empty
+
+    def clear(self) -> None:
+        """Forget all that was recorded, before the same work is done in another way."""
+        self.checks, self.edges, self._repeats = [], [], Counter()
 
     def by_rule(
         self,

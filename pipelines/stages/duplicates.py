@@ -51,6 +51,7 @@ class History(NamedTuple):
     statuses: Callable[[], Statuses]
     audit_under: Callable[[str], Audit]
     ways: Mapping[str, str]
+    starting_points: Callable[[], pa.Table]
 
 
 def identities(points: pa.Table, localities: Collection[Locality]) -> pa.Array:
@@ -208,7 +209,12 @@ def _compare_surveys(
     check.locality = point.locality
     if check.status == "fail":
         check.suspect = point.name
-        check.suggestion = Message("resurvey_differs", file=old.entry.file, line=old.entry.line)
+        check.suggestion = (
+            Message("resurvey_differs", file=old.entry.file, line=old.entry.line)
+            if old.date and new.date
+            else Message("resurvey_differs_undated", file=old.entry.file, line=old.entry.line)
+        )
+        _check_order(point, earlier, later, history.starting_points(), audit)
     items = [value.entry.position for value in (*earlier, *later)]
     for item in items:
         audit.subject_to(item, [check])
@@ -217,6 +223,28 @@ def _compare_surveys(
     is_strict = (check.limit or check.bound or inf) <= _CONFIRMS_M
     if is_strict and (old.is_again or new.is_again):
         audit.confirm(items, check if check.status == "fail" else None)
+
+
+def _check_order(
+    point: PointId,
+    earlier: Sequence[_Value],
+    later: Sequence[_Value],
+    starts: pa.Table,
+    audit: Audit,
+) -> None:
+    """Fail each survey that has built on a moved mark's place from the wrong side of the move."""
+    old, new = earlier[0], later[0]
+    for value in (*earlier, *later):
+        for survey in starts.filter(pc.field("item") == value.entry.position).to_pylist():
+            is_after = is_older(new.date, survey["date"])
+            is_between = is_older(old.date, survey["date"]) and is_older(survey["date"], new.date)
+            if is_after if value in earlier else is_between:
+                right = new if is_after else old
+                advice = Message(
+                    "built_out_of_order", taken=value.entry.file, right=right.entry.file
+                )
+                check = audit.fail("survey_order", point.name, advice, [Place(survey["file"])])
+                _attach(point, [check], [value.entry.position], audit)
 
 
 def _gap(first: _Value, other: _Value) -> float:

@@ -4,11 +4,12 @@ It is tried without them. What it can then fix and check by itself, it gives a s
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Container, Sequence
+from collections.abc import Callable, Collection, Container, Iterable, Sequence
 from contextlib import suppress
 
 from pipelines.errors import FestpunktError
-from pipelines.readers.records import Sight
+from pipelines.readers.records import Measurement, Sight
+from pipelines.stages.audit import Check
 from pipelines.stages.fieldbook.tables import Surveyed
 from pipelines.stages.items import Entry
 from pipelines.stages.known import KnownPoints, is_older
@@ -21,12 +22,17 @@ def measured_again(
     date: str | None,
     *,
     is_adjusted: bool,
+    disputed: Collection[str] = (),
 ) -> set[str]:
-    """Return the names of the known positions that the survey is to do without."""
+    """Return the names of the known positions that the survey is to do without.
+
+    The `disputed` ones count as older than the survey.
+    """
     aimed = {s.target for s in sights if (s.distance or s.slope_distance) and _has_angle(s)}
     aimed.update(s.station for s in sights if _has_angle(s))
     positions = known.positions
     of_other_date = {name for name, point in positions.items() if is_older(point.date, date)}
+    of_other_date.update(disputed)
     computed = {name for name, point in positions.items() if point.origin == "survey"}
     # An old book is compared with a newer one that the job has put first, but builds on any list.
     of_other_date |= {name for name in computed if is_older(date, positions[name].date)}
@@ -53,6 +59,14 @@ def measured_again(
             if not (trial.has_own_frame or (trial.adjustment and trial.adjustment.datum_defect)):
                 again |= _determined(trial, known, attempt, of_other_date)
     return again
+
+
+def disputed_without_date(checks: Iterable[Check], known: KnownPoints) -> set[str]:
+    """Return the known points of no date that a failed sight leads to."""
+    failed = (c for c in checks if c.status == "fail" and c.places and not c.traverse_id)
+    sights = (check.places[0] for check in failed)
+    targets = {sight.target for sight in sights if isinstance(sight, Sight | Measurement)}
+    return {name for name in targets & known.positions.keys() if not known.positions[name].date}
 
 
 def without(known: KnownPoints, names: Container[str]) -> KnownPoints:

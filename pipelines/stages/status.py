@@ -134,7 +134,7 @@ def accept(checks: pa.Table, decisions: Sequence[Decision]) -> tuple[pa.Table, s
     )
     rows = np.flatnonzero(pc.or_(pc.equal(checks["status"], "fail"), unconfirmed))
     accepted: list[str | None] = [None] * len(checks)
-    open_checks = checks.select(["kind", "subject", "file", "value"]).take(rows).to_pylist()
+    open_checks = checks.select(["kind", "subject", "file", "line", "value"]).take(rows).to_pylist()
     for k, check in zip(rows, open_checks, strict=True):
         if matching := acceptances.matching(**check):
             accepted[k] = matching[0]

@@ -1,6 +1,6 @@
 """The compute stage: field books and networks, on the known points that they name."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -101,14 +101,22 @@ def compute_survey(books: Books, around: Surroundings, audit: Audit) -> Surveyed
         conditions = [own for campaign in campaigns for own in campaign.conditions]
         return fieldbook.compute(Campaign(sights, conditions, campaigns[0].settings), given, audit)
 
-    again = resurvey.measured_again(
-        lambda known: compute(known, audit.scratch()),
-        around.known,
-        sights,
-        books.date,
-        is_adjusted=is_adjusted,
-    )
+    def to_release(disputed: Collection[str] = ()) -> set[str]:
+        return resurvey.measured_again(
+            lambda known: compute(known, audit.scratch()),
+            around.known,
+            sights,
+            books.date,
+            is_adjusted=is_adjusted,
+            disputed=disputed,
+        )
+
+    again = to_release()
     result = compute(resurvey.without(around.known, again), audit)
+    disputed = resurvey.disputed_without_date(audit.checks, around.known) if books.date else ()
+    if disputed and (more := to_release(disputed)) > again:
+        audit.clear()
+        again, result = more, compute(resurvey.without(around.known, more), audit)
     audit.confirm(result.coverage.confirmed)
     return replace(result, released=[*result.released, *sorted(again)])
 

@@ -16,7 +16,7 @@ from schemas.identity import Locality
 from schemas.job import RuleSettings
 from schemas.parts import PlacedPart, PlainPart, ReadPart, SourcePart, SurveyPart, TiePart
 from schemas.tables import OBSERVATIONS, POINTS, TRAVERSES
-from schemas.working import KNOWN_POINTS, SOURCE_POINTS
+from schemas.working import KNOWN_POINTS, SOURCE_POINTS, STARTING_POINTS
 
 
 def check_duplicates(
@@ -55,6 +55,7 @@ def check_duplicates(
             cache(partial(statuses_so_far, context, judged, acceptances)),
             lambda file: audit_with(rules.get(file)),
             ways,
+            cache(partial(shelf.read, judged, STARTING_POINTS)),
         )
         others = unpublished.filter(pc.is_in(identities(unpublished), repeated))
         duplicates.check_duplicates(published, others, history, audit_with(None))

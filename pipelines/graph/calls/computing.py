@@ -23,7 +23,7 @@ from schemas.job import SurveySettings
 from schemas.parts import ReadPart, Route, SurveyPart, TiePart
 from schemas.table import Table
 from schemas.tables import DETERMINATIONS, OBSERVATIONS, POINTS, REJECTED, RESIDUALS, TRAVERSES
-from schemas.working import GAPS, KNOWN_POINTS, RESURVEYED, SOURCE_POINTS
+from schemas.working import GAPS, KNOWN_POINTS, RESURVEYED, SOURCE_POINTS, STARTING_POINTS
 
 if TYPE_CHECKING:
     from pipelines.stages.fieldbook.tables import Surveyed
@@ -49,6 +49,7 @@ def compute_books(
     """`earlier` are the parts whose checks may have put the offered points in doubt."""
     from pipelines.stages import survey  # SciPy is slow to load
     from pipelines.stages.reliability.net import NETS
+    from pipelines.stages.resurvey import without
     from pipelines.stages.surroundings import Surroundings
 
     shelf, files = context.shelf, [part for source in sources for part in source.parts]
@@ -88,6 +89,10 @@ def compute_books(
         out.write(table, written)
     if result.net and route:
         out.write(NETS, NETS.from_records([result.net]))
+    if books.date:
+        kept = without(given, set(result.released)).positions.values()
+        starts = ({"item": own.item, "file": first.file, "date": books.date} for own in kept)
+        out.write(STARTING_POINTS, STARTING_POINTS.from_rows(starts))
     _locate_checks(audit, stretches)
     write_audits(out, [audit])
     held_files = (

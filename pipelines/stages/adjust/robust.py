@@ -7,8 +7,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from geodcore.angles import GON
-from geodcore.arrays import Bools
 from geodcore.network.doubts import Breakdown
+from geodcore.network.epochs import Epochs
 from geodcore.network.equations import ANGULAR
 from geodcore.network.model import Network
 from geodcore.network.reweighting import Trust
@@ -70,22 +70,13 @@ def _written(row: Measurement) -> object:
     return row.file, row.line, is_borrowed and (row.target, row.kind == "scale")
 
 
-def _moved_marks(rows: Sequence[Measurement], is_out: Bools, dates: Mapping[str, str]) -> set[str]:
-    """Return the points on which their newest source mostly contradicts the older ones."""
-    if len(set(dates.values())) < 2:
-        return set()
-    by_date: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
-    for k, row in enumerate(rows):
-        for name in {row.station, row.target} if row.kind != "scale" else ():
-            by_date[name][dates.get(row.file, "")].append(k)
-    moved = set()
-    for name, own in by_date.items():
-        newest = own[max(own)]
-        lost = {_written(rows[k]) for k in newest if is_out[k]}
-        lines = {_written(rows[k]) for k in newest}
-        if len(own) > 1 and len(newest) > 1 and 2 * len(lost) >= len(lines):
-            moved.add(name)
-    return moved
+def _epochs(
+    result: RobustAdjustment, rows: Sequence[Measurement], dates: Mapping[str, str]
+) -> Epochs | None:
+    """`rows` are those of the books. A book without a date counts as the oldest."""
+    times, epoch = np.unique([dates.get(row.file, "") for row in rows], return_inverse=True)
+    known = np.full(len(result.is_out) - len(rows), -1)
+    return Epochs(result, np.concatenate([epoch, known])) if len(times) > 1 else None
 
 
 class RobustFindings:
@@ -103,7 +94,7 @@ class RobustFindings:
         audit: Audit,
     ) -> None:
         self._whole, self._result, self._known, self._audit = whole, result, around.known, audit
-        self._moved = _moved_marks(whole.measurements[:first_known], result.is_out, around.dates)
+        self._epochs = _epochs(result, whole.measurements[:first_known], around.dates)
         self._first_known, self._names = first_known, list(whole.points)
         self.flags: dict[str, list[Check]] = defaultdict(list)
         """The failed checks that each adjusted point rests on."""
@@ -191,10 +182,13 @@ class RobustFindings:
                 causes[Message("rival_observation", subject=subject, line=rows[k].line)] = None
             elif rows[k].target != suspect:
                 causes[Message("rival_point", point=rows[k].target)] = None
-        ends = (end for own in blunders for end in rows[own.observation].points[:2])
-        for name in sorted(self._moved.intersection(ends)):
-            causes = {Message("rival_moved_mark", point=name): None} | causes
-            self.flags[name].append(check)
+        lost = np.array([own.observation for own in blunders])
+        for move in self._epochs.moves_that_explain(lost) if self._epochs else ():
+            causes = {Message("rival_moved_mark", point=self._names[move.mark]): None} | causes
+            for name in (self._names[point] for point in move.displaced):
+                self.flags[name].append(check)
+                if (given := self._known.positions.get(name)) and given.item:
+                    self._audit.subject_to(given.item, [check])
         if causes:
             check.suggestion = Message("blunder_rivals", rivals=at_most(list(causes)))
         else:

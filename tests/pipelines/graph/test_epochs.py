@@ -1,5 +1,6 @@
 """A mark that moved between sources. The readings are computed from the places of their time."""
 
+import numpy as np
 import pytest
 
 from pipelines import api
@@ -67,6 +68,84 @@ def test_a_later_adjusted_sketch_finds_the_moved_mark(run, tmp_path, more, kind)
     assert named(tmp_path, "flagged") == {"3"}
     dates = api.sql("select point, date from current_points where point in ('1', '2')", tmp_path)
     assert sorted(dates.values.tolist()) == [["1", "1926"], ["2", "1980"]]
+
+
+def polar(places, station, names):
+    rays = np.array([places[name] - places[station] for name in names])
+    gon = np.arctan2(rays.real, rays.imag) / np.pi * 200 % 400
+    rows = zip(names, gon, abs(rays), strict=True)
+    return "".join(f"{station},{name},{turn:.4f},{length:.3f}\n" for name, turn, length in rows)
+
+
+POLAR = "station,target,direction [gon],distance\n"
+ACCEPT_THE_MOVE = """[[decision]]
+action = "accept"
+kind = "resurvey"
+subject = "3"
+value = 0.5
+name = "N"
+date = 2026-01-05
+reason = "It has moved."
+"""
+REMEASURED = POLAR + polar(NEW, "A", "BD123") + polar(NEW, "B", "AC123")
+
+
+@pytest.mark.parametrize("move", [0.5, 0.4j, -0.3 + 0.3j, 2 - 1j])
+@pytest.mark.parametrize("lines", [("31", "32", "12"), ("13", "12", "2D"), ("3D", "12", "1D")])
+def test_a_robust_sketch_that_starts_from_a_moved_mark_accuses_no_line(run, tmp_path, lines, move):
+    later = OLD | {"3": OLD["3"] + move, "8": 70 + 60j, "9": 80 + 68j}
+    failed = run(
+        (listed(OLD, BASE), ""),
+        (sketch(OLD, FAN, "123"), "date = 1926\nadjust = true\nrobust = true"),
+        (sketch(later, lines, "89"), "date = 1980\nadjust = true\nrobust = true"),
+    )
+    assert failed.suspect.isna().all()
+    assert failed.suggestion.str.contains("move of the mark 3").any()
+    trusted = api.sql("from current_points where status != 'flagged'", tmp_path)
+    for name, easting, northing in trusted[["point", "easting", "northing"]].values:
+        close(abs(complex(easting, northing) - ORIGIN - later[name]), 0, 0.06)
+
+
+def test_a_slip_in_a_later_robust_sketch_is_no_move(run, tmp_path):
+    text = sketch(OLD, ("13", "23", "3D", "12"), "9")
+    failed = run(
+        (listed(OLD, BASE), ""),
+        (sketch(OLD, FAN, "123"), "date = 1926\nadjust = true\nrobust = true"),
+        (text.replace("2,3,9,55.000", "2,3,9,56.000"), "date = 1980\nadjust = true\nrobust = true"),
+    )
+    assert failed.suspect.tolist() == ["2 > 9"]
+    assert not named(tmp_path, "flagged")
+
+
+@pytest.mark.parametrize("is_in_order", [True, False])
+def test_a_survey_listed_before_an_earlier_one_misses_no_move(run, write, tmp_path, is_in_order):
+    write("decisions.toml", ACCEPT_THE_MOVE)
+    surveys = [(REMEASURED, "date = 2015"), (sketch(NEW, ("32",), "9"), "date = 2020")]
+    failed = run(
+        (listed(OLD, BASE), ""),
+        (listed(OLD, "123"), "date = 1900"),
+        *(surveys if is_in_order else surveys[::-1]),
+    )
+    assert failed.kind[failed.accepted.isna()].tolist() == ([] if is_in_order else ["survey_order"])
+    assert ("9" in named(tmp_path, "flagged")) != is_in_order
+
+
+@pytest.mark.parametrize("more", ["", "adjust = true"])
+def test_a_dated_book_disputes_a_list_without_a_date(run, tmp_path, more):
+    failed = run((listed(OLD, "ABCD123"), ""), (REMEASURED, f"date = 2015\n{more}"))
+    assert failed[["kind", "subject"]].values.tolist() == [["resurvey", "3"]]
+    close(failed.value[0], 0.5, 0.005)
+    assert named(tmp_path, "flagged") == {"3"}
+
+
+def test_an_acceptance_with_a_line_leaves_the_namesake_of_another_section(run, write):
+    write("decisions.toml", f"{ACCEPT_THE_MOVE}\nline = 2")
+    old, new = (
+        listed(places, "3", "1,") + listed(places, "3", "2,").partition("\n")[2]
+        for places in (OLD, NEW)
+    )
+    failed = run((old, "date = 1900"), (new, "date = 2015"))
+    assert failed.section[failed.accepted.isna()].tolist() == ["2"]
 
 
 def test_a_number_without_its_section_beside_one_of_its_namesakes(run):
