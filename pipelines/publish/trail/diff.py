@@ -9,9 +9,13 @@ from pipelines.store import Store, sql
 from schemas.job import JOB_FILE
 from schemas.manifest import Manifest
 
+# An entry is paired within its file. Those of a file that only one run has are paired in order.
 _NUMBERED = """select district, section, point, easting, northing, height, status,
-    row_number() over (partition by district, section, point order by easting is null, file, line)
-    as entry from {}.points"""
+    coalesce(both_runs.file, '') as common_file,
+    row_number() over (partition by district, section, point, common_file
+        order by easting is null, own.file, line) as entry
+    from {}.points own left join (select distinct district, section, point, file from {}.points)
+    both_runs using (district, section, point, file)"""
 _CHANGES = f"""
 with joined as (
     select district, section, point, a.status as status_before, b.status as status_after,
@@ -20,8 +24,9 @@ with joined as (
         sqrt(delta_easting_m ** 2 + delta_northing_m ** 2) as distance_m,
         (a.easting is null) != (b.easting is null) or (a.height is null) != (b.height is null)
         as reshaped
-    from ({_NUMBERED.format("earlier")}) a full join ({_NUMBERED.format("later")}) b
-    using (district, section, point, entry)
+    from ({_NUMBERED.format("earlier", "later")}) a
+    full join ({_NUMBERED.format("later", "earlier")}) b
+    using (district, section, point, common_file, entry)
 )
 select district, point,
     case when status_before is null then 'appeared' when status_after is null then 'vanished'

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from pipelines import api
+from pipelines.graph.archive import Archive
+from pipelines.publish.trail.diff import changed_points
 from tests.helpers import close, job, named, value
 
 ORIGIN = 3_500_000 + 5_600_000j
@@ -146,6 +148,18 @@ def test_an_acceptance_with_a_line_leaves_the_namesake_of_another_section(run, w
     )
     failed = run((old, "date = 1900"), (new, "date = 2015"))
     assert failed.section[failed.accepted.isna()].tolist() == ["2"]
+
+
+def test_diff_takes_a_further_entry_for_new_and_not_for_a_move(run, write, tmp_path):
+    run((listed(OLD, "A"), "date = 2015"), (listed(OLD, "3"), "date = 1900"))
+    run(
+        (listed(OLD | {"3": OLD["3"] + 0.02}, "A3"), "date = 2015"),
+        (listed(OLD, "3"), "date = 1900"),
+    )
+    store = Archive(tmp_path).store
+    assert changed_points(store, store.run("1"), store.run("2"))["change"].to_pylist() == [
+        "appeared"
+    ]
 
 
 def test_a_number_without_its_section_beside_one_of_its_namesakes(run):
