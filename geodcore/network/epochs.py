@@ -40,7 +40,7 @@ class Epochs:
     def __init__(self, result: RobustAdjustment, epoch: Ints) -> None:
         adjustment = result.adjustment
         network = replace(result.network, coordinates=adjustment.coordinates)
-        self._epoch, self._is_used = epoch, adjustment.used
+        self._epoch, self._is_used, self._ends = epoch, adjustment.used, network.ends
         self._size, self._is_fixed = network.coordinates.size, network.fixed[:, 0]
         weight = sparse.diags_array(1 / network.sigma)
         self._design = sparse.csr_array(weight @ linearise(network, first_state(network))[1])
@@ -85,7 +85,7 @@ class Epochs:
 
     def _around(self, lost: Ints) -> Ints:
         """Return the line's points and their neighbours, and go on through those of one epoch."""
-        points = edge = np.unique(self._points[lost].indices)
+        points = edge = np.unique(self._ends[:, lost])
         while len(edge) and len(points) < _MOST_POINTS:
             reached = np.setdiff1d(self._points[self._rows[:, edge].indices].indices, points)
             points = np.concatenate([points, reached])

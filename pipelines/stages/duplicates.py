@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Container, Iterable, Mapping, Sequence
-from itertools import pairwise, product
+from itertools import chain, pairwise, product
 from math import hypot, inf
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from pipelines.stages.audit import Audit, Check, Place
-from pipelines.stages.items import ENTRY_COLUMNS, Entry, Item
+from pipelines.stages.items import ENTRY_COLUMNS, Entry, Item, named
 from pipelines.stages.known import is_older
 from pipelines.stages.limits import USUAL_SIGHT_M
 from pipelines.stages.listing import SAME_POINT_M, is_given
@@ -22,7 +22,7 @@ from schemas.message import Message
 
 _WEIGHTS = np.random.default_rng(0).integers(2**64, size=64, dtype=np.uint64)
 _SEPARATOR = "\0"
-_CONFIRMS_M, _BESIDE_M = 1.0, 10.0
+_CONFIRMS_M, _BESIDE_M, _OTHER_FRAME_M = 1.0, 10.0, 100.0
 
 
 class _Value(NamedTuple):
@@ -45,6 +45,7 @@ class History(NamedTuple):
     """What is needed to compare surveys. `audit_under` gives the audit with a file's rule.
 
     `ways` has the same value for all routes that convert alike, so that their errors cancel.
+    `own_frames` gives each file of a survey on no known point all the files of that survey.
     """
 
     resurveyed: Container[str]
@@ -52,6 +53,7 @@ class History(NamedTuple):
     audit_under: Callable[[str], Audit]
     ways: Mapping[str, str]
     starting_points: Callable[[], pa.Table]
+    own_frames: Mapping[str, Sequence[str]]
 
 
 def identities(points: pa.Table, localities: Collection[Locality]) -> pa.Array:
@@ -109,8 +111,10 @@ def check_duplicates(
         if len(surveys) > 1:  # what has failed already would only take the other with it
             is_flagged = history.statuses().is_flagged
             sound = [values for values in surveys if not is_flagged(values[0].entry.position)]
-            for earlier, later in pairwise(sound):
-                _compare_surveys(point, earlier, later, history)
+            for k, (earlier, later) in enumerate(pairwise(sound)):
+                check = _compare_surveys(point, earlier, later, history)
+                for value in chain(*sound[:k]):  # else the oldest place would become current
+                    audit.subject_to(value.entry.position, [check])
         heights = [v for v in listed[point] + others[point] if v.height is not None]
         _compare_heights(point, heights, audit)
     _check_blank_sections(listed, audit)
@@ -186,7 +190,7 @@ def _by_survey(values: Sequence[_Value]) -> list[list[_Value]]:
 
 def _compare_surveys(
     point: PointId, earlier: Sequence[_Value], later: Sequence[_Value], history: History
-) -> None:
+) -> Check:
     """The later survey's rule holds, or the earlier one's if only that has a limit for this."""
     old, new = earlier[0], later[0]
     audits = [history.audit_under(value.entry.file) for value in (new, old)]
@@ -214,6 +218,11 @@ def _compare_surveys(
             if old.date and new.date
             else Message("resurvey_differs_undated", file=old.entry.file, line=old.entry.line)
         )
+        for value in (old, new) if gap > _OTHER_FRAME_M else ():
+            if files := history.own_frames.get(value.entry.file):
+                check.suspect, check.suggestion = None, Message("own_frame", file=value.entry.file)
+                for file in files:
+                    audit.subject_to(named("conversion", file), [check])
         _check_order(point, earlier, later, history.starting_points(), audit)
     items = [value.entry.position for value in (*earlier, *later)]
     for item in items:
@@ -223,6 +232,7 @@ def _compare_surveys(
     is_strict = (check.limit or check.bound or inf) <= _CONFIRMS_M
     if is_strict and (old.is_again or new.is_again):
         audit.confirm(items, check if check.status == "fail" else None)
+    return check
 
 
 def _check_order(

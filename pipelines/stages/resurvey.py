@@ -4,12 +4,11 @@ It is tried without them. What it can then fix and check by itself, it gives a s
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Container, Iterable, Sequence
+from collections.abc import Callable, Collection, Container, Sequence
 from contextlib import suppress
 
 from pipelines.errors import FestpunktError
-from pipelines.readers.records import Measurement, Sight
-from pipelines.stages.audit import Check
+from pipelines.readers.records import Sight
 from pipelines.stages.fieldbook.tables import Surveyed
 from pipelines.stages.items import Entry
 from pipelines.stages.known import KnownPoints, is_older
@@ -22,17 +21,13 @@ def measured_again(
     date: str | None,
     *,
     is_adjusted: bool,
-    disputed: Collection[str] = (),
+    is_robust: bool,
 ) -> set[str]:
-    """Return the names of the known positions that the survey is to do without.
-
-    The `disputed` ones count as older than the survey.
-    """
+    """Return the names of the known positions that the survey is to do without."""
     aimed = {s.target for s in sights if (s.distance or s.slope_distance) and _has_angle(s)}
     aimed.update(s.station for s in sights if _has_angle(s))
     positions = known.positions
     of_other_date = {name for name, point in positions.items() if is_older(point.date, date)}
-    of_other_date.update(disputed)
     computed = {name for name, point in positions.items() if point.origin == "survey"}
     # An old book is compared with a newer one that the job has put first, but builds on any list.
     of_other_date |= {name for name in computed if is_older(date, positions[name].date)}
@@ -41,11 +36,12 @@ def measured_again(
         end for s in sights if s.line_end for end in (s.station, s.line_end)
     }
     computed &= aimed | (taped & of_other_date) if is_adjusted else computed
-    marks = of_other_date & aimed
+    marks = of_other_date & (aimed if is_robust else aimed | taped)
     attempts = [
         computed | marks,
         computed,
         computed | (marks - _connecting_stations(sights, aimed)),
+        computed | (marks & _inner_stations(sights)),
         # A new station needs no old marks if a traverse reaches it, and else three.
         *(_side_shots(sights, known, marks, needed) for needed in (0, 3)),
     ]
@@ -56,17 +52,8 @@ def measured_again(
             continue
         with suppress(FestpunktError):
             trial = compute(without(known, left_out))
-            if not (trial.has_own_frame or (trial.adjustment and trial.adjustment.datum_defect)):
-                again |= _determined(trial, known, attempt, of_other_date)
+            again |= determined(trial, known, attempt, of_other_date)
     return again
-
-
-def disputed_without_date(checks: Iterable[Check], known: KnownPoints) -> set[str]:
-    """Return the known points of no date that a failed sight leads to."""
-    failed = (c for c in checks if c.status == "fail" and c.places and not c.traverse_id)
-    sights = (check.places[0] for check in failed)
-    targets = {sight.target for sight in sights if isinstance(sight, Sight | Measurement)}
-    return {name for name in targets & known.positions.keys() if not known.positions[name].date}
 
 
 def without(known: KnownPoints, names: Container[str]) -> KnownPoints:
@@ -85,6 +72,12 @@ def _connecting_stations(sights: Sequence[Sight], aimed: Container[str]) -> set[
         for sight in filter(_has_angle, sights)
         if any(name and name not in aimed for name in (sight.backsight, sight.target))
     }
+
+
+def _inner_stations(sights: Sequence[Sight]) -> set[str]:
+    """Return the stations that sight only other stations, as those within a traverse do."""
+    stations = {sight.station for sight in sights}
+    return stations - {sight.station for sight in sights if sight.target not in stations}
 
 
 def _side_shots(
@@ -106,10 +99,12 @@ def _side_shots(
     return shots
 
 
-def _determined(
+def determined(
     trial: Surveyed, known: KnownPoints, wanted: Collection[str], of_other_date: set[str]
 ) -> set[str]:
     """Without dates, a survey must mainly repeat an earlier one. Else it is one of lower order."""
+    if trial.has_own_frame or (trial.adjustment and trial.adjustment.datum_defect):
+        return set()
     located = trial.points.filter(trial.points["easting"].is_valid())
     parents = dict(
         zip(located["point"].to_pylist(), located["depends_on"].to_pylist(), strict=True)

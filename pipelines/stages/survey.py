@@ -1,6 +1,6 @@
 """The compute stage: field books and networks, on the known points that they name."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -19,6 +19,7 @@ from pipelines.stages.audit import Audit
 from pipelines.stages.fieldbook.tables import Surveyed
 from pipelines.stages.known import KnownPoints
 from pipelines.stages.listing import numbers
+from pipelines.stages.moved_marks import contradicted
 from pipelines.stages.naming import PointNames
 from pipelines.stages.reliability.checked import Coverage
 from pipelines.stages.surroundings import Campaign, Surroundings
@@ -101,35 +102,39 @@ def compute_survey(books: Books, around: Surroundings, audit: Audit) -> Surveyed
         conditions = [own for campaign in campaigns for own in campaign.conditions]
         return fieldbook.compute(Campaign(sights, conditions, campaigns[0].settings), given, audit)
 
-    def to_release(disputed: Collection[str] = ()) -> set[str]:
-        return resurvey.measured_again(
+    result, again = compute(around.known, audit), set[str]()
+    if len(set(books.dates.values())) < 2:  # sources of several dates are no one new survey
+        if books.date:
+            again = contradicted(compute, around.known, audit, sights, books.date)
+        again |= resurvey.measured_again(
             lambda known: compute(known, audit.scratch()),
-            around.known,
+            resurvey.without(around.known, again),
             sights,
             books.date,
             is_adjusted=is_adjusted,
-            disputed=disputed,
+            is_robust=campaigns[0].settings.robust,
         )
-
-    again = to_release()
-    result = compute(resurvey.without(around.known, again), audit)
-    disputed = resurvey.disputed_without_date(audit.checks, around.known) if books.date else ()
-    if disputed and (more := to_release(disputed)) > again:
+    if again:
         audit.clear()
-        again, result = more, compute(resurvey.without(around.known, more), audit)
+        result = compute(resurvey.without(around.known, again), audit)
     audit.confirm(result.coverage.confirmed)
     return replace(result, released=[*result.released, *sorted(again)])
 
 
-def dated(points: pa.Table, books: Books, known: pa.Table) -> pa.Table:
-    """Give each new point the newest date of the files that name it.
+def dated(result: Surveyed, books: Books, known: pa.Table) -> pa.Table:
+    """Give each new point the newest date of the files that name it and agree with its place.
 
     None is more accurate than the best point that it starts from.
     """
-    newest: dict[str, str] = {}
+    points, newest = result.points, dict[str, tuple[bool, str]]()
+    blunders = result.residuals.filter(pc.field("status") == "blunder").to_pylist()
+    disagreeing = {
+        (b[end], b["file"]) for b in blunders for end in ("station", "target", "backsight")
+    }
     for name, file in books.mentions() if books.dates else ():
-        newest[name] = max(newest.get(name, ""), books.dates.get(file, ""))
-    own = [newest.get(name) or None for name in points["point"].to_pylist()]
+        offer = (name, file) not in disagreeing, books.dates.get(file, "")
+        newest[name] = max(newest.get(name, offer), offer)
+    own = [newest.get(name, (False, ""))[1] or None for name in points["point"].to_pylist()]
     given = np.nan_to_num(numbers(known.filter(known["easting"].is_valid()), "accuracy_m"))
     accuracy = np.maximum(numbers(points, "accuracy_m"), given.min() if len(given) else 0.0)
     repeats_position = np.isnan(accuracy) & ~np.isnan(numbers(points, "easting"))

@@ -56,11 +56,20 @@ def check_duplicates(
             lambda file: audit_with(rules.get(file)),
             ways,
             cache(partial(shelf.read, judged, STARTING_POINTS)),
+            _own_frames(placed, judged),
         )
         others = unpublished.filter(pc.is_in(identities(unpublished), repeated))
         duplicates.check_duplicates(published, others, history, audit_with(None))
     write_audits(out, audits)
     return PlainPart(tables=out.finish())
+
+
+def _own_frames(
+    placed: Sequence[SourcePart], judged: Sequence[SurveyPart | TiePart]
+) -> dict[str, Sequence[str]]:
+    free = {part.file for part in judged if isinstance(part, SurveyPart) and part.has_own_frame}
+    surveys = (p.files_with_points for p in placed if isinstance(p, PlacedPart) and p.file in free)
+    return {file: files for files in surveys for file in files}
 
 
 def check_open_ends(

@@ -79,7 +79,7 @@ def compute_books(
         rows = ({"file": file.file, "reason": error.message} for file in files)
         out.write(REJECTED, REJECTED.from_rows(rows))
         return part.model_copy(update={"tables": out.finish(), "refusal": error.message})
-    points = survey.dated(result.points, books, _built_on(brought.points, names, result))
+    points = survey.dated(result, books, _built_on(brought.points, names, result))
     points = naming.localised(points, "point", "depends_on")
     unpublished = [s.points for s in supplies if not s.placement] if route else [brought.points]
     out.write(SOURCE_POINTS, POINTS.with_columns(points, source_system=first.system))

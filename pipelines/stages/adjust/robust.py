@@ -2,11 +2,12 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from geodcore.angles import GON
+from geodcore.arrays import Ints
 from geodcore.network.doubts import Breakdown
 from geodcore.network.epochs import Epochs
 from geodcore.network.equations import ANGULAR
@@ -170,7 +171,7 @@ class RobustFindings:
         gap = float(np.linalg.norm(self._result.adjustment.residual[rows]))
         check.status = "fail"
         self._blame(check, blunders, name, Message("control_point_moved", gap=gap))
-        self._audit.subject_to(item, [check] if check.suspect else [])
+        self._audit.subject_to(item, [check])
         self.flags[name].append(check)
         self.released[name] = None
 
@@ -187,11 +188,22 @@ class RobustFindings:
             causes = {Message("rival_moved_mark", point=self._names[move.mark]): None} | causes
             for name in (self._names[point] for point in move.displaced):
                 self.flags[name].append(check)
-                if (given := self._known.positions.get(name)) and given.item:
-                    self._audit.subject_to(given.item, [check])
+            if (given := self._known.positions.get(self._names[move.mark])) and given.item:
+                self._audit.subject_to(given.item, [check])
+        if check.kind == "blunder":
+            causes |= dict.fromkeys(self._known_causes(lost))
         if causes:
             check.suggestion = Message("blunder_rivals", rivals=at_most(list(causes)))
         else:
             check.suspect, check.suggestion = suspect, advice
         for point in (point for blunder in blunders for point in blunder.dependents):
             self.flags[self._names[point]].append(check)
+
+    def _known_causes(self, lost: Ints) -> Iterator[Message]:
+        """Yield what may be wrong in place of a line's scale, or of what fitted before the hold."""
+        rows, tests = self._whole.measurements, self._result.control_tests
+        for row in (rows[k] for k in lost if rows[k].kind == "scale"):
+            yield from (Message("rival_point", point=end) for end in (row.station, row.target))
+        known = tests.sizes[self._first_known :]
+        if len(known) and tests.sizes[lost].max() <= self._result.bound:
+            yield Message("rival_point", point=rows[self._first_known + int(known.argmax())].target)

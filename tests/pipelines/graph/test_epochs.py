@@ -140,6 +140,62 @@ def test_a_dated_book_disputes_a_list_without_a_date(run, tmp_path, more):
     assert named(tmp_path, "flagged") == {"3"}
 
 
+def rounds(places, *setups):
+    return POLAR + "".join(polar(places, own[0], own[1:]) for own in setups)
+
+
+LATER = NEW | {"4": 40 + 85j, "7": 60 + 60j, "8": 75 + 70j}
+SURVEYS = {
+    "free stations on the marks": rounds(LATER, "73124", "84213"),
+    "station on the moved mark": rounds(LATER, "3ABC12"),
+    "traverse through the marks": rounds(LATER, "AD1", "1A2", "213", "32C", "C3B"),
+    "sketch": sketch(LATER, FAN, "1234"),
+}
+
+
+@pytest.mark.parametrize("more", ["", "adjust = true", "adjust = true\nrobust = true"])
+@pytest.mark.parametrize("survey", SURVEYS)
+def test_each_kind_of_later_survey_finds_the_one_moved_mark(run, tmp_path, survey, more):
+    failed = run(
+        (listed(OLD, BASE), "date = 1900"),
+        (listed(LATER | OLD, "1234"), "date = 1950"),
+        (SURVEYS[survey], f'date = 2015\nrules = "nrw-1996"\n{more}'),
+    )
+    assert set(failed.subject) == {"3"}
+    statuses = dict(api.sql("select point, status from current_points", tmp_path).values)
+    assert [name for name, status in statuses.items() if status == "flagged"] == ["3"]
+
+
+def test_the_oldest_of_three_entries_does_not_outlast_a_move(run, tmp_path):
+    run(
+        *(
+            (listed(own, "3"), f"date = {date}")
+            for own, date in [(OLD, 1900), (OLD, 1950), (NEW, 2015)]
+        )
+    )
+    assert value(tmp_path, "select status from current_points") == "flagged"
+
+
+def test_joined_robust_sources_flag_the_listed_mark_that_moved_between_them(run, tmp_path):
+    robust = "adjust = true\nrobust = true"
+    run(
+        (listed(OLD, "ABCD3"), "date = 1900"),
+        (rounds(OLD, "ABD123", "BAC123"), f"date = 1950\n{robust}"),
+        (REMEASURED, f"date = 2015\n{robust}"),
+    )
+    assert value(tmp_path, "select status from current_points where point = '3'") == "flagged"
+
+
+def test_a_network_listed_before_its_known_points_is_flagged_whole(run, tmp_path):
+    failed = run(
+        (listed(OLD, BASE), "date = 1900"),
+        (rounds(LATER, "7123", "8213"), "date = 2015\nadjust = true"),
+        (REMEASURED, "date = 1950"),
+    )
+    assert set(failed.suggestion_code) == {"own_frame"}
+    assert named(tmp_path, "flagged") >= {"7", "8"}
+
+
 def test_an_acceptance_with_a_line_leaves_the_namesake_of_another_section(run, write):
     write("decisions.toml", f"{ACCEPT_THE_MOVE}\nline = 2")
     old, new = (
