@@ -212,7 +212,9 @@ def _compare_surveys(
         )
     check.locality = point.locality
     if check.status == "fail":
-        check.suspect = point.name
+        confirmed = history.statuses().confirmed
+        if all(value.is_given or value.entry.position in confirmed for value in (old, new)):
+            check.suspect = point.name  # else one slip in a reading would do as well
         check.suggestion = (
             Message("resurvey_differs", file=old.entry.file, line=old.entry.line)
             if old.date and new.date

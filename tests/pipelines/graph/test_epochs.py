@@ -166,6 +166,13 @@ def test_each_kind_of_later_survey_finds_the_one_moved_mark(run, tmp_path, surve
     assert [name for name, status in statuses.items() if status == "flagged"] == ["3"]
 
 
+def test_a_slip_in_the_only_sight_to_an_older_mark_does_not_accuse_it(run):
+    book = rounds(OLD | {"D": 200.5j}, "ADBC12")
+    failed = run((listed(OLD, BASE), "date = 1900"), (book, 'date = 2015\nrules = "nrw-1996"'))
+    assert len(failed) == 1
+    assert failed.suspect.isna().all()
+
+
 def test_the_oldest_of_three_entries_does_not_outlast_a_move(run, tmp_path):
     run(
         *(
