@@ -13,7 +13,7 @@ from scipy.special import ndtri
 from geodcore.arrays import Bools, Floats, Ints
 from geodcore.network.defects import LoosePart, loose_parts, null_space
 from geodcore.network.factor import Factor, pattern_of
-from geodcore.network.model import Network, first_state, linearise, weight_matrix
+from geodcore.network.model import Lineariser, Network, first_state, linearise, weight_matrix
 
 CRITICAL_RESIDUAL = 3.29
 """Baarda's bound for a normalised residual, at a false-alarm rate of 0.1%."""
@@ -174,11 +174,12 @@ def solve(network: Network, allowed: Bools, *, steps: int = 0) -> tuple[Adjustme
     weights = weight_matrix(network, used)
     datum = np.append(network.datum, np.zeros(len(start) - size, dtype=bool))[slots]
     state, normals = start.copy(), None
-    misfit, design = linearise(network, state)
+    lineariser = Lineariser(network, slots)
+    misfit, design = lineariser.at(state)
     for count in range(1, _MOST_ROUNDS + 1 if len(slots) else 0):
         normals = None  # frees the last factor before the next is made
         try:
-            normals = _Normals.build(design[used][:, slots], weights, pins, datum)
+            normals = _Normals.build(design[used], weights, pins, datum)
         except (RuntimeError, np.linalg.LinAlgError):
             raise NotConvergedError from None
         step = normals.factor.solve(normals.weighted.T @ misfit[used])
@@ -190,7 +191,7 @@ def solve(network: Network, allowed: Bools, *, steps: int = 0) -> tuple[Adjustme
         moved = np.abs(step[slots < size]).max(initial=0)
         if not moved < _RUNAWAY_M:
             raise NotConvergedError
-        misfit, design = linearise(network, state)
+        misfit, design = lineariser.at(state)
         if moved < _SETTLED_M:
             break
     else:

@@ -24,6 +24,8 @@ _BREAKDOWN, _CROWD = (8, 0.08), (4, 0.15)
 _UNNOTICED, _MOVED_M = 4.0, 0.1
 """An error of a metre shows by less than the first, in deviations, and moves by the second."""
 _OTHER_SIGN_M = 0.3
+_PROBES, _MARGIN = 12, 3.0
+"""So many samples overstate a size by this factor less than once in 10¹⁶ times (χ² above 108)."""
 
 
 class Breakdown(NamedTuple):
@@ -55,29 +57,29 @@ def open_points(search: Reweighting, out: Ints) -> Bools:
     is_open, is_new = search.is_open.copy(), search.is_free
     is_new[network.target[network.kind == ObservationKind.EASTING]] = False
     touched = np.intersect1d(network.ends[:2, out], np.flatnonzero(search.is_free))
+    touches = incidence(network, search.used)
+    kept = sparse.csr_array(sparse.diags_array((search.weight > 0.5).astype(float)) @ touches)
     for figures in (touched, np.flatnonzero(is_new)):
-        is_open[foldable(network, state, search.weight > 0.5, figures, touched)] = True
+        is_open[foldable(network, state, kept, figures, touched)] = True
     offsets = out[network.kind[out] == ObservationKind.OFFSET]
     has_other_sign = np.abs(2 * network.value[offsets] - search.misfit[offsets]) < _OTHER_SIGN_M
-    is_open[flippable(network, state, search.used, is_new, offsets[has_other_sign])] = True
-    for points in (*_under_wrong_headings(search, out), _in_crowds(search, out, touched)):
+    is_open[flippable(network, state, touches, is_new, offsets[has_other_sign])] = True
+    for points in (*_under_wrong_headings(search, out), _in_crowds(touches, out, touched)):
         is_open[points] = True
-    return is_open | (_outvoted(search, out) & search.is_free)
+    return is_open | (_outvoted(touches, search.trust.line, out) & search.is_free)
 
 
-def _outvoted(search: Reweighting, out: Ints) -> Bools:
+def _outvoted(touches: sparse.csr_array, line: Ints, out: Ints) -> Bools:
     """Tell which points have lost several written lines, and keep no more than that."""
-    line, count = search.trust.line, len(search.used)
-    by_line = sparse.csr_array((np.ones(count), (line, np.arange(count))))
-    touches = (by_line @ incidence(search.network, search.used)).sign()
-    is_lost = np.isin(np.arange(touches.shape[0]), line[out])
-    lost, kept = is_lost @ touches, ~is_lost @ touches
+    by_line = sparse.csr_array((np.ones(len(line)), (line, np.arange(len(line)))))
+    of_lines = (by_line @ touches).sign()
+    is_lost = np.isin(np.arange(of_lines.shape[0]), line[out])
+    lost, kept = is_lost @ of_lines, ~is_lost @ of_lines
     return np.asarray((lost > 1) & (lost >= kept))
 
 
-def _in_crowds(search: Reweighting, out: Ints, touched: Ints) -> Ints:
+def _in_crowds(touches: sparse.csr_array, out: Ints, touched: Ints) -> Ints:
     """Several blunders among few observations are more likely one fault that was misunderstood."""
-    touches = incidence(search.network, search.used)
     loose = touched[touches.sum(axis=0)[touched] <= FIRMLY_HELD]
     of_row, of_point = parts_of(sparse.csr_array(touches[:, loose]))
     is_out = np.isin(np.arange(len(of_row)), out)
@@ -89,15 +91,24 @@ def _under_wrong_headings(search: Reweighting, out: Ints) -> Iterator[Ints]:
     network, estimator, size = search.network, search.estimator, search.network.coordinates.size
     if network.scale is None:
         return
-    for end in out[(network.kind[out] == ObservationKind.DISTANCE) & (network.scale[out] >= 0)]:
-        rows = np.flatnonzero(
+    ends = out[(network.kind[out] == ObservationKind.DISTANCE) & (network.scale[out] >= 0)]
+    # Among many lines, random residuals show most faults to be noticed without solves for each.
+    noise = np.random.default_rng(0).standard_normal
+    probes = (
+        estimator.leftovers(noise((len(search.used), _PROBES))) if len(ends) > _PROBES else None
+    )
+    for end in ends:
+        along = np.flatnonzero(
             (network.scale == network.scale[end]) & (network.kind == ObservationKind.ALONG)
         )
-        marks = network.value[rows] + 1j * network.value[rows + 1]  # each offset follows its along
-        length, errors = network.value[end], np.zeros((len(search.used), 3))
-        for column, shifts in enumerate((1j * marks, length + 0j * marks, 1j * (marks - length))):
-            errors[rows, column], errors[rows + 1, column] = shifts.real, shifts.imag
-        errors *= search.whitening[:, None] / length
+        rows, length = np.append(along, along + 1), network.value[end]  # offsets follow their along
+        marks = network.value[along] + 1j * network.value[along + 1]
+        shifts = np.stack([1j * marks, length + 0j * marks, 1j * (marks - length)], axis=1)
+        own = np.vstack([shifts.real, shifts.imag]) * search.whitening[rows, None] / length
+        if probes is not None and _is_surely_noticed(own.T @ probes[rows]):
+            continue
+        errors = np.zeros((len(search.used), 3))
+        errors[rows] = own
         moves = estimator.shifts(errors)
         turn, slide, swing = (errors - estimator.design @ moves).T
         share = (slide @ swing) / (swing @ swing + _UNNOTICED**2 / 100)
@@ -106,3 +117,14 @@ def _under_wrong_headings(search: Reweighting, out: Ints) -> Iterator[Ints]:
         for shown, moved in ways:
             if np.linalg.norm(shown) < _UNNOTICED:
                 yield search.slots[(np.abs(moved) > _MOVED_M) & (search.slots < size)] // 3
+
+
+def _is_surely_noticed(samples: Floats) -> bool:
+    """The rows are a turn, a slide and a swing, each multiplied by some random residuals.
+
+    The mean square of a row estimates the square sum that its error leaves in the residuals. No
+    share of the swing hides more of the slide than the one that fits best.
+    """
+    turn, slide, swing = samples
+    unhidden = slide - swing * (slide @ swing) / (swing @ swing or 1.0)
+    return bool(min(np.mean(turn**2), np.mean(unhidden**2)) > (_MARGIN * _UNNOTICED) ** 2)

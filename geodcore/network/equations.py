@@ -39,6 +39,23 @@ ANGULAR = (
     ObservationKind.ZENITH,
 )
 COORDINATES = (ObservationKind.EASTING, ObservationKind.NORTHING, ObservationKind.HEIGHT)
+WITH_HEIGHTS = (
+    ObservationKind.ZENITH,
+    ObservationKind.SLOPE_DISTANCE,
+    ObservationKind.HEIGHT_DIFFERENCE,
+    ObservationKind.HEIGHT,
+)
+"""The vectors of these kinds have three components. Those of all others lie in the plane."""
+FURTHER_POINTS = {
+    ObservationKind.ANGLE: 1,
+    ObservationKind.ALONG: 1,
+    ObservationKind.OFFSET: 1,
+    ObservationKind.WIDTH: 1,
+    ObservationKind.RADIUS: 1,
+    ObservationKind.PARALLEL: 2,
+    ObservationKind.ON_CIRCLE: 2,
+}
+"""How many points an equation reads besides its station and target."""
 
 
 class Geometry(NamedTuple):
@@ -57,7 +74,7 @@ _Equation: TypeAlias = Callable[[Geometry], tuple[Floats, _Slopes]]
 
 
 def _bearing(geometry: Geometry) -> tuple[Floats, _Slopes]:
-    east, north, _ = geometry.sight
+    east, north = geometry.sight
     square = east**2 + north**2
     return np.arctan2(east, north), {(0, 0): north / square, (0, 1): -east / square}
 
@@ -68,13 +85,9 @@ def _angle(geometry: Geometry) -> tuple[Floats, _Slopes]:
     return forward - backward, slopes | {(1, axis): -s for (_, axis), s in back_slopes.items()}
 
 
-def _length(axes: int) -> _Equation:
-    def equation(geometry: Geometry) -> tuple[Floats, _Slopes]:
-        sight = geometry.sight
-        length = np.sqrt((sight[:axes] ** 2).sum(axis=0))
-        return length, {(0, axis): sight[axis] / length for axis in range(axes)}
-
-    return equation
+def _length(geometry: Geometry) -> tuple[Floats, _Slopes]:
+    length = np.sqrt((geometry.sight**2).sum(axis=0))
+    return length, {(0, axis): part / length for axis, part in enumerate(geometry.sight)}
 
 
 def _zenith(geometry: Geometry) -> tuple[Floats, _Slopes]:
@@ -92,14 +105,13 @@ def _component(axis: int) -> _Equation:
 
 def _on_line(sideways: bool) -> _Equation:
     def equation(geometry: Geometry) -> tuple[Floats, _Slopes]:
-        sight, line = geometry.sight, geometry.third
-        length = np.hypot(line[0], line[1])
-        ahead, right = line[:2] / length, np.stack([line[1], -line[0]]) / length
-        along, offset = (ahead * sight[:2]).sum(axis=0), (right * sight[:2]).sum(axis=0)
-        axis, turning = (right, -along * right) if sideways else (ahead, offset * right)
-        slopes = {(0, k): axis[k] for k in range(2)} | {
-            (1, k): turning[k] / length for k in range(2)
-        }
+        (east, north), length = geometry.sight, _norm(geometry.third)
+        sin, cos = geometry.third / length
+        along, offset = sin * east + cos * north, cos * east - sin * north
+        axis, turning = (
+            ((cos, -sin), -along / length) if sideways else ((sin, cos), offset / length)
+        )
+        slopes = {(0, 0): axis[0], (0, 1): axis[1], (1, 0): turning * cos, (1, 1): -turning * sin}
         return offset if sideways else along, slopes
 
     return equation
@@ -162,8 +174,8 @@ EQUATIONS: dict[ObservationKind, _Equation] = {
     ObservationKind.ANGLE: _angle,
     ObservationKind.BEARING: _bearing,
     ObservationKind.ZENITH: _zenith,
-    ObservationKind.DISTANCE: _length(2),
-    ObservationKind.SLOPE_DISTANCE: _length(3),
+    ObservationKind.DISTANCE: _length,
+    ObservationKind.SLOPE_DISTANCE: _length,
     ObservationKind.ALONG: _on_line(sideways=False),
     ObservationKind.OFFSET: _on_line(sideways=True),
     ObservationKind.PARALLEL: _differentiated(_parallel, 3),

@@ -1,20 +1,37 @@
 """The sparse factorisation of the normal equations, and chosen entries of their inverse.
 
-SuperLU factorises in its symmetric mode, which gives L·D·Lᵀ. The selected inverse is Takahashi's
-recurrence (1973), taken over blocks of columns so that dense matrix products do the work. It costs
-about as much as the factorisation, and never forms the full inverse.
+Both solvers give L·D·Lᵀ. QDLDL is twice as quick where L stays thin, as with sketches and
+traverses, and SuperLU where it fills up, as with a mesh of directions.
 """
+
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
 
 import numpy as np
 import qdldl
+from numpy.typing import NDArray
 from scipy import sparse
-from scipy.linalg.lapack import dtrtri
+from scipy.sparse.csgraph import breadth_first_order, connected_components
 from scipy.sparse.linalg import SuperLU, splu
 
 from geodcore.arrays import Floats, Ints
+from geodcore.network.takahashi import fill_with_inverse
 
-_WIDEST_BLOCK = 256
 _FEWEST_AT_HUB = 500
+_PATCH, _THIN = 3000, 30
+"""In a patch of so many unknowns, a thin factor has fewer entries than this to a column."""
+_THREADS_FROM, _MOST_THREADS = 10_000, 4
+"""From so many unknowns on, a solve takes much longer than handing it to a thread."""
+_Task = TypeVar("_Task")
+_Result = TypeVar("_Result")
+
+
+def side_by_side(work: Callable[[_Task], _Result], tasks: Iterable[_Task]) -> list[_Result]:
+    """Work on the tasks in a few threads, and return the results in order."""
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
+        return list(pool.map(work, tasks))
 
 
 def pattern_of(matrix: sparse.csr_array) -> sparse.csr_array:
@@ -22,70 +39,140 @@ def pattern_of(matrix: sparse.csr_array) -> sparse.csr_array:
     return sparse.csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape)
 
 
-class Factor:
-    """A factorised symmetric positive definite matrix."""
+def places_in_pattern(
+    row: NDArray[np.integer], column: NDArray[np.integer], shape: tuple[int, int]
+) -> tuple[sparse.csr_array, Ints]:
+    """Return the pattern of some entries, which may repeat, and the place of each in its data."""
+    pattern = sparse.csr_array((np.ones(len(row), dtype=bool), (row, column)), shape)
+    return pattern, _places(pattern, row, column)
 
-    def __init__(self, matrix: sparse.sparray) -> None:
+
+def _places(
+    pattern: sparse.csr_array, row: NDArray[np.integer], column: NDArray[np.integer]
+) -> Ints:
+    numbered = sparse.csr_array(
+        (np.arange(pattern.nnz), pattern.indices, pattern.indptr), pattern.shape
+    )
+    return np.asarray(numbered[row, column]) if len(row) else np.empty(0, dtype=np.intp)
+
+
+class Factor:
+    """A factorised positive definite matrix. Only one that `is_symmetric` has an inverse here."""
+
+    def __init__(self, matrix: sparse.sparray, *, is_symmetric: bool = True) -> None:
         columns = sparse.csc_array(matrix)
-        self._order = order = _hubs_last(columns)
-        if order is None:
-            self._lu = _factorise(columns, "MMD_AT_PLUS_A")
-        else:
-            self._lu = _factorise(columns[order][:, order], "NATURAL")
+        is_thin = is_symmetric and columns.diagonal().all() and _stays_thin(columns)
+        self._solver: Any = _by_qdldl(columns) if is_thin else _BySuperLU(columns)
 
     def solve(self, right_side: Floats) -> Floats:
         if not right_side.size:
             return right_side
-        if self._order is None:
-            return np.asarray(self._lu.solve(right_side))
-        solution = np.empty(right_side.shape)
-        solution[self._order] = self._lu.solve(right_side[self._order])
-        return solution
+        if right_side.ndim == 1 or isinstance(self._solver, _BySuperLU):
+            return np.asarray(self._solver.solve(right_side))
+        columns = np.array(right_side.T, dtype=float, order="C")
+
+        def replace_by_solution(column: Floats) -> None:
+            column[:] = self._solver.solve(column)  # QDLDL only reads the factor for this
+
+        if len(right_side) < _THREADS_FROM:
+            for column in columns:
+                replace_by_solution(column)
+        else:
+            side_by_side(replace_by_solution, columns)
+        return columns.T
 
     def selected_inverse(self, pattern: sparse.sparray) -> sparse.csr_array:
         """Return the inverse at the entries of a symmetric `pattern`."""
-        place = self._lu.perm_c
-        if self._order is not None:
-            place = place[np.argsort(self._order)]
-        entries = sparse.coo_array(pattern)
+        factor, pivots, order = self._solver.factors()
+        if not isinstance(self._solver, _BySuperLU):  # QDLDL leaves out the diagonal of ones
+            factor = sparse.csc_array(factor + sparse.eye_array(len(order)))
+        factor.sort_indices()
+        place, entries = np.argsort(order), sparse.coo_array(pattern)
         row, column = place[entries.row], place[entries.col]
         lower = row >= column
         wanted = sparse.csc_array(
             (np.ones(lower.sum()), (row[lower], column[lower])), pattern.shape
         )
-        factor = self._lu.L
-        factor.sort_indices()
-        _takahashi(factor, self._lu.U.diagonal(), wanted)
+        fill_with_inverse(factor, pivots, wanted)
         whole = sparse.csr_array(wanted + sparse.tril(wanted, -1).T)
         return whole[place][:, place]
 
 
-class RepeatedFactor:
-    """Factorises symmetric matrices that all lie within one `pattern`, each in place of the last.
+class RepeatedFactor(Factor):
+    """Factorises the normal equations of designs with one pattern, each in place of the last.
 
-    QDLDL keeps its order of elimination. That makes a further matrix nine times as quick as with
-    SuperLU on a network of sketches, and about as quick on one of many directions.
+    The order of elimination is kept, which on a network of sketches is most of the work.
     """
 
-    def __init__(self, pattern: sparse.sparray) -> None:
-        self._zeros = sparse.csc_array(sparse.triu(pattern + sparse.eye_array(pattern.shape[0])))
-        self._zeros.data[:] = np.finfo(float).tiny  # a sum would drop true zeros
-        self._solver: qdldl.Solver | None = None
+    def __init__(self, design: sparse.csr_array) -> None:
+        """Pair each entry with those up to it in its row. Their products sum to one triangle."""
+        assert design.has_canonical_format
+        row_start = np.repeat(design.indptr[:-1], np.diff(design.indptr))
+        counts = np.arange(1, design.nnz + 1) - row_start
+        bounds = np.append(0, np.cumsum(counts))
+        self._partners = np.arange(bounds[-1]) - np.repeat(bounds[:-1] - row_start, counts)
+        ones = pattern_of(design)
+        lower = sparse.tril(ones.T @ ones + sparse.eye_array(design.shape[1]), format="csr")
+        lower.sort_indices()
+        places = _places(lower, np.repeat(design.indices, counts), design.indices[self._partners])
+        parts = np.empty(len(places)), places.astype(np.int32), bounds.astype(np.int32)
+        self._products = sparse.csc_array(parts, (lower.nnz, design.nnz))
+        self._upper = lower.T
+        self._solver = None
 
-    def of(self, matrix: sparse.sparray) -> "RepeatedFactor":
-        upper = sparse.triu(matrix, format="csc") + self._zeros
-        assert np.array_equal(upper.indices, self._zeros.indices), "QDLDL would not notice"
+    def of(self, design: sparse.csr_array, hold: Callable[[Floats], Floats]) -> "RepeatedFactor":
+        """`hold` tells from the diagonal of the normal equations what to add to it."""
+        design.data.take(self._partners, out=self._products.data, mode="clip")
+        upper, diagonal = self._upper, self._upper.indptr[1:] - 1
+        upper.data = self._products @ design.data
+        upper.data[diagonal] += hold(upper.data[diagonal])
         if self._solver is None:
             self._solver = qdldl.Solver(upper, upper=True)
         else:
             self._solver.update(upper, upper=True)
         return self
 
+
+def _by_qdldl(matrix: sparse.csc_array) -> qdldl.Solver:
+    return qdldl.Solver(sparse.triu(matrix, format="csc"), upper=True)
+
+
+def _stays_thin(matrix: sparse.csc_array) -> bool:
+    """Tell from a patch of the network's largest part whether its factor will have few entries."""
+    if matrix.shape[0] <= _PATCH:
+        return True
+    links = pattern_of(matrix.T)
+    part = connected_components(links, connection="strong")[1]
+    start = int(np.argmax(part == np.bincount(part).argmax()))
+    patch = np.sort(breadth_first_order(links, start, return_predecessors=False)[:_PATCH])
+    return bool(_by_qdldl(matrix[:, patch][patch]).factors()[0].nnz < _THIN * len(patch))
+
+
+class _BySuperLU:
+    """SuperLU in its symmetric mode, with the methods of QDLDL's solver."""
+
+    def __init__(self, columns: sparse.csc_array) -> None:
+        self._order = order = _hubs_last(columns)
+        if order is None:
+            self._lu = _factorise(columns, "MMD_AT_PLUS_A")
+        else:
+            self._lu = _factorise(columns[order][:, order], "NATURAL")
+
+    def factors(self) -> tuple[sparse.csc_array, Floats, Ints]:
+        """Return L, D, and the unknown of each column."""
+        order = np.argsort(self._lu.perm_c)
+        return (
+            self._lu.L,
+            self._lu.U.diagonal(),
+            order if self._order is None else self._order[order],
+        )
+
     def solve(self, right_side: Floats) -> Floats:
-        assert self._solver is not None
-        if right_side.ndim == 1:
-            return np.asarray(self._solver.solve(right_side))
-        return np.array([self._solver.solve(own) for own in right_side.T.copy()]).T
+        if self._order is None:
+            return np.asarray(self._lu.solve(right_side))
+        solution = np.empty(right_side.shape)
+        solution[self._order] = self._lu.solve(right_side[self._order])
+        return solution
 
 
 def _factorise(matrix: sparse.csc_array, ordering: str) -> SuperLU:
@@ -103,72 +190,3 @@ def _hubs_last(matrix: sparse.csc_array) -> Ints | None:
     rest = np.flatnonzero(~is_hub)
     place = _factorise(matrix[rest][:, rest], "MMD_AT_PLUS_A").perm_c
     return np.append(rest[np.argsort(place)], np.flatnonzero(is_hub))
-
-
-def _blocks(factor: sparse.csc_array) -> Ints:
-    """Return the first column of each run of columns that form a chain in the elimination tree."""
-    size = factor.shape[0]
-    has_parent = np.diff(factor.indptr) > 1
-    parent = factor.indices[np.minimum(factor.indptr[:-1] + 1, factor.nnz - 1)]
-    starts = np.flatnonzero(np.append(True, ~(has_parent & (parent == np.arange(1, size + 1)))))
-    into_run = np.arange(size) - np.repeat(starts[:-1], np.diff(starts))
-    return np.append(np.flatnonzero(into_run % _WIDEST_BLOCK == 0), size)
-
-
-def _fronts(
-    factor: sparse.csc_array, wanted: sparse.csc_array, starts: Ints
-) -> tuple[list[Ints], list[list[int]]]:
-    """Return the rows that each block touches, and each block's children; the roots come last."""
-    count = len(starts) - 1
-    owner = np.repeat(np.arange(count), np.diff(starts))
-    fronts: list[Ints] = []
-    children: list[list[int]] = [[] for _ in range(count + 1)]
-    for block in range(count):
-        first, stop = starts[block], starts[block + 1]
-        rows = np.unique(
-            np.concatenate(
-                [m.indices[m.indptr[first] : m.indptr[stop]] for m in (factor, wanted)]
-                + [fronts[child] for child in children[block]]
-            )
-        )
-        fronts.append(rows[np.searchsorted(rows, first) :])
-        below = fronts[block][stop - first :]
-        children[owner[below[0]] if len(below) else count].append(block)
-    return fronts, children
-
-
-def _takahashi(factor: sparse.csc_array, pivots: Floats, wanted: sparse.csc_array) -> None:
-    """Fill `wanted` from the root of the tree down. Each block needs only its parent's front."""
-    starts = _blocks(factor)
-    fronts, children = _fronts(factor, wanted, starts)
-    nothing: Ints = np.empty(0, dtype=np.intp)
-    stack: list[tuple[int, Ints, Floats]] = [(b, nothing, np.empty((0, 0))) for b in children[-1]]
-    while stack:
-        block, parent_rows, parent_inverse = stack.pop()
-        first, stop, rows = starts[block], starts[block + 1], fronts[block]
-        width = stop - first
-        panel = np.zeros((len(rows), width))
-        span, index = _entries(factor, first, stop, rows)
-        panel[index] = factor.data[span]
-        triangle = dtrtri(panel[:width], lower=1, unitdiag=1)[0]
-        coupling = panel[width:] @ triangle
-        inherited = np.searchsorted(parent_rows, rows[width:])
-        inverse = np.empty((len(rows), len(rows)))
-        inverse[width:, width:] = below = parent_inverse[inherited[:, None], inherited]
-        inverse[width:, :width] = side = -(below @ coupling)
-        inverse[:width, width:] = side.T
-        own = triangle.T @ (triangle / pivots[first:stop, None]) - coupling.T @ side
-        inverse[:width, :width] = (own + own.T) / 2
-        span, index = _entries(wanted, first, stop, rows)
-        wanted.data[span] = inverse[index]
-        stack.extend((child, rows, inverse) for child in children[block])
-
-
-def _entries(
-    matrix: sparse.csc_array, first: int, stop: int, rows: Ints
-) -> tuple[slice, tuple[Ints, Ints]]:
-    """Return where some columns lie in a matrix's data, and in a dense panel over `rows`."""
-    bounds = matrix.indptr[first : stop + 1]
-    span = slice(bounds[0], bounds[-1])
-    columns = np.repeat(np.arange(stop - first), bounds[1:] - bounds[:-1])
-    return span, (np.searchsorted(rows, matrix.indices[span]), columns)

@@ -4,6 +4,7 @@ Lengths and right angles are the same in a mirror. A figure of these alone that 
 may lie on either side of them, which no linear model can show.
 """
 
+from collections import defaultdict
 from itertools import combinations
 from typing import TypeAlias
 
@@ -13,7 +14,7 @@ from scipy import sparse
 
 from geodcore.arrays import Bools, Floats, Ints
 from geodcore.network.equations import ObservationKind
-from geodcore.network.model import Network, incidence, linearise
+from geodcore.network.model import Network, misfits_at
 from geodcore.network.propagation import parts_of
 
 _SAME_IN_A_MIRROR = (
@@ -31,12 +32,13 @@ _ELSEWHERE_M, _FITS = 0.3, 10.0
 _Places: TypeAlias = NDArray[np.complex128]
 
 
-def foldable(network: Network, state: Floats, kept: Bools, candidates: Ints, seeds: Ints) -> Ints:
-    """Return the `candidates` that the `kept` observations leave a mirror image.
+def foldable(
+    network: Network, state: Floats, touches: sparse.csr_array, candidates: Ints, seeds: Ints
+) -> Ints:
+    """Return the `candidates` that the observations in `touches` leave a mirror image.
 
-    Only the figures with one of the `seeds` are tried.
+    `touches` is their `incidence`. Only the figures with one of the `seeds` are tried.
     """
-    touches = incidence(network, kept)
     is_on_line = (network.kind == ObservationKind.OFFSET) & (network.value == 0)
     has_side = ~(np.isin(network.kind, _SAME_IN_A_MIRROR) | is_on_line)
     weak = candidates[(has_side @ touches)[candidates] == 0]
@@ -46,9 +48,13 @@ def foldable(network: Network, state: Floats, kept: Bools, candidates: Ints, see
     rows = np.flatnonzero(np.isin(of_row, of_point))
     own, of_row, found = network.only(rows), of_row[rows], [weak[:0]]
     ends, places = own.ends, _places(network, state)
+    is_hinge, around = ~np.isin(ends, weak), defaultdict[int, list[int]](list)
+    pairs = np.unique((of_row * np.int64(len(places)) + ends)[is_hinge])
+    for pair in pairs.tolist():
+        around[pair // len(places)].append(pair % len(places))
     hinges = {
-        figure: list(combinations(np.setdiff1d(ends[:, of_row == figure], weak)[:_MOST_HINGES], 2))
-        for figure in np.unique(of_point)
+        figure: list(combinations(around[figure][:_MOST_HINGES], 2))
+        for figure in np.unique(of_point).tolist()
     }
     for turn in range(max(map(len, hinges.values()), default=0)):
         has_hinge = np.array([turn < len(hinges[figure]) for figure in of_point])
@@ -63,9 +69,10 @@ def foldable(network: Network, state: Floats, kept: Bools, candidates: Ints, see
     return np.concatenate(found)
 
 
-def flippable(network: Network, state: Floats, used: Bools, is_free: Bools, offsets: Ints) -> Ints:
+def flippable(
+    network: Network, state: Floats, touches: sparse.csr_array, is_free: Bools, offsets: Ints
+) -> Ints:
     """Return the figures that fit as well on the other side of the line of one of these offsets."""
-    touches = incidence(network, used)
     rows_at, ends, found = sparse.csr_array(touches.T), network.ends, [offsets[:0]]
     places = _places(network, state)
     for start, target, end in ends[:3, offsets].T.tolist():
@@ -91,7 +98,7 @@ def _places(network: Network, state: Floats) -> _Places:
 
 
 def _misfits(network: Network, state: Floats) -> Bools:
-    return ~(np.abs(linearise(network, state)[0]) < _FITS * network.sigma)
+    return ~(np.abs(misfits_at(network, state)) < _FITS * network.sigma)
 
 
 def _mirrored(places: _Places, start: _Places, end: _Places) -> _Places:

@@ -2,14 +2,27 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property, reduce
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import sparse
 
 from geodcore.angles import signed
 from geodcore.arrays import Bools, Floats, Ints
-from geodcore.network.equations import ANGULAR, COORDINATES, EQUATIONS, Geometry, ObservationKind
+from geodcore.network.equations import (
+    ANGULAR,
+    COORDINATES,
+    EQUATIONS,
+    FURTHER_POINTS,
+    WITH_HEIGHTS,
+    Geometry,
+    ObservationKind,
+)
+from geodcore.network.factor import places_in_pattern
+
+_Entries: TypeAlias = tuple[Ints, Ints, Floats]
+"""Rows, places in the state, and derivatives."""
 
 
 @dataclass(frozen=True)
@@ -45,11 +58,13 @@ class Network:
     radius: Floats | None = None
     scale: Ints | None = None
 
-    @property
+    @cached_property
     def ends(self) -> Ints:
         """Four rows with the points of each observation. One that has fewer repeats its target."""
         fourth = self.target if self.fourth is None else self.fourth
-        return np.stack([self.station, self.target, self.third, fourth])
+        ends = np.stack([self.station, self.target, self.third, fourth])
+        ends.flags.writeable = False  # all callers share it
+        return ends
 
     @property
     def circles(self) -> int:
@@ -63,45 +78,107 @@ class Network:
         return replace(self, covariances=(), **taken)
 
 
-def linearise(network: Network, state: Floats) -> tuple[Floats, sparse.csr_array]:
-    """Return observed minus computed, and the design matrix with its structural zeros kept.
+class _OfOneKind:
+    """The observations of one kind, and the places in the state that their equations read."""
 
-    `state` holds the three coordinates of each point, then the orientation of each circle, and
-    then each error of scale.
-    """
-    size, every_end = network.coordinates.size, network.ends
-    points = state[:size].reshape(-1, 3)
-    misfit = np.empty(len(network.kind))
-    entries: list[tuple[Ints, Ints, Floats]] = []
-    for kind in map(ObservationKind, np.unique(network.kind)):
-        rows = np.flatnonzero(network.kind == kind)
-        station, *ends = every_end[:, rows]
-        absolute = kind in COORDINATES
-        origin = 0 if absolute else points.take(station, axis=0)
-        sight, third, fourth = ((points.take(end, axis=0) - origin).T for end in ends)
-        sight[2] += network.lift[rows]
-        radius = np.zeros(len(rows)) if network.radius is None else network.radius[rows]
+    def __init__(self, network: Network, kind: ObservationKind) -> None:
+        self.kind, self.rows = kind, np.flatnonzero(network.kind == kind)
+        own, size = network.only(self.rows), network.coordinates.size
+        axes = np.arange(3 if kind in WITH_HEIGHTS else 2)[:, None]
+        station, *ends = own.ends
+        self._station = None if kind in COORDINATES else 3 * station + axes
+        self._ends = [3 * end + axes for end in ends[: FURTHER_POINTS.get(kind, 0) + 1]]
+        self._value, self._lift, self._circle = own.value, own.lift, size + own.circle
+        self._radius = np.zeros(len(station)) if own.radius is None else own.radius
+        scale = np.full(len(station), -1) if own.scale is None else own.scale
+        self._scaled = np.flatnonzero(scale >= 0)
+        self._scale = size + network.circles + scale[self._scaled]
+
+    def at(self, state: Floats) -> tuple[Floats, list[_Entries]]:
+        """Return observed minus computed, and the entries of the design matrix."""
+        kind, rows, scaled = self.kind, self.rows, self._scaled
+        origin = 0 if self._station is None else state.take(self._station)
+        sight, *others = (state.take(end) - origin for end in self._ends)
+        if kind in WITH_HEIGHTS:
+            sight[2] += self._lift
+        third, fourth, *_ = (*others, sight, sight)
         with np.errstate(invalid="ignore", divide="ignore"):
-            value, slopes = EQUATIONS[kind](Geometry(sight, third, fourth, radius))
-        stretch = np.ones(len(rows))
-        if network.scale is not None and len(own := np.flatnonzero(network.scale[rows] >= 0)):
-            slots = size + network.circles + network.scale[rows[own]]
-            length = np.ones(len(own)) if kind is ObservationKind.SCALE else value[own]
-            entries.append((rows[own], slots, length))
-            stretch[own] += state[slots]
-            value[own] += length * state[slots]
-        for (vector, axis), slope in slopes.items():
-            entries.append((rows, 3 * ends[vector] + axis, slope * stretch))
-            if not absolute:
-                entries.append((rows, 3 * station + axis, -slope * stretch))
+            value, slopes = EQUATIONS[kind](Geometry(sight, third, fourth, self._radius))
+        entries: list[_Entries] = []
+        if len(scaled):
+            length = np.ones(len(scaled)) if kind is ObservationKind.SCALE else value[scaled]
+            entries.append((rows[scaled], self._scale, length))
+            stretch, error = np.ones(len(rows)), state.take(self._scale)
+            stretch[scaled] += error
+            value[scaled] += length * error
+            slopes = {key: slope * stretch for key, slope in slopes.items()}
+        entries += [(rows, self._ends[end][axis], own) for (end, axis), own in slopes.items()]
+        if self._station is not None:  # moving all points alike changes nothing
+            for axis in sorted({axis for _, axis in slopes}):
+                total = reduce(np.add, (own for key, own in slopes.items() if key[1] == axis))
+                entries.append((rows, self._station[axis], -total))
         if kind is ObservationKind.DIRECTION:
-            value = value - state[size + network.circle[rows]]
-            entries.append((rows, size + network.circle[rows], -np.ones(len(rows))))
-        difference = network.value[rows] - value
-        misfit[rows] = signed(difference) if kind in ANGULAR else difference
-    parts = zip(zip(*entries, strict=True), (np.int32, np.int32, float), strict=True)
-    row, column, slope = (np.concatenate(part, dtype=kind) for part, kind in parts)
-    return misfit, sparse.csr_array((slope, (row, column)), shape=(len(misfit), len(state)))
+            value = value - state.take(self._circle)
+            entries.append((rows, self._circle, -np.ones(len(rows))))
+        return signed(self._value - value) if kind in ANGULAR else self._value - value, entries
+
+
+class Lineariser:
+    """Linearises one network at many states. What does not depend on the state is found once.
+
+    A state holds the three coordinates of each point, then the orientation of each circle, and
+    then each error of scale. The `slots` among these are the unknowns; by default all are.
+    """
+
+    def __init__(self, network: Network, slots: Ints | None = None) -> None:
+        kinds = map(ObservationKind, np.flatnonzero(np.bincount(network.kind)).tolist())
+        self._groups = [_OfOneKind(network, kind) for kind in kinds]
+        self._count, self._slots = len(network.kind), slots
+        self._layout: tuple[sparse.csr_array, Ints] | None = None
+
+    def misfits(self, state: Floats) -> Floats:
+        """Return observed minus computed."""
+        return self._evaluate(state)[0]
+
+    def at(self, state: Floats) -> tuple[Floats, sparse.csr_array]:
+        """Return the misfits, and the design matrix with its structural zeros kept."""
+        misfit, entries = self._evaluate(state)
+        pattern, places = self._layout = self._layout or self._lay_out(entries, len(state))
+        slopes = np.bincount(places, np.concatenate([own for _, _, own in entries]), pattern.nnz)
+        parts = slopes[: pattern.nnz], pattern.indices, pattern.indptr
+        return misfit, sparse.csr_array(parts, pattern.shape)
+
+    def _evaluate(self, state: Floats) -> tuple[Floats, list[_Entries]]:
+        misfit, entries = np.empty(self._count), []
+        for group in self._groups:
+            misfit[group.rows], own = group.at(state)
+            entries += own
+        return misfit, entries
+
+    def _lay_out(self, entries: list[_Entries], size: int) -> tuple[sparse.csr_array, Ints]:
+        """Return the pattern of the design, and where each entry goes in its data.
+
+        The entries of what is not an unknown go to one place beyond the end.
+        """
+        slots = np.arange(size) if self._slots is None else self._slots
+        column_of = np.full(size, -1, dtype=np.int32)
+        column_of[slots] = np.arange(len(slots))
+        row = np.concatenate([rows for rows, _, _ in entries], dtype=np.int32)
+        column = column_of.take(np.concatenate([own for _, own, _ in entries]))
+        kept = np.flatnonzero(column >= 0)
+        pattern, own = places_in_pattern(row[kept], column[kept], (self._count, len(slots)))
+        places = np.full(len(row), pattern.nnz)
+        places[kept] = own
+        return pattern, places
+
+
+def linearise(network: Network, state: Floats) -> tuple[Floats, sparse.csr_array]:
+    """Return observed minus computed, and the design matrix with a column for all of `state`."""
+    return Lineariser(network).at(state)
+
+
+def misfits_at(network: Network, state: Floats) -> Floats:
+    return Lineariser(network).misfits(state)
 
 
 def incidence(network: Network, used: Bools) -> sparse.csr_array:
@@ -120,7 +197,7 @@ def first_state(network: Network) -> Floats:
     state = np.concatenate([network.coordinates.ravel(), np.zeros(circles + scales)])
     if not circles:
         return state
-    misfit = linearise(network, state)[0]
+    misfit = misfits_at(network, state)
     rows = (network.kind == ObservationKind.DIRECTION) & np.isfinite(misfit)
     sin, cos = (
         np.bincount(network.circle[rows], f(-misfit[rows]), circles) for f in (np.sin, np.cos)

@@ -9,7 +9,7 @@ solves. In a larger part, several readings share a solve with random signs. Sums
 unbiased, and good to about 10 %. A zero stays a zero, and anything else does not become one.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,7 +39,7 @@ class Estimator:
         design: sparse.csr_array,
         steps: tuple[Ints, Ints] | None = None,
         damping: Floats | float = 0.0,
-        factorise: Callable[[sparse.sparray], Factor | RepeatedFactor] = Factor,
+        repeated: RepeatedFactor | None = None,
     ) -> None:
         self.design = own = design
         if steps is not None:
@@ -47,11 +47,18 @@ class Estimator:
             values = entries.data * (steps[0][entries.row] == steps[1][entries.col])
             own = sparse.csr_array((values, (entries.row, entries.col)), design.shape)
             own.eliminate_zeros()
-        self._gather = sparse.csr_array(own.T)
-        normal = self._gather @ design
-        weight = normal.diagonal()
-        hold = np.where(weight > 0, weight * (damping + _AGAINST_SINGULARITY), 1.0)
-        self._factor = factorise(normal + sparse.diags_array(hold)) if len(hold) else None
+        self._gather = own.T
+
+        def hold(weight: Floats) -> Floats:
+            return np.where(weight > 0, weight * (damping + _AGAINST_SINGULARITY), 1.0)
+
+        self._factor: Factor | None = None
+        if design.shape[1] and repeated:
+            self._factor = repeated.of(design, hold)
+        elif design.shape[1]:
+            normal = sparse.csr_array(self._gather) @ design
+            normal += sparse.diags_array(hold(normal.diagonal()))
+            self._factor = Factor(normal, is_symmetric=steps is None)
 
     def shifts(self, errors: Floats) -> Floats:
         pulls: Floats = self._gather @ errors
@@ -66,14 +73,14 @@ class Reweigher:
     """Makes estimators for designs with the entries of this one. Each spoils the one before."""
 
     def __init__(self, design: sparse.csr_array, damping: float) -> None:
-        ones = pattern_of(design)
-        self._factor, self._damping = RepeatedFactor(ones.T @ ones), damping
+        self._factor, self._damping = RepeatedFactor(design), damping
+        self._rows = np.repeat(np.arange(design.shape[0]), np.diff(design.indptr))
 
     def estimator(self, design: sparse.csr_array, whitening: Floats) -> Estimator:
-        values = np.nan_to_num(design.data, posinf=0, neginf=0)
-        values *= np.repeat(whitening, np.diff(design.indptr))
+        values = design.data * whitening.take(self._rows)
+        values[~np.isfinite(values)] = 0.0
         whitened = sparse.csr_array((values, design.indices, design.indptr), design.shape)
-        return Estimator(whitened, damping=self._damping, factorise=self._factor.of)
+        return Estimator(whitened, damping=self._damping, repeated=self._factor)
 
 
 def parts_of(design: sparse.csr_array) -> tuple[Ints, Ints]:

@@ -5,9 +5,7 @@ fit, its points are thrown about at random and adjusted again, with all others h
 trials are solved side by side, as one network of copies. The figures are our own.
 """
 
-import os
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -16,7 +14,8 @@ import numpy as np
 from scipy import sparse
 
 from geodcore.arrays import Bools, Floats, Ints
-from geodcore.network.model import Network, incidence, linearise
+from geodcore.network.factor import side_by_side
+from geodcore.network.model import Lineariser, Network, incidence, misfits_at
 from geodcore.network.propagation import Reweigher, parts_of
 
 _FAR = 5.0
@@ -26,7 +25,7 @@ FIRMLY_HELD = 16
 _MOST_POINTS = 40
 _FOR_A_MISFIT, _MOST_TRIALS, _FEWEST_IN_ALL = 8, 48, 6000
 """How many trials a spot gets. Where spots are few, each gets more."""
-_ROWS_AT_ONCE, _MOST_THREADS = 40_000, 4
+_ROWS_AT_ONCE = 40_000
 _THRESHOLDS = (200, 100, 100, 50, 30, 20, 10, 10, 10, 5, 5)
 _HUBER_STEPS, _DAMPING = 7, 1e-4
 _AS_GOOD = 0.5
@@ -76,11 +75,10 @@ def restart(
 
     Observations of one `line` count as one, since a wrong point number spoils them together.
     """
-    is_far = used & (np.abs(linearise(network, state)[0]) > _FAR * network.sigma)
+    is_far = used & (np.abs(misfits_at(network, state)) > _FAR * network.sigma)
     state = state.copy()
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
-        attempt = partial(_attempt, network, state, line, is_far)
-        found = list(pool.map(attempt, _plan(network, used, is_far, is_free, is_wide)))
+    attempt = partial(_attempt, network, state, line, is_far)
+    found = side_by_side(attempt, _plan(network, used, is_far, is_free, is_wide))
     is_improved, is_open = np.zeros((2, len(is_free)), dtype=bool)
     is_tried, points = is_open.copy(), state[: network.coordinates.size].reshape(-1, 3)
     for own in found:
@@ -186,13 +184,16 @@ def _throw(whole: Network, trials: _Trials, is_far: Bools, random: np.random.Gen
     is_thrown = np.zeros(len(whole.coordinates), dtype=bool)
     is_thrown[ends[:, (lots == highest) & _is_new(trials)[trials.of_row]]] = True
     is_thrown[copies:] = False
-    beside = np.unique(ends[:, is_thrown[ends].any(axis=0)])
+    beside = np.flatnonzero(np.bincount(ends[:, is_thrown[ends].any(axis=0)].ravel()))
     is_thrown[beside[(beside < copies) & (random.random(len(beside)) < _THROWN)]] = True
     points, partners = ends.ravel(), ends[[1, 0, 0, 0]].ravel()
-    draws = random.exponential(size=len(points)) ** 3 * np.where(is_thrown[partners], 0.01, 1)
+    draws, moving = random.exponential(size=len(points)), np.flatnonzero(is_thrown[points])
+    points, partners = points[moving], partners[moving]
+    draws = draws[moving] ** 3 * np.where(is_thrown[partners], 0.01, 1)
     east, north, total = (
-        np.bincount(points, draws * own)[:copies] for own in (*whole.coordinates[partners, :2].T, 1)
+        np.bincount(points, draws * own, copies) for own in (*whole.coordinates[partners, :2].T, 1)
     )
+    total[~is_thrown[:copies]] = 1.0
     thrown = np.stack([east, north], axis=1) / total[:, None] + random.normal(size=(copies, 2))
     return np.where(is_thrown[:copies, None], thrown, whole.coordinates[:copies, :2])
 
@@ -210,17 +211,16 @@ def _run(
     random, is_new = np.random.default_rng(len(slots)), _is_new(trials)
     places[:] = _throw(whole, trials, is_far[trials.rows], random)
     is_heard = random.random(len(line))[line] > np.where(is_far[trials.rows], *_OMITTED)
-    reweigher = None
+    lineariser, reweigher, is_new = Lineariser(whole, slots), None, is_new[trials.of_row]
     for step, threshold in enumerate(_THRESHOLDS):
-        misfit, design = linearise(whole, state)
-        misfit, design = np.nan_to_num(misfit), sparse.csr_array(design[:, slots])
+        misfit, design = lineariser.at(state)
+        misfit[np.isnan(misfit)] = 0.0
         reweigher = reweigher or Reweigher(design, _DAMPING)
-        sizes = np.abs(misfit) / whole.sigma
-        is_huber = is_new[trials.of_row] & (step < _HUBER_STEPS)
-        width = np.where(is_new[trials.of_row], threshold, _FAR)
-        huber = is_heard * width / np.maximum(sizes, width)
-        cauchy = (1 + (sizes / width) ** 2) ** -2
-        whitening = np.sqrt(np.maximum(np.where(is_huber, huber, cauchy), 1e-12)) / whole.sigma
+        sizes = np.abs(misfit) / (whole.sigma * np.where(is_new, threshold, _FAR))
+        weight = 1 / (1 + sizes**2) ** 2
+        if step < _HUBER_STEPS:
+            weight = np.where(is_new, is_heard / np.maximum(sizes, 1), weight)
+        whitening = np.sqrt(np.maximum(weight, 1e-12)) / whole.sigma
         state[slots] += reweigher.estimator(design, whitening).shifts(misfit * whitening)
-    sizes = np.abs(np.nan_to_num(linearise(whole, state)[0], nan=np.inf)) / whole.sigma
+    sizes = np.abs(np.nan_to_num(lineariser.misfits(state), nan=np.inf)) / whole.sigma
     return places, np.minimum(sizes / _FAR, 1) ** 2

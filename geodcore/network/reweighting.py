@@ -15,7 +15,7 @@ from scipy import sparse
 
 from geodcore.angles import signed
 from geodcore.arrays import Bools, Floats, Ints, floats
-from geodcore.network.model import Network, first_state, linearise
+from geodcore.network.model import Lineariser, Network, first_state
 from geodcore.network.propagation import Probes, Reweigher, parts_of
 from geodcore.network.restarts import restart
 
@@ -76,6 +76,7 @@ class Reweighting:
         self.weight = np.ones(len(used))
         self.is_open = np.zeros(len(network.coordinates), dtype=bool)
         """The points that may as well lie somewhere else."""
+        self._lineariser = Lineariser(network, slots)
         self._linearise()
         self._reweigher = Reweigher(self.design, _DAMPING)
         if network.circles:
@@ -114,9 +115,8 @@ class Reweighting:
         self._linearise()
 
     def _linearise(self) -> None:
-        misfit, design = linearise(self.network, self.state)
+        misfit, self.design = self._lineariser.at(self.state)
         self.misfit = np.where(self.used, np.nan_to_num(misfit), 0.0)
-        self.design = sparse.csr_array(design[:, self.slots])
 
     def _orient_by_majority(self) -> None:
         """A mean orientation would share out a direction that is read in the wrong face."""

@@ -22,7 +22,7 @@ from geodcore.network.adjustment import (
     solve,
 )
 from geodcore.network.equations import COORDINATES
-from geodcore.network.model import Network, first_state, linearise
+from geodcore.network.model import Network, first_state, linearise, misfits_at
 
 _GROSS_RESIDUAL = 300.0
 """Above this normalised residual, the blunder may have distorted the geometry."""
@@ -139,7 +139,7 @@ def _gross_blunder(
 ) -> tuple[Suspicion, Adjustment | None]:
     """Return the candidate without which the rest fits best, and the adjustment of that rest."""
     first_step = solve(network, _allowed(network, removed), steps=1)[0]
-    misfit = linearise(network, first_state(network))[0] / network.sigma
+    misfit = misfits_at(network, first_state(network)) / network.sigma
     is_controlled = np.isfinite(first_step.normalised_residual)
     rankings = [first_step.residual_sizes, np.where(is_controlled, np.abs(misfit), 0)]
     rankings += [result.residual_sizes] if result else []

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from geodcore.network import Network, ObservationKind
-from geodcore.network.model import linearise
+from geodcore.network.model import Lineariser, linearise
 from tests.helpers import close
 
 
@@ -41,6 +41,17 @@ def test_the_derivatives_are_those_of_the_value(kind):
         slopes = linearise(network, state)[1].toarray()[0]
         assert slopes.any()
         close(slopes, -np.diff(misfits).ravel() / 2e-4, 1e-6)
+
+
+@pytest.mark.parametrize("kind", ObservationKind, ids=lambda kind: kind.name.lower())
+def test_a_lineariser_gives_at_each_state_the_unknowns_columns_of_a_fresh_design(kind):
+    rng, slots = np.random.default_rng(kind), np.array([0, 3, 4, 5, 7, 9, 12])
+    network = one_observation(kind, np.zeros((4, 3)), has_scale=kind.name in ("ALONG", "SCALE"))
+    lineariser = Lineariser(network, slots)
+    for state in rng.uniform(-50, 50, (3, 13)):
+        (misfit, design), fresh = lineariser.at(state), linearise(network, state)
+        close(misfit, fresh[0], 0)
+        close(design.toarray(), fresh[1].toarray()[:, slots], 0)
 
 
 @pytest.mark.parametrize(

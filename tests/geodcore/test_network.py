@@ -3,11 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from scipy import sparse
 
 from geodcore.ellipses import Ellipse
 from geodcore.network import Network, ObservationKind, adjust
-from geodcore.network.factor import Factor
+from geodcore.network.factor import Factor, RepeatedFactor
 from geodcore.network.model import first_state, linearise
 from tests.helpers import close
 
@@ -21,6 +22,45 @@ def test_selected_inverse_equals_the_dense_one():
         np.linalg.inv(normal.toarray())[rows, columns],
         1e-12,
     )
+
+
+def mesh(rows, columns, per_point):
+    """Return normal equations that join each point of a grid to its eight neighbours."""
+    chains = [
+        sparse.diags_array([-1.0, 3, -1], offsets=[-1, 0, 1], shape=(n, n)) for n in (rows, columns)
+    ]
+    return sparse.csr_array(sparse.kron(sparse.kron(*chains), np.eye(per_point) + 0.1))
+
+
+@pytest.mark.parametrize(
+    ("normal", "solver"),
+    [(mesh(3, 2000, 2), "Solver"), (mesh(40, 40, 3), "_BySuperLU")],
+    ids=["a strip", "a square"],
+)
+def test_a_large_factor_solves_and_inverts_whether_it_is_thin_or_full(normal, solver):
+    """The truth is what was multiplied. The inverse is compared with solved columns."""
+    factor, size = Factor(normal), normal.shape[0]
+    assert type(factor._solver).__name__ == solver
+    truth = np.random.default_rng(1).normal(size=(size, 40))
+    close(factor.solve(normal @ truth), truth, 1e-10)
+    some = np.arange(0, size, 301)
+    columns = factor.solve(sparse.eye_array(size, format="csc")[:, some].toarray())
+    inverse = factor.selected_inverse(normal)[:, some].toarray()
+    close(inverse, columns * (normal[:, some].toarray() != 0), 1e-12)
+
+
+def test_a_repeated_factor_solves_each_new_design():
+    """One column is empty and some entries become zero. The reference is a dense solve."""
+    rng = np.random.default_rng(1)
+    design = sparse.random_array((90, 30), density=0.1, rng=rng, format="csr")
+    design.resize((90, 31))
+    repeated, pulls = RepeatedFactor(design), rng.normal(size=31)
+    for _ in range(3):
+        design.data = rng.integers(-2, 3, design.nnz).astype(float)
+        normal = (design.T @ design).toarray()
+        normal += np.diag(1 + normal.diagonal() / 10)
+        found = repeated.of(design, lambda diagonal: 1 + diagonal / 10).solve(pulls)
+        close(found, np.linalg.solve(normal, pulls), 1e-12)
 
 
 def trilateration(rng, truth, fixed):

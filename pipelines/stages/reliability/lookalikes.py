@@ -11,7 +11,7 @@ from scipy import sparse
 from geodcore.angles import signed
 from geodcore.arrays import Bools, Complexes, Floats, Ints
 from geodcore.network import ANGULAR, ObservationKind
-from geodcore.network.model import linearise
+from geodcore.network.model import misfits_at
 from pipelines.stages import written
 from pipelines.stages.reliability.net import POSITION_BOUND_M, Linear, Lookalike, Net, Tested
 
@@ -134,7 +134,7 @@ class Lookalikes:
 
     def _rows_of(self, point: int) -> Sequence[int]:
         first, last = self.touching.indptr[point : point + 2]
-        return list(self.touching.indices[first:last])
+        return list(self.touching.indices[first:last].tolist())
 
     def _moving(self, points: Ints, images: Complexes) -> _Changes:
         """Each image becomes a further point, with a copy of each reading that leads to it."""
@@ -148,7 +148,7 @@ class Lookalikes:
         station, target, third, fourth = np.where(ends == points[case], count + case, ends)
         moved = replace(network.only(row), coordinates=places, station=station, target=target)
         moved = replace(moved, third=third, fourth=fourth)
-        misfit = linearise(moved, np.append(places.ravel(), linear.state[3 * count :]))[0]
+        misfit = misfits_at(moved, np.append(places.ravel(), linear.state[3 * count :]))
         change = linear.misfit[row] - misfit
         change = np.where(self.is_angular[row], signed(change), change)
         return _Changes(case, row, change, np.abs(change) > _NOTICED * network.sigma[row])
