@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Iterable
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,9 @@ class Stretch(NamedTuple):
 
     line: int
     locality: Locality
+
+
+_FIRST_LINE = attrgetter("line")
 
 
 class Stretches:
@@ -51,7 +55,7 @@ class Stretches:
         return self.all[self._index(line)].locality
 
     def _index(self, line: int) -> int:
-        return bisect_right(self.all, line, key=lambda stretch: stretch.line) - 1
+        return bisect_right(self.all, line, key=_FIRST_LINE) - 1
 
     def columns(self, lines: pa.Array | pa.ChunkedArray) -> dict[str, str | pa.Array]:
         """Return `district` and `section` for these lines, as one value if all agree."""

@@ -18,7 +18,7 @@ from pipelines.readers.typed.headings import ANGLES, SECOND
 from pipelines.readers.typed.numbers import NO_VALUE
 from pipelines.readers.typed.rows import Rows
 from schemas.identity import Locality, PointId
-from schemas.message import Message, term
+from schemas.message import Message, Text, term
 
 LENGTHS = ("distance", "slope_distance", "back_length", "fore_length", "sight_length")
 _METRES = (
@@ -137,10 +137,11 @@ def _parse(rows: Rows, unit: str, carried: Sequence[str]) -> list[BookRow]:
 
 def _take_names(rows: Rows, role: str, parsed: list[BookRow], *, is_carried: bool) -> None:
     texts = rows.names(role).to_pylist() if role in _NAMES else rows.texts(role)
+    dittos = set(filter(is_ditto, set(texts)))
     for row, text in zip(parsed, texts, strict=True):
-        if is_ditto(text) and not is_carried:
+        if text in dittos and not is_carried:
             row.fail(Message("ditto_without_value", heading=rows.layout.columns[role].heading))
-        elif text and not is_ditto(text) and not (is_carried and text in SIGNS):
+        elif text and text not in dittos and not (is_carried and text in SIGNS):
             row.names[role] = text
 
 
@@ -167,7 +168,8 @@ def _take_values(
     for row, text, value in zip(parsed, texts, values.tolist(), strict=True):
         if not math.isnan(value):
             row.values[role] = value
-            row.written |= {} if kind == "temperature" else {role: Written(text, scale)}
+            if kind != "temperature":
+                row.written[role] = Written(text, scale)
         elif text not in NO_VALUE:
             row.unreadable.add(role)
 
@@ -211,18 +213,25 @@ def _zenith_angles(rows: Rows, role: str, values: Floats) -> Floats:
 def _implausible(row: BookRow) -> Message | None:
     for role, written in row.written.items():
         kind, value = role.removesuffix(SECOND), row.values[role]
-        column, text = term("input_column", kind), written.text
+        text = written.text
         if kind in ANGLES and abs(value) > math.tau + 1e-12:
             return Message(
-                "angle_over_full_circle", column=column, text=text, setting=setting("angle_unit")
+                "angle_over_full_circle",
+                column=_column(kind),
+                text=text,
+                setting=setting("angle_unit"),
             )
         if without_quadrant(text) != text and kind not in ("bearing", "compass"):
-            return Message("quadrant_is_no_bearing", column=column, text=text)
+            return Message("quadrant_is_no_bearing", column=_column(kind), text=text)
         if kind in LENGTHS and value < 0:
-            return Message("cell_negative", column=column, text=text)
+            return Message("cell_negative", column=_column(kind), text=text)
         if kind == "zenith" and (value < 0 or abs(math.sin(value)) < 1e-3):
             return Message("zenith_implausible", text=text)
     return None
+
+
+def _column(kind: str) -> Text:
+    return term("input_column", kind)
 
 
 def take_bearing(row: BookRow, sight: Sight) -> None:

@@ -222,9 +222,10 @@ class Rows:
         """Write out each ditto of a column that stands right under a readable row."""
         for place in self.layout.columns[role].places:
             cells = self.cells[place].to_pylist()
-            for row in range(1, len(cells)):
+            dittos = set(filter(is_ditto, set(cells)))
+            for row in range(1, len(cells)) if dittos else ():
                 is_next = self.lines[row] == self.lines[row - 1] + 1
-                if is_ditto(cells[row]) and is_next and cells[row - 1]:
+                if cells[row] in dittos and is_next and cells[row - 1]:
                     cells[row] = cells[row] if row - 1 in self.sum_rows else cells[row - 1]
             self.cells[place] = pa.array(cells, pa.string())
 
