@@ -1,7 +1,9 @@
 """Adjusting field books and gama-local networks by least squares."""
 
+import gc
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -29,6 +31,22 @@ from schemas.message import Message
 from schemas.tables import OBSERVATIONS, REJECTED
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """A large network is millions of objects that are needed to the end.
+
+    Python would search them for garbage again and again. Now it does so once, afterwards.
+    """
+    was_running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_running:
+            gc.enable()
+
+
+@_collector_paused()
 def adjust(
     campaigns: Sequence[Campaign],
     networks: Sequence[NetworkInput],

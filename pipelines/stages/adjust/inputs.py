@@ -1,9 +1,11 @@
 """Field books as weighted observations, and known points as a network's datum."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import chain
+from operator import attrgetter
 from statistics import fmean
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
 
 from geodcore.angles import GON
 from geodcore.plane import Position
@@ -21,7 +23,10 @@ from schemas.job import SurveySettings
 from schemas.message import Message
 
 _Known = TypeVar("_Known", KnownPosition, KnownHeight)
+_Sigma: TypeAlias = Callable[[float], float]
+"""Gives the deviation of a length."""
 _AXES = ("easting", "northing", "height")
+_ENDS = attrgetter("station", "target", "third", "fourth")
 _UNKNOWN_SIGHT_M = 100.0
 
 
@@ -40,10 +45,9 @@ def merged(networks: Sequence[NetworkInput]) -> NetworkInput:
             for axis, role in enumerate(point.roles):
                 if role and (not own.roles[axis] or (role == "fixed" != own.roles[axis])):
                     own.roles[axis], own.coordinates[axis] = role, point.coordinates[axis]
-    for m in whole.measurements:
-        for name in m.points:
-            if name not in whole.points:
-                whole.points[name] = NetworkPoint(m.file, m.line)
+    if _names(whole.measurements) - whole.points.keys():
+        for name, point in _first_named(whole.measurements).items():
+            whole.points.setdefault(name, point)
     return whole
 
 
@@ -52,8 +56,9 @@ def from_book(
 ) -> NetworkInput:
     """Return the observations in the plane and the height differences. The two do not interact."""
     network = NetworkInput()
-    plane = [*_angles(book, positions, settings), *_lengths(book, settings)]
-    plane += [*_lines(book, positions), *_conditions(book, positions)]
+    sigma = _distance_sigma(settings)
+    plane = [*_angles(book, positions, settings), *_lengths(book, sigma)]
+    plane += [*_lines(book, positions, sigma), *_conditions(book, positions)]
     rises = list(_rises(book, positions, settings))
     if rises and plane and known.positions and not known.heights and settings.datum != "free":
         # Heights in a frame of their own would pass for official ones beside these positions.
@@ -62,21 +67,34 @@ def from_book(
     network.measurements = sorted(
         [*plane, *rises], key=lambda m: (bool(m.condition), m.file, m.line)
     )
-    for m in network.measurements:
-        axes = slice(2, 3) if m.kind == "height_difference" else slice(0, 2)
-        for name in m.points:
-            if name not in network.points:
-                network.points[name] = NetworkPoint(m.file, m.line)
-            network.points[name].roles[axes] = ["free"] * (axes.stop - axes.start)
-    for name, (first, *_) in book.conditions_at.items():
-        network.points.setdefault(name, NetworkPoint(first.file, first.line)).roles[:2] = [
-            "free"
-        ] * 2
+    points = network.points = _first_named(network.measurements)
+    for name, conditions in book.conditions_at.items():
+        if name not in points:
+            points[name] = NetworkPoint(conditions[0].file, conditions[0].line)
+    for name in _names(plane) | book.conditions_at.keys():
+        points[name].roles[:2] = "free", "free"
+    for name in _names(rises):
+        points[name].roles[2] = "free"
     return network
 
 
-def _distance_sigma(length: float, settings: SurveySettings) -> float:
-    return math.hypot(stated_distance_sigma(settings, length), settings.centring_sigma_mm / 1000)
+def _names(rows: Sequence[Measurement]) -> set[str]:
+    return set(filter(None, chain.from_iterable(map(_ENDS, rows))))
+
+
+def _first_named(rows: Sequence[Measurement]) -> dict[str, NetworkPoint]:
+    """Return the points of some rows, in order and each with its first line."""
+    points = {}
+    for row in rows:
+        for name in _ENDS(row):
+            if name and name not in points:
+                points[name] = NetworkPoint(row.file, row.line)
+    return points
+
+
+def _distance_sigma(settings: SurveySettings) -> _Sigma:
+    centring = settings.centring_sigma_mm / 1000
+    return lambda length: math.hypot(stated_distance_sigma(settings, length), centring)
 
 
 def _angles(
@@ -85,6 +103,8 @@ def _angles(
     reading = settings.direction_sigma_mgon / 1000 * GON
     for number, setup in enumerate(book.all_setups()):
         for target, ray in setup.rays.items():
+            if ray.direction is None and ray.bearing is None:
+                continue
             ends = positions.get(setup.station), positions.get(target)
             reach = (
                 _UNKNOWN_SIGHT_M if ends[0] is None or ends[1] is None else abs(ends[1] - ends[0])
@@ -118,36 +138,34 @@ def _angles(
                 )
 
 
-def _lengths(book: Book, settings: SurveySettings) -> Iterator[Measurement]:
+def _lengths(book: Book, sigma: _Sigma) -> Iterator[Measurement]:
     """Readings from one set-up share their centring, so each set-up gives one mean."""
     for setup in book.all_setups():
         for target, ray in setup.rays.items():
-            sights = [s for s in ray.sights if s.target == target and book.reductions[s].horizontal]
-            if sights:
-                length = (
-                    fmean(book.reductions[s].horizontal or 0.0 for s in sights)
-                    * book.sides[target][setup.station].scale
-                )
+            read = {
+                sight: length
+                for sight in ray.sights
+                if sight.target == target and (length := book.reductions[sight].horizontal)
+            }
+            if read:
+                first, station = next(iter(read)), setup.station
+                mean = fmean(read.values()) * book.sides[target][station].scale
                 yield Measurement(
-                    "distance",
-                    setup.station,
-                    target,
-                    length,
-                    _distance_sigma(length, settings),
-                    sights[0].file,
-                    sights[0].line,
+                    "distance", station, target, mean, sigma(mean), first.file, first.line
                 )
 
 
-def _lines(book: Book, positions: Mapping[str, Position]) -> Iterator[Measurement]:
+def _lines(
+    book: Book, positions: Mapping[str, Position], distance_sigma: _Sigma
+) -> Iterator[Measurement]:
     """Each line has a scale of its own, which is thought to be near that of the others."""
     settings = book.settings
     for line in book.lines:
         names = {line.side.ends[1], *(sight.target for sight, _ in line.marks)}
         if line.end_mark is None and positions and line.side.ends[1] not in positions:
             names.discard(line.side.ends[1])
-        rows = [row for _, row in line.readings(names)]
-        yield from (row._replace(sigma=_distance_sigma(abs(row.value), settings)) for row in rows)
+        rows = [row for _, row in line.readings(names, distance_sigma)]
+        yield from rows
         if rows:
             end, sigma = rows[0].third or rows[0].target, settings.line_scale_sigma_ppm * 1e-6
             yield rows[0]._replace(kind="scale", target=end, third=None, value=0.0, sigma=sigma)
@@ -173,7 +191,7 @@ def _rises(
         else:
             done.add(ray)
             sigma = math.hypot(
-                length * settings.direction_sigma_mgon / 1000 * GON, _distance_sigma(0, settings)
+                length * settings.direction_sigma_mgon / 1000 * GON, _distance_sigma(settings)(0)
             )
         own = [s for s in ray.sights if s in lengths and s.target == ray.target] if ray else [sight]
         rise = fmean(book.reductions[s].rise or 0.0 for s in own)

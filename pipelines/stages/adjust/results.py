@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
+from operator import attrgetter
 
 import numpy as np
 import pyarrow as pa
@@ -11,7 +13,7 @@ from geodcore.arrays import Bools
 from geodcore.ellipses import Ellipse
 from geodcore.network import ANGULAR, Adjustment, Network, ObservationKind
 from geodcore.network.equations import COORDINATES
-from pipelines.readers.records import NetworkInput
+from pipelines.readers.records import Measurement, NetworkInput
 from pipelines.stages.adjust.assessment import Assessment, assess
 from pipelines.stages.adjust.checks import MOST_NAMED, NetworkChecks
 from pipelines.stages.audit import Audit
@@ -108,7 +110,7 @@ class Results:
             roles = self.whole.points[name].roles
             givens = roles[0] and known.positions.get(name), roles[2] and known.heights.get(name)
             audit.rest(network, (given.item for given in givens if given and given.item))
-        for k, (name, entry) in enumerate(self._entries().items()):
+        for k, (name, entry) in enumerate(self._entries.items()):
             for item, axis in ((entry.position, 0), (entry.height, 2)):
                 if adjusted[k, axis]:
                     audit.rest(item, [network])
@@ -117,6 +119,7 @@ class Results:
                     given = (known.positions if axis == 0 else known.heights).get(name)
                     audit.confirm([item] if given is None or given.is_confirmed else [])
 
+    @cached_property
     def _entries(self) -> dict[str, Entry]:
         return {
             name: Entry(point.file, point.line, self.audit.point(name))
@@ -126,11 +129,16 @@ class Results:
     def assessment(
         self, books: Sequence[Book], around: Surroundings, guesses: list[Guess]
     ) -> Assessment:
-        whole = self.whole
+        whole, entries = self.whole, self._entries
         if (self.model.sigma != self._stated).any():
-            pairs = zip(whole.measurements, self.model.sigma.tolist(), strict=True)
-            whole = replace(whole, measurements=[m._replace(sigma=sigma) for m, sigma in pairs])
-        return assess(whole, self.adjustment, self._entries(), books, around, guesses)
+            columns: list[Iterable[object]] = [
+                map(attrgetter(name), whole.measurements) for name in Measurement._fields
+            ]
+            columns[Measurement._fields.index("sigma")] = self.model.sigma.tolist()
+            whole = replace(
+                whole, measurements=list(map(Measurement._make, zip(*columns, strict=True)))
+            )
+        return assess(whole, self.adjustment, entries, books, around, guesses)
 
     def residuals(self, left_out: Iterable[int]) -> pa.Table:
         """Coordinates that were tested and then held fixed get no row."""

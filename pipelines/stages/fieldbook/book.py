@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Container, Iterator
+from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -105,8 +105,10 @@ class MeasuredLine:
             marks.setdefault(sight.target, (sight, mark))
         return marks
 
-    def readings(self, placed: Container[str]) -> Iterator[tuple[Sight, Measurement]]:
-        """Yield the measures to the `placed` points, in the plane and with no deviations yet.
+    def readings(
+        self, placed: Container[str], sigma: Callable[[float], float] = lambda _: math.nan
+    ) -> Iterator[tuple[Sight, Measurement]]:
+        """Yield the measures to the `placed` points in the plane, with the `sigma` of their length.
 
         They count along the line to its end, or to its farthest point if the end has no place.
         """
@@ -119,17 +121,16 @@ class MeasuredLine:
         turn = self.side.scale * (abs(end_mark) / end_mark if end_mark else 1)
         scale = f"{self.side.sights[0].file}\0{self.side.sights[0].line}"
         for sight, mark in marks:
+            turned, target, file, line = mark * turn, sight.target, sight.file, sight.line
             parts: list[tuple[str, float, str | None]] = (
-                [("distance", abs(mark * turn), None)]
-                if sight.target == end
-                else [("along", (mark * turn).real, end), ("offset", (mark * turn).imag, end)]
+                [("distance", abs(turned), None)]
+                if target == end
+                else [("along", turned.real, end), ("offset", turned.imag, end)]
             )
             for kind, value, third in parts:
-                where = sight.file, sight.line, third
-                yield (
-                    sight,
-                    Measurement(kind, start, sight.target, value, math.nan, *where, scale=scale),
-                )
+                own = sigma(abs(value))
+                row = Measurement(kind, start, target, value, own, file, line, third, scale=scale)
+                yield sight, row
 
 
 @dataclass(slots=True)

@@ -40,11 +40,16 @@ def reduce_sights(
     for setup in book.all_setups():
         for ray in setup.rays.values():
             _mean_zenith(book, ray, audit)
-            own = (sight for sight in ray.sights if sight.target == ray.target)
-            sloping = [s for s in own if not _horizontal(book, s, ray, settings)]
-            book.unreduced |= dict.fromkeys(sloping, Message("slope_unreduced"))
+            for sight in ray.sights:
+                if sight.target == ray.target and not _horizontal(book, sight, ray, settings):
+                    book.unreduced[sight] = Message("slope_unreduced")
             _mean_bearing(ray, settings, audit)
-        _mean_directions(book, setup, audit)
+        if any(
+            s.direction is not None or s.backsight is not None
+            for r in setup.rays.values()
+            for s in r.sights
+        ):
+            _mean_directions(book, setup, audit)
     _sides(book, audit)
     book.framed_setups = [setup for setup in book.all_setups() if setup.frame]
     _measured_lines(book, [s for s in sights if s.line_end and s.along is not None], settings)
@@ -79,10 +84,10 @@ def _group(book: Book, sights: Sequence[Sight]) -> None:
             book.setups[sight.station].append(setups[key])
         setup = setups[key]
         for target in filter(None, (sight.backsight, sight.target)):
-            if target not in setup.rays:
-                setup.rays[target] = Ray(setup, target)
-                book.rays_to[target].append(setup.rays[target])
-            setup.rays[target].sights.append(sight)
+            if not (ray := setup.rays.get(target)):
+                ray = setup.rays[target] = Ray(setup, target)
+                book.rays_to[target].append(ray)
+            ray.sights.append(sight)
         book.reductions[sight].ray = setup.rays[sight.target]
 
 
@@ -108,8 +113,10 @@ def _mean_zenith(book: Book, ray: Ray, audit: Audit) -> None:
             )
             if sight.zenith is not None:
                 faces[second].append(math.tau - sight.zenith if second else sight.zenith)
+    if not any(faces):
+        return
     means = [fmean(face) for face in faces if face]
-    ray.zenith = fmean(means) if means else None
+    ray.zenith = fmean(means)
     if len(means) == 2:
         subject = f"{ray.setup.station} > {ray.target}"
         difference = (means[0] - means[1]) / GON
@@ -228,11 +235,14 @@ def _sides(book: Book, audit: Audit) -> None:
             if sight.traverse and not side.traverse:
                 side.traverse = TraverseName(sight.traverse, sight.file)
     for side in book.all_sides():
-        lengths = [(s.station, book.reductions[s].horizontal or 0.0) for s in side.sights]
-        each_way = ([d for station, d in lengths if station == end] for end in side.ends)
-        side.measured = fmean(fmean(way) for way in each_way if way)
-        side.grid_scale = fmean(sight.scale for sight in side.sights)
-        if len(lengths) > 1:
+        if len(side.sights) == 1:  # as most are
+            only = side.sights[0]
+            side.measured, side.grid_scale = book.reductions[only].horizontal or 0.0, only.scale
+        else:
+            lengths = [(s.station, book.reductions[s].horizontal or 0.0) for s in side.sights]
+            each_way = ([d for station, d in lengths if station == end] for end in side.ends)
+            side.measured = fmean([fmean(way) for way in each_way if way])
+            side.grid_scale = fmean([sight.scale for sight in side.sights])
             difference = max(d for _, d in lengths) - min(d for _, d in lengths)
             side.checks.append(
                 audit.by_rule(

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import Any
 
 import pyarrow as pa
@@ -235,11 +236,15 @@ def _form(traverse: ComputedTraverse) -> Iterator[dict[str, Any]]:
 
 def _as_read(sights: Sequence[Sight], locality: Locality) -> dict[str, Any]:
     """Return the columns of `observations` that need no computation."""
+
+    def column(name: str) -> list[Any]:
+        return list(map(attrgetter(name), sights))
+
     return {
         **locality._asdict(),
-        **{name: [getattr(s, name) for s in sights] for name in _NAMES},
-        **{f"{name}_gon": [_gon(getattr(s, name)) for s in sights] for name in _ANGLES},
-        **{f"{name}_m": [getattr(s, name) for s in sights] for name in _LENGTHS},
+        **{name: column(name) for name in _NAMES},
+        **{f"{name}_gon": [angle and angle / GON for angle in column(name)] for name in _ANGLES},
+        **{f"{name}_m": column(name) for name in _LENGTHS},
         "stored_easting": [None if s.stored is None else s.stored.imag for s in sights],
         "stored_northing": [None if s.stored is None else s.stored.real for s in sights],
     }
@@ -261,7 +266,11 @@ def _direction_residuals(book: Book, positions: Mapping[str, Position]) -> dict[
     residuals: dict[Ray, float] = {}
     for setup in book.all_setups():
         rays = [
-            r for r in setup.rays.values() if r.target in positions and setup.station in positions
+            r
+            for r in setup.rays.values()
+            if (r.direction is not None or r.bearing is not None)
+            and r.target in positions
+            and setup.station in positions
         ]
         final = {ray: bearing(positions[setup.station], positions[ray.target]) for ray in rays}
         zeros = {ray: final[ray] - ray.grid_direction for ray in rays if ray.direction is not None}
