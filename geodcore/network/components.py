@@ -79,7 +79,7 @@ class _Sample:
         self.rows = np.append(rows, count + np.arange(len(further)))[chosen]
         # Only the weights change from round to round, so all rounds take the same probes.
         probes = Probes.of(parts_of(self.design)[0], _SOLVES)
-        self.probes = list(probes.blocks(sparse.eye_array(len(chosen))))
+        self.probes = [own.toarray() for own in probes.blocks(sparse.eye_array(len(chosen)))]
 
     def residuals(self, variances: Floats) -> _Residuals:
         weights = np.append(variances, self.further)[self.rows] ** -0.5

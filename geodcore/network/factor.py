@@ -85,7 +85,7 @@ class Factor:
         """Return the inverse at the entries of a symmetric `pattern`."""
         factor, pivots, order = self._solver.factors()
         if not isinstance(self._solver, _BySuperLU):  # QDLDL leaves out the diagonal of ones
-            factor = sparse.csc_array(factor + sparse.eye_array(len(order)))
+            factor = _with_unit_diagonal(factor)
         factor.sort_indices()
         place, entries = np.argsort(order), sparse.coo_array(pattern)
         row, column = place[entries.row], place[entries.col]
@@ -135,6 +135,13 @@ class RepeatedFactor(Factor):
 
 def _by_qdldl(matrix: sparse.csc_array) -> qdldl.Solver:
     return qdldl.Solver(sparse.triu(matrix, format="csc"), upper=True)
+
+
+def _with_unit_diagonal(below: sparse.csc_array) -> sparse.csc_array:
+    """A sum would drop the stored zeros, and with them the likeness of neighbouring columns."""
+    first, count = below.indptr[:-1], np.arange(len(below.indptr))
+    data, rows = np.insert(below.data, first, 1.0), np.insert(below.indices, first, count[:-1])
+    return sparse.csc_array((data, rows, below.indptr + count), below.shape)
 
 
 def _stays_thin(matrix: sparse.csc_array) -> bool:

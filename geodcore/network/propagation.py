@@ -60,8 +60,9 @@ class Estimator:
             normal += sparse.diags_array(hold(normal.diagonal()))
             self._factor = Factor(normal, is_symmetric=steps is None)
 
-    def shifts(self, errors: Floats) -> Floats:
-        pulls: Floats = self._gather @ errors
+    def shifts(self, errors: Floats | sparse.csc_array) -> Floats:
+        gathered = self._gather @ errors
+        pulls: Floats = gathered.toarray() if sparse.issparse(gathered) else gathered
         return self._factor.solve(pulls) if self._factor else pulls
 
     def leftovers(self, errors: Floats) -> Floats:
@@ -118,14 +119,14 @@ class Probes:
         shared = rng.choice([-1.0, 1.0], len(part)) * rng.uniform(0.97, 1.03, len(part))
         return cls(dealt, np.where(sizes[part] > solves, shared, 1.0), solves)
 
-    def blocks(self, errors: sparse.sparray) -> Iterator[Floats]:
+    def blocks(self, errors: sparse.sparray) -> Iterator[sparse.csc_array]:
         """Yield the right-hand sides, some at a time. `errors` has a column for each error."""
         shape = len(self.solve), self.solves
         mixing = sparse.csc_array((self.factor, (np.arange(shape[0]), self.solve)), shape)
         mixed = sparse.csc_array(errors @ mixing)
         width = max(1, _VALUES_AT_ONCE // max(mixed.shape[0], 1))
         for first in range(0, self.solves, width):
-            yield mixed[:, first : first + width].toarray()
+            yield mixed[:, first : first + width]
 
 
 def redundancies(estimator: Estimator, errors: sparse.sparray) -> Floats:
@@ -138,7 +139,7 @@ def redundancies(estimator: Estimator, errors: sparse.sparray) -> Floats:
     probes = Probes.of(parts_of(joined)[0])
     squares = np.zeros(errors.shape[1])
     for block in probes.blocks(sparse.eye_array(count)):
-        squares += ((errors.T @ estimator.leftovers(block)) ** 2).sum(axis=1)
+        squares += ((errors.T @ estimator.leftovers(block.toarray())) ** 2).sum(axis=1)
     return squares
 
 

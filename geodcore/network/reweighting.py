@@ -8,6 +8,7 @@ estimated on the way, as Helmert's variance components. All thresholds are our o
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -88,6 +89,12 @@ class Reweighting:
         eastings = 3 * np.arange(len(self.network.coordinates))
         return np.isin(eastings, self.slots) & np.isin(eastings + 1, self.slots)
 
+    @cached_property
+    def _probes(self) -> list[sparse.csc_array]:
+        count = len(self.used)
+        probes = Probes.of(parts_of(self.design)[0], None if count <= _MOST_EXACT else _PROBES)
+        return list(probes.blocks(sparse.eye_array(count)))
+
     def settle(self) -> None:
         start = self.state.copy()
         for threshold in _HUBER_THRESHOLDS:
@@ -153,16 +160,18 @@ class Reweighting:
         """
         design, count = self.estimator.design, len(self.used)
         left, taken = np.zeros((2, count))
-        probes = Probes.of(parts_of(design)[0], None if count <= _MOST_EXACT else _PROBES)
-        for block in probes.blocks(sparse.eye_array(count)):
+        for block in self._probes:
             fitted = design @ self.estimator.shifts(block)
-            left += np.einsum("ij,ij->i", block - fitted, block - fitted)
             taken += np.einsum("ij,ij->i", fitted, fitted)
+            entries = block.tocoo()
+            fitted[entries.row, entries.col] -= entries.data
+            left += np.einsum("ij,ij->i", fitted, fitted)
         tests = self._tests(left, taken)
         is_close = (tests.sizes > bound) & (tests.sizes < 2 * bound) & (count > _MOST_EXACT)
-        for row in np.flatnonzero(is_close)[:_MOST_CLOSE].tolist():
-            taken[row] = (design[[row]] @ self.estimator.shifts(np.eye(1, count, row)[0]))[0]
-            left[row] = 1 - taken[row]
+        if len(rows := np.flatnonzero(is_close)[:_MOST_CLOSE]):
+            shifts = self.estimator.shifts(sparse.eye_array(count, format="csc")[:, rows])
+            taken[rows] = (design[rows] @ shifts).diagonal()
+            left[rows] = 1 - taken[rows]
         return self._tests(left, taken)
 
     def _tests(self, left: Floats, taken: Floats) -> Tests:

@@ -173,7 +173,7 @@ class _Analysis:
         accepted = self.row_part[[k for k, t in enumerate(self.net.tested) if t.is_accepted]]
         return np.where(np.isin(self.row_part, accepted), 0.0, self.linear.misfit / self.sigma)
 
-    def _moved(self, errors: Floats) -> Bools:
+    def _moved(self, errors: Floats | sparse.csc_array) -> Bools:
         """Tell which results an error moves by more than 1, or each column of errors does."""
         return np.asarray(self.by_result @ self.estimator.shifts(errors) ** 2 > 1)
 
