@@ -6,22 +6,14 @@ from collections import defaultdict, deque
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import zip_longest
 
-import numpy as np
-
-from geodcore.angles import signed
 from geodcore.plane import Position, position
 from pipelines.readers.records import Measurement, NetworkInput, Sight
-from pipelines.stages.adjust.frames import MOST_SIGHTS_TRIED, Frames
+from pipelines.stages.adjust.frames import Frames, Placing
+from pipelines.stages.adjust.omissions import despite_a_slip, despite_wrong_points
+from pipelines.stages.adjust.outline import needs_outline, outline
 from pipelines.stages.fieldbook.book import Book
 from pipelines.stages.reliability.net import Guess
 
-_GROSS_SHARE = 0.05
-_SLIGHT_SHARE = 0.005
-_LEAST_MISS_M = 0.5
-"""A sight misfits if it misses its target by such a share of its length, and by this much."""
-_MOST_VOTERS = 15
-_SKETCH_COST = 50
-"""A trial takes so much longer if it has to look ahead at points with two places."""
 _MOST_SIGHTS_ROBUST = 200
 """More than so many are likely to hold several slips. A robust adjustment then mends its start."""
 
@@ -33,28 +25,38 @@ def fill_in(
 
     Return the points that only the turn of a right angle has put on their side.
     """
-    points, frames = network.points, Frames([own for book in books for own in book.conditions])
+    points, guesses = network.points, dict[str, Guess]()
     positions = {
         name: position(*p.coordinates[:2])
         for name, p in points.items()
         if not math.isnan(p.coordinates[0])
     } | dict(earlier)
     if not earlier and any(p.roles[0] and name not in positions for name, p in points.items()):
-        hints = {(s.station, s.target): s.side for book in books for s in book.reductions if s.side}
-        sights = list(_as_sights(network))
-        for sight in sights:
-            sight.side = hints.get((sight.station, sight.target))
-        given, is_robust = positions, books[0].settings.robust
-        if is_robust:
-            given, positions = frames.despite_wrong_points(sights, given)
-        if not is_robust or len(sights) <= _MOST_SIGHTS_ROBUST:
-            positions = _unspoilt_positions(sights, given, frames)
+        _, positions, guesses = _placed(network, positions, books)
     for name, place in positions.items():
         if name in points and points[name].roles[0] in ("free", "datum"):
             points[name].coordinates[:2] = place.imag, place.real
     if any(p.roles[2] and math.isnan(p.coordinates[2]) for p in points.values()):
         _fill_heights(network, positions)
-    return list(frames.guesses.values())
+    return list(guesses.values())
+
+
+def _placed(network: NetworkInput, known: dict[str, Position], books: Sequence[Book]) -> Placing:
+    frames = Frames([own for book in books for own in book.conditions])
+    hints = {(s.station, s.target): s.side for book in books for s in book.reductions if s.side}
+    sights, is_robust = list(_as_sights(network)), books[0].settings.robust
+    for sight in sights:
+        sight.side = hints.get((sight.station, sight.target))
+    whole = frames.outwards(sights, known)
+    book = whole.book
+    if needs_outline(whole, len(known)) and (firm := outline(book, network.measurements, known)):
+        whole = frames.grow(book, known | firm if is_robust else firm | known)
+    placing = frames.completed(sights, whole)
+    if is_robust:
+        placing = despite_wrong_points(frames, sights, book, placing, known)
+    if not is_robust or len(sights) <= _MOST_SIGHTS_ROBUST:
+        placing = despite_a_slip(frames, sights, placing)
+    return placing
 
 
 def _as_sights(network: NetworkInput) -> Iterator[Sight]:
@@ -91,98 +93,6 @@ def _level_distance(network: NetworkInput, m: Measurement, zenith: float | None)
         return m.value * math.sin(zenith) or None
     rise = network.points[m.target].coordinates[2] - network.points[m.station].coordinates[2]
     return math.sqrt(m.value**2 - rise**2) if abs(rise) < m.value else m.value
-
-
-def _unspoilt_positions(
-    sights: list[Sight], given: dict[str, Position], frames: Frames
-) -> dict[str, Position]:
-    """A gross slip may misplace points or leave them without a place. Then do without that sight.
-
-    One misfit alone is the slip itself, among positions that are right. Wrong positions may fit
-    roughly by chance, so slight misfits count too once there is a gross one.
-    """
-
-    def faults(positions: Mapping[str, Position]) -> tuple[int, int, int]:
-        gross, slight = (len(_misfits(sights, positions, s)) for s in (_GROSS_SHARE, _SLIGHT_SHARE))
-        return -len(positions), gross, slight
-
-    best, guesses = frames.positions(sights, given), frames.guesses
-    if len(sights) > MOST_SIGHTS_TRIED:
-        return best
-    gross = _misfits(sights, best, _GROSS_SHARE)
-    suspects = _sights_of_unplaced(sights, best)
-    if gross and len(_misfits(sights, best, _SLIGHT_SHARE)) > 1:
-        suspects += _likely_slips(sights, gross, best)
-    most = MOST_SIGHTS_TRIED // (_SKETCH_COST if frames.has_forks else 1)
-    for left_out in suspects[: most // (len(sights) + 1) + 1]:
-        trial = frames.positions([sight for sight in sights if sight is not left_out], given)
-        if faults(trial) < faults(best):
-            best, guesses = trial, frames.guesses
-        if len(_misfits(sights, best, _SLIGHT_SHARE)) < 2 and not _sights_of_unplaced(sights, best):
-            break
-    frames.guesses = guesses
-    return best
-
-
-def _sights_of_unplaced(sights: list[Sight], positions: Mapping[str, Position]) -> list[Sight]:
-    """Return the sights of points that have no position, though they have a tie to spare."""
-    ties = defaultdict(list)
-    for sight in sights:
-        unplaced = [name for name in (sight.station, sight.target) if name not in positions]
-        if len(unplaced) == 1:
-            ties[unplaced[0]].append(sight)
-    return [sight for own in ties.values() if len(own) > 2 for sight in own]
-
-
-def _likely_slips(
-    sights: list[Sight], misfits: list[Sight], positions: Mapping[str, Position]
-) -> list[Sight]:
-    """Order the sights by how many of their ends have misfits, then as the points were fixed."""
-    troubled = {name for sight in misfits for name in (sight.station, sight.target)}
-    order = {name: k for k, name in enumerate(positions)}
-
-    def rank(sight: Sight) -> tuple[int, int]:
-        ends = {sight.station, sight.target}
-        return len(ends - troubled), max(order.get(name, len(order)) for name in ends)
-
-    return sorted(sights, key=rank)
-
-
-def _misfits(sights: list[Sight], positions: Mapping[str, Position], share: float) -> list[Sight]:
-    """Return the sights that miss their targets. Each circle is oriented as most of it agrees."""
-
-    def is_large(miss: float, length: float) -> bool:
-        return abs(miss) > max(share * length, _LEAST_MISS_M)
-
-    found: list[Sight] = []
-    circles: dict[str | None, list[tuple[Sight, float, float]]] = defaultdict(list)
-    for sight in sights:
-        if sight.line_end or sight.station not in positions or sight.target not in positions:
-            continue
-        origin = positions[sight.station]
-        length, bearing = cmath.polar(positions[sight.target] - origin)
-        misses = [0.0]
-        if sight.direction is not None:
-            circles[sight.setup].append((sight, length, bearing - sight.direction))
-        if sight.distance is not None:
-            misses.append(sight.distance - length)
-        if sight.bearing is not None:
-            misses.append(length * math.remainder(sight.bearing - bearing, math.tau))
-        if sight.angle is not None and sight.backsight and sight.backsight in positions:
-            angle = bearing - cmath.phase(positions[sight.backsight] - origin)
-            misses.append(length * math.remainder(sight.angle - angle, math.tau))
-        if is_large(max(map(abs, misses)), length):
-            found.append(sight)
-    for rays in circles.values():
-        turns = [turn for _, _, turn in rays]
-        voters = np.array(turns[:_MOST_VOTERS])
-        orientation = turns[np.abs(signed(voters[:, None] - voters)).sum(axis=1).argmin()]
-        found += [
-            sight
-            for sight, length, turn in rays
-            if is_large(length * math.remainder(turn - orientation, math.tau), length)
-        ]
-    return found
 
 
 def _fill_heights(network: NetworkInput, positions: Mapping[str, Position]) -> None:

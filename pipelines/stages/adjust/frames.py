@@ -4,6 +4,7 @@ import cmath
 import math
 from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,8 @@ from geodcore.tie import fit_plane, is_collinear
 from pipelines.readers.records import Condition, Sight
 from pipelines.reference.catalogue import Catalogue
 from pipelines.stages.audit import Audit
-from pipelines.stages.fieldbook.book import Book, Side
+from pipelines.stages.fieldbook.book import Book
+from pipelines.stages.fieldbook.constructions import MOST_TRIED
 from pipelines.stages.fieldbook.reduce import reduce_sights
 from pipelines.stages.fieldbook.solver import approximate
 from pipelines.stages.fieldbook.survey import Survey
@@ -21,73 +23,50 @@ from pipelines.stages.reliability.net import Guess
 from schemas.identity import Locality
 from schemas.job import SurveySettings
 
-_FITS_M = 1.0
-MOST_SIGHTS_TRIED = 60_000
-"""Bounds the search for what spoils the positions. Each trial computes all sights."""
+FITS_M = 1.0
+
+
+class Placing(NamedTuple):
+    """`guesses` are the points that only the turn of a right angle has put on their side."""
+
+    given: Mapping[str, Position]
+    positions: dict[str, Position]
+    guesses: dict[str, Guess]
 
 
 class Frames:
-    """`guesses` collects the points that only the turn of a right angle has put on their side."""
+    """`has_forks` tells whether any computation so far has left a point with two places."""
 
     def __init__(self, conditions: Sequence[Condition]) -> None:
         self._conditions, self._audit = conditions, Audit(Locality(), Catalogue())
-        self.guesses: dict[str, Guess] = {}
         self.has_forks = False
 
-    def positions(self, sights: list[Sight], given: dict[str, Position]) -> dict[str, Position]:
+    def outwards(self, sights: Sequence[Sight], given: Mapping[str, Position]) -> Survey:
+        """Fix all that follows from the given points, one point from another."""
+        return self.grow(self._reduced(sights, self._conditions), given)
+
+    def completed(self, sights: Sequence[Sight], whole: Survey) -> Placing:
         """Where the known points lead no further, start from any side in a provisional frame.
 
         All that can be fixed there is fitted onto the points that are known by then, or waits for
         further frames.
         """
-        self._book, self.guesses = self._reduced(sights, self._conditions), {}
-        whole = self._grow(self._book, given)
-        positions, tried, waiting = whole.positions(), set[str](), list[Survey]()
-        book, unturned = self._around_unplaced(sights, positions)
+        given = {name: fix.position for name, fix in whole.fixes.items() if fix.known}
+        placing, tried = Placing(given, whole.positions(), {}), set[str]()
+        waiting: list[Survey] = []
+        book, unturned = self._around_unplaced(sights, placing.positions)
         bearings = [sight for sight in sights if sight.bearing is not None]
         for a, b, length in _seeds(book):
-            if all(end in positions or end in tried for end in (a, b)):
+            if all(end in placing.positions or end in tried for end in (a, b)):
                 continue
-            frame = self._forked(self._grow(unturned, {a: 0j, b: complex(length)}), positions)
+            frame = self.grow(unturned, {a: 0j, b: complex(length)})
+            frame = self._forked(frame, placing.positions, tried)
             if len(frame.fixes) > 2:
                 tried.update(frame.fixes)
-                waiting.append(frame := self._joined(frame, waiting))
-            frames = [frame]
-            while frames:
-                local = (frame := frames.pop()).positions()
-                if placed := _fit_in(local, positions, bearings, whole.book):
-                    if _misfit(local, positions) > _FITS_M:
-                        self._note_guesses(frame, without=positions)
-                    positions |= _extend(whole, placed)
-                    waiting = [own for own in waiting if own.fixes.keys() - positions.keys()]
-                    frames = [own for own in waiting if len(_common(own.fixes, positions)) > 1]
-        self._note_guesses(whole)
-        return positions
-
-    def _joined(self, frame: Survey, waiting: list[Survey]) -> Survey:
-        """Take from the `waiting` frames those with two points of this one, and make all one."""
-        while other := next((w for w in waiting if len(_common(w.fixes, frame.fixes)) > 1), None):
-            waiting.remove(other)
-            small, frame = sorted((other, frame), key=lambda own: len(own.fixes))
-            self._note_guesses(small)
-            there = {name: frame.fixes[name].position for name in _common(small.fixes, frame.fixes)}
-            _extend(frame, _fit_in(small.positions(), there, [], frame.book))
-        return frame
-
-    def despite_wrong_points(
-        self, sights: list[Sight], given: dict[str, Position]
-    ) -> tuple[dict[str, Position], dict[str, Position]]:
-        """Do without the `given` points that spoil the others. Return those kept, and all."""
-        best = self.positions(sights, given)
-        book, guesses = self._book, self.guesses
-        misfits = _misfitting(book, best)
-        for name in _suspects(book, misfits, given)[: MOST_SIGHTS_TRIED // (len(sights) + 1) + 1]:
-            others = {other: place for other, place in given.items() if other != name}
-            trial = self.positions(sights, others)
-            if len(trial) >= len(best) and len(fewer := _misfitting(book, trial)) < len(misfits):
-                given, best, misfits, guesses = others, trial, fewer, self.guesses
-        self.guesses = guesses
-        return given, best
+                waiting.append(frame := _joined(frame, waiting, placing.guesses))
+            _take_in(frame, waiting, whole, placing, bearings)
+        _note_guesses(whole, placing.guesses)
+        return placing
 
     def _around_unplaced(
         self, sights: Sequence[Sight], placed: Container[str]
@@ -117,7 +96,7 @@ class Frames:
     def _reduced(self, sights: Sequence[Sight], conditions: Sequence[Condition]) -> Book:
         return reduce_sights(sights, None, SurveySettings(), self._audit, conditions)
 
-    def _grow(self, book: Book, start: Mapping[str, Position]) -> Survey:
+    def grow(self, book: Book, start: Mapping[str, Position]) -> Survey:
         known = {name: KnownPosition(place) for name, place in start.items()}
         survey = Survey(book, known, self._audit)
         approximate(survey)
@@ -125,21 +104,55 @@ class Frames:
         self.has_forks |= any(name not in survey.fixes for name in survey.forks)
         return survey
 
-    def _forked(self, survey: Survey, positions: Mapping[str, Position]) -> Survey:
-        """A frame of lengths alone may be drawn either way round. Known points can tell which."""
+    def _forked(self, survey: Survey, positions: Mapping[str, Position], tried: set[str]) -> Survey:
+        """A frame of lengths alone may be drawn either way round. Known points can tell which.
+
+        A large one counts as `tried` even if they cannot, as its other sides lead to the same.
+        """
         fork = next(((n, own) for n, own in survey.forks.items() if n not in survey.fixes), None)
         if fork is None:
             return survey
         name, places = fork
-        ways = [self._grow(survey.book, survey.positions() | {name: p}) for p in places[:2]]
+        ways = [self.grow(survey.book, survey.positions() | {name: p}) for p in places[:2]]
+        if len(reached := _common(ways[0].fixes, ways[-1].fixes)) > MOST_TRIED:
+            tried.update(reached)
         ways.sort(key=lambda way: _misfit(way.positions(), positions))
         best, other = (_misfit(way.positions(), positions) for way in ways)
         return ways[0] if best < other / 10 else survey
 
-    def _note_guesses(self, survey: Survey, without: Container[str] = ()) -> None:
-        for name, angle in survey.built_beside(survey.guesses).items():
-            if name not in without:
-                self.guesses.setdefault(name, Guess(name, angle.file, angle.line))
+
+def _note_guesses(survey: Survey, guesses: dict[str, Guess], without: Container[str] = ()) -> None:
+    for name, angle in survey.built_beside(survey.guesses).items():
+        if name not in without:
+            guesses.setdefault(name, Guess(name, angle.file, angle.line))
+
+
+def _joined(frame: Survey, waiting: list[Survey], guesses: dict[str, Guess]) -> Survey:
+    """Take from the `waiting` frames those with two points of this one, and make all one."""
+    while other := next((w for w in waiting if len(_common(w.fixes, frame.fixes)) > 1), None):
+        waiting.remove(other)
+        small, frame = sorted((other, frame), key=lambda own: len(own.fixes))
+        _note_guesses(small, guesses)
+        there = {name: frame.fixes[name].position for name in _common(small.fixes, frame.fixes)}
+        _extend(frame, _fit_in(small.positions(), there, [], frame.book))
+    return frame
+
+
+def _take_in(
+    first: Survey, waiting: list[Survey], whole: Survey, placing: Placing, bearings: list[Sight]
+) -> None:
+    """Fit a frame onto the whole if it can be, and then each waiting one that this has reached."""
+    frames, positions = [first], placing.positions
+    while frames:
+        frame = frames.pop()
+        local = frame.positions()
+        if not (placed := _fit_in(local, positions, bearings, whole.book)):
+            continue
+        if _misfit(local, positions) > FITS_M:
+            _note_guesses(frame, placing.guesses, without=positions)
+        positions |= _extend(whole, placed)
+        waiting[:] = [own for own in waiting if any(name not in positions for name in own.fixes)]
+        frames = [own for own in waiting if len(_common(own.fixes, positions)) > 1]
 
 
 def _common(first: Mapping[str, object], second: Mapping[str, object]) -> list[str]:
@@ -167,32 +180,6 @@ def _leads_on(local: Iterable[str], positions: Mapping[str, Position], book: Boo
             seen.add(name)
             waiting.append(name)
     return False
-
-
-def _misfitting(book: Book, positions: Mapping[str, Position]) -> set[Side]:
-    """Return the sides and the measured lines that miss their length grossly."""
-
-    def misses(ends: Sequence[str], length: float) -> bool:
-        is_placed = ends[0] in positions and ends[1] in positions
-        return is_placed and abs(abs(positions[ends[1]] - positions[ends[0]]) - length) > _FITS_M
-
-    found = {side for side in book.all_sides() if misses(side.ends, side.length)}
-    for line in book.lines:
-        start = line.side.ends[0]
-        if any(misses((start, name), abs(mark)) for name, (_, mark) in line.first_marks.items()):
-            found.add(line.side)
-    return found
-
-
-def _suspects(book: Book, misfits: Container[Side], given: Iterable[str]) -> list[str]:
-    """Return the points whose lines all misfit, or most of their lengths; the worst first."""
-    shares = {}
-    for name in given:
-        lines = [line.side in misfits for line in book.lines_at.get(name, ())]
-        every = [*lines, *(side in misfits for side in book.sides.get(name, {}).values())]
-        if (lines and all(lines)) or 2 * sum(every) > len(every):
-            shares[name] = sum(every) / (len(every) + 1)
-    return sorted(shares, key=lambda name: -shares[name])
 
 
 def _seeds(book: Book) -> list[tuple[str, str, float]]:

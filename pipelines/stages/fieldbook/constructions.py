@@ -21,7 +21,8 @@ _FAR_M, _APART_M = 1.0, 0.3
 """A miss counts at most as the first. Places that lie closer than the second are one."""
 _AS_GOOD, _NOISE, _CLEARLY_WORSE = 0.02, 0.1, 0.25
 """Differences in the sum of squared misses, in m²."""
-_MOST_TRIED, _MOST_STEPS = 24, 100
+MOST_TRIED, _MOST_STEPS = 24, 100
+"""So many points are looked ahead to, in so many steps."""
 
 Choice: TypeAlias = Literal["none", "what follows", "turn"]
 """What may choose between two places of a point."""
@@ -185,7 +186,7 @@ class _Lookahead:
         """
         self._steps += 1
         survey, places = self._survey, self._places
-        if self._steps > _MOST_STEPS or len(places.tried) > _MOST_TRIED:
+        if self._steps > _MOST_STEPS or len(places.tried) > MOST_TRIED:
             return 0.0
         places.tried[name] = place
         near = (

@@ -1,0 +1,176 @@
+"""Approximate coordinates without the known point or the sight that spoils them."""
+
+import cmath
+import math
+from collections import defaultdict
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
+
+import numpy as np
+
+from geodcore.angles import signed
+from geodcore.plane import Position
+from pipelines.readers.records import Sight
+from pipelines.stages.adjust.frames import FITS_M, Frames, Placing
+from pipelines.stages.fieldbook.book import Book, Side
+
+_MOST_SIGHTS_TRIED = 60_000
+"""Bounds the search for what spoils the positions. Each trial computes all sights."""
+_GROSS_SHARE = 0.05
+_SLIGHT_SHARE = 0.005
+_LEAST_MISS_M = 0.5
+"""A sight misfits if it misses its target by such a share of its length, and by this much."""
+_MOST_VOTERS = 15
+_SKETCH_COST = 50
+"""A trial takes so much longer if it has to look ahead at points with two places."""
+
+_Positions = Mapping[str, Position]
+
+
+def despite_wrong_points(
+    frames: Frames, sights: list[Sight], book: Book, start: Placing, known: Iterable[str]
+) -> Placing:
+    """Do without the `known` points that spoil the others.
+
+    Two numbers that are swapped spoil them until both are gone, so all suspects go first.
+    """
+    suspects = _suspects(book, _misfitting(book, start.positions), known)
+    omissions = [set(suspects)] * (len(suspects) > 1) + [{name} for name in suspects]
+
+    def faults(positions: _Positions) -> tuple[int, ...]:
+        return -len(positions), len(_misfitting(book, positions))
+
+    return _best_without(frames, sights, start, omissions, faults, _MOST_SIGHTS_TRIED)
+
+
+def despite_a_slip(frames: Frames, sights: list[Sight], start: Placing) -> Placing:
+    """A gross slip may misplace points or leave them without a place. Then do without that sight.
+
+    One misfit alone is the slip itself, among positions that are right. Wrong positions may fit
+    roughly by chance, so slight misfits count too once there is a gross one.
+    """
+
+    def faults(positions: _Positions) -> tuple[int, ...]:
+        gross, slight = (len(_misfits(sights, positions, s)) for s in (_GROSS_SHARE, _SLIGHT_SHARE))
+        return -len(positions), gross, slight
+
+    def is_sound(positions: _Positions) -> bool:
+        slight = _misfits(sights, positions, _SLIGHT_SHARE)
+        return len(slight) < 2 and not _sights_of_unplaced(sights, positions)
+
+    if len(sights) > _MOST_SIGHTS_TRIED:
+        return start
+    gross = _misfits(sights, start.positions, _GROSS_SHARE)
+    suspects = _sights_of_unplaced(sights, start.positions)
+    if gross and len(_misfits(sights, start.positions, _SLIGHT_SHARE)) > 1:
+        suspects += _likely_slips(sights, gross, start.positions)
+    most = _MOST_SIGHTS_TRIED // (_SKETCH_COST if frames.has_forks else 1)
+    return _best_without(frames, sights, start, [{own} for own in suspects], faults, most, is_sound)
+
+
+def _best_without(
+    frames: Frames,
+    sights: list[Sight],
+    best: Placing,
+    omissions: Sequence[Container[str | Sight]],
+    faults: Callable[[_Positions], tuple[int, ...]],
+    most_sights: int,
+    is_sound: Callable[[_Positions], bool] = lambda _: False,
+) -> Placing:
+    """Try each omission. A given point that it helps to leave out stays out of further trials."""
+    for left_out in omissions[: most_sights // (len(sights) + 1) + 1]:
+        kept = [sight for sight in sights if sight not in left_out]
+        given = {name: place for name, place in best.given.items() if name not in left_out}
+        if (len(kept), len(given)) == (len(sights), len(best.given)):
+            continue
+        trial = frames.completed(kept, frames.outwards(kept, given))
+        best = min(best, trial, key=lambda own: faults(own.positions))
+        if is_sound(best.positions):
+            break
+    return best
+
+
+def _misfitting(book: Book, positions: Mapping[str, Position]) -> set[Side]:
+    """Return the sides and the measured lines that miss their length grossly."""
+
+    def misses(ends: Sequence[str], length: float) -> bool:
+        is_placed = ends[0] in positions and ends[1] in positions
+        return is_placed and abs(abs(positions[ends[1]] - positions[ends[0]]) - length) > FITS_M
+
+    found = {side for side in book.all_sides() if misses(side.ends, side.length)}
+    for line in book.lines:
+        start = line.side.ends[0]
+        if any(misses((start, name), abs(mark)) for name, (_, mark) in line.first_marks.items()):
+            found.add(line.side)
+    return found
+
+
+def _suspects(book: Book, misfits: Container[Side], given: Iterable[str]) -> list[str]:
+    """Return the points whose lines all misfit, or most of their lengths; the worst first."""
+    shares = {}
+    for name in given:
+        lines = [line.side in misfits for line in book.lines_at.get(name, ())]
+        every = [*lines, *(side in misfits for side in book.sides.get(name, {}).values())]
+        if (lines and all(lines)) or 2 * sum(every) > len(every):
+            shares[name] = sum(every) / (len(every) + 1)
+    return sorted(shares, key=lambda name: -shares[name])
+
+
+def _sights_of_unplaced(sights: list[Sight], positions: Mapping[str, Position]) -> list[Sight]:
+    """Return the sights of points that have no position, though they have a tie to spare."""
+    ties = defaultdict(list)
+    for sight in sights:
+        unplaced = [name for name in (sight.station, sight.target) if name not in positions]
+        if len(unplaced) == 1:
+            ties[unplaced[0]].append(sight)
+    return [sight for own in ties.values() if len(own) > 2 for sight in own]
+
+
+def _likely_slips(
+    sights: list[Sight], misfits: list[Sight], positions: Mapping[str, Position]
+) -> list[Sight]:
+    """Order the sights by how many of their ends have misfits, then as the points were fixed."""
+    troubled = {name for sight in misfits for name in (sight.station, sight.target)}
+    order = {name: k for k, name in enumerate(positions)}
+
+    def rank(sight: Sight) -> tuple[int, int]:
+        ends = {sight.station, sight.target}
+        return len(ends - troubled), max(order.get(name, len(order)) for name in ends)
+
+    return sorted(sights, key=rank)
+
+
+def _misfits(sights: list[Sight], positions: Mapping[str, Position], share: float) -> list[Sight]:
+    """Return the sights that miss their targets. Each circle is oriented as most of it agrees."""
+
+    def is_large(miss: float, length: float) -> bool:
+        return abs(miss) > max(share * length, _LEAST_MISS_M)
+
+    found: list[Sight] = []
+    circles: dict[str | None, list[tuple[Sight, float, float]]] = defaultdict(list)
+    for sight in sights:
+        if sight.line_end or sight.station not in positions or sight.target not in positions:
+            continue
+        origin = positions[sight.station]
+        length, bearing = cmath.polar(positions[sight.target] - origin)
+        misses = [0.0]
+        if sight.direction is not None:
+            circles[sight.setup].append((sight, length, bearing - sight.direction))
+        if sight.distance is not None:
+            misses.append(sight.distance - length)
+        if sight.bearing is not None:
+            misses.append(length * math.remainder(sight.bearing - bearing, math.tau))
+        if sight.angle is not None and sight.backsight and sight.backsight in positions:
+            angle = bearing - cmath.phase(positions[sight.backsight] - origin)
+            misses.append(length * math.remainder(sight.angle - angle, math.tau))
+        if is_large(max(map(abs, misses)), length):
+            found.append(sight)
+    for rays in circles.values():
+        turns = [turn for _, _, turn in rays]
+        voters = np.array(turns[:_MOST_VOTERS])
+        orientation = turns[np.abs(signed(voters[:, None] - voters)).sum(axis=1).argmin()]
+        found += [
+            sight
+            for sight, length, turn in rays
+            if is_large(length * math.remainder(turn - orientation, math.tau), length)
+        ]
+    return found
