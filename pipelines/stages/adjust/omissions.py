@@ -3,7 +3,8 @@
 import cmath
 import math
 from collections import defaultdict
-from collections.abc import Callable, Container, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TypeVar
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from geodcore.angles import signed
 from geodcore.plane import Position
 from pipelines.readers.records import Sight
 from pipelines.stages.adjust.frames import FITS_M, Frames, Placing
-from pipelines.stages.fieldbook.book import Book, Side
+from pipelines.stages.fieldbook.book import Book, MeasuredLine
 
 _MOST_SIGHTS_TRIED = 60_000
 """Bounds the search for what spoils the positions. Each trial computes all sights."""
@@ -24,6 +25,7 @@ _SKETCH_COST = 50
 """A trial takes so much longer if it has to look ahead at points with two places."""
 
 _Positions = Mapping[str, Position]
+_Suspect = TypeVar("_Suspect")
 
 
 def despite_wrong_points(
@@ -33,13 +35,18 @@ def despite_wrong_points(
 
     Two numbers that are swapped spoil them until both are gone, so all suspects go first.
     """
-    suspects = _suspects(book, _misfitting(book, start.positions), known)
+    suspects = _suspects(book, start.positions, known)
     omissions = [set(suspects)] * (len(suspects) > 1) + [{name} for name in suspects]
 
-    def faults(positions: _Positions) -> tuple[int, ...]:
-        return -len(positions), len(_misfitting(book, positions))
+    def without(names: set[str], best: Placing) -> Placing:
+        given = {name: place for name, place in best.given.items() if name not in names}
+        is_new = len(given) < len(best.given)
+        return frames.completed(sights, frames.grow(book, given)) if is_new else best
 
-    return _best_without(frames, sights, start, omissions, faults, _MOST_SIGHTS_TRIED)
+    def faults(positions: _Positions) -> tuple[int, ...]:
+        return -len(positions), _count_misfitting(book, positions)
+
+    return _best_without(start, omissions[: _trials(sights, _MOST_SIGHTS_TRIED)], without, faults)
 
 
 def despite_a_slip(frames: Frames, sights: list[Sight], start: Placing) -> Placing:
@@ -53,6 +60,10 @@ def despite_a_slip(frames: Frames, sights: list[Sight], start: Placing) -> Placi
         gross, slight = (len(_misfits(sights, positions, s)) for s in (_GROSS_SHARE, _SLIGHT_SHARE))
         return -len(positions), gross, slight
 
+    def without(left_out: Sight, best: Placing) -> Placing:
+        kept = [sight for sight in sights if sight is not left_out]
+        return frames.completed(kept, frames.outwards(kept, best.given))
+
     def is_sound(positions: _Positions) -> bool:
         slight = _misfits(sights, positions, _SLIGHT_SHARE)
         return len(slight) < 2 and not _sights_of_unplaced(sights, positions)
@@ -64,52 +75,55 @@ def despite_a_slip(frames: Frames, sights: list[Sight], start: Placing) -> Placi
     if gross and len(_misfits(sights, start.positions, _SLIGHT_SHARE)) > 1:
         suspects += _likely_slips(sights, gross, start.positions)
     most = _MOST_SIGHTS_TRIED // (_SKETCH_COST if frames.has_forks else 1)
-    return _best_without(frames, sights, start, [{own} for own in suspects], faults, most, is_sound)
+    return _best_without(start, suspects[: _trials(sights, most)], without, faults, is_sound)
+
+
+def _trials(sights: Sequence[Sight], most_sights: int) -> int:
+    return most_sights // (len(sights) + 1) + 1
 
 
 def _best_without(
-    frames: Frames,
-    sights: list[Sight],
     best: Placing,
-    omissions: Sequence[Container[str | Sight]],
+    suspects: Sequence[_Suspect],
+    without: Callable[[_Suspect, Placing], Placing],
     faults: Callable[[_Positions], tuple[int, ...]],
-    most_sights: int,
     is_sound: Callable[[_Positions], bool] = lambda _: False,
 ) -> Placing:
-    """Try each omission. A given point that it helps to leave out stays out of further trials."""
-    for left_out in omissions[: most_sights // (len(sights) + 1) + 1]:
-        kept = [sight for sight in sights if sight not in left_out]
-        given = {name: place for name, place in best.given.items() if name not in left_out}
-        if (len(kept), len(given)) == (len(sights), len(best.given)):
-            continue
-        trial = frames.completed(kept, frames.outwards(kept, given))
-        best = min(best, trial, key=lambda own: faults(own.positions))
+    for suspect in suspects:
+        best = min(best, without(suspect, best), key=lambda own: faults(own.positions))
         if is_sound(best.positions):
             break
     return best
 
 
-def _misfitting(book: Book, positions: Mapping[str, Position]) -> set[Side]:
-    """Return the sides and the measured lines that miss their length grossly."""
-
-    def misses(ends: Sequence[str], length: float) -> bool:
-        is_placed = ends[0] in positions and ends[1] in positions
-        return is_placed and abs(abs(positions[ends[1]] - positions[ends[0]]) - length) > FITS_M
-
-    found = {side for side in book.all_sides() if misses(side.ends, side.length)}
-    for line in book.lines:
-        start = line.side.ends[0]
-        if any(misses((start, name), abs(mark)) for name, (_, mark) in line.first_marks.items()):
-            found.add(line.side)
-    return found
+def _misses(positions: _Positions, start: str, end: str, length: float) -> bool:
+    is_placed = start in positions and end in positions
+    return is_placed and abs(abs(positions[end] - positions[start]) - length) > FITS_M
 
 
-def _suspects(book: Book, misfits: Container[Side], given: Iterable[str]) -> list[str]:
-    """Return the points whose lines all misfit, or most of their lengths; the worst first."""
+def _misses_on_line(positions: _Positions, line: MeasuredLine, name: str) -> list[bool]:
+    """Tell for each point of a line, in the order along it, whether it misfits the named one."""
+    marks = sorted(line.first_marks.items(), key=lambda pair: pair[1][1].real)
+    own = line.first_marks[name][1]
+    return [_misses(positions, name, other, abs(mark - own)) for other, (_, mark) in marks]
+
+
+def _count_misfitting(book: Book, positions: _Positions) -> int:
+    """Count the sides and the measured lines that miss their length grossly."""
+    lines = (_misses_on_line(positions, line, line.side.ends[0]) for line in book.lines)
+    sides = (_misses(positions, *side.ends, side.length) for side in book.all_sides())
+    return sum(map(any, lines)) + sum(sides)
+
+
+def _suspects(book: Book, positions: _Positions, known: Iterable[str]) -> list[str]:
+    """Return the points that misfit an end of all their lines, or most lengths; the worst first."""
     shares = {}
-    for name in given:
-        lines = [line.side in misfits for line in book.lines_at.get(name, ())]
-        every = [*lines, *(side in misfits for side in book.sides.get(name, {}).values())]
+    for name in known:
+        marked = (line for line in book.lines_at.get(name, ()) if name in line.first_marks)
+        misses = (_misses_on_line(positions, line, name) for line in marked)
+        lines = [own[0] or own[-1] for own in misses]
+        sides = book.sides.get(name, {}).values()
+        every = [*lines, *(_misses(positions, *side.ends, side.length) for side in sides)]
         if (lines and all(lines)) or 2 * sum(every) > len(every):
             shares[name] = sum(every) / (len(every) + 1)
     return sorted(shares, key=lambda name: -shares[name])
