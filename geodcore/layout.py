@@ -7,9 +7,9 @@ a blunder does only local harm. The map is a start and proves nothing. All count
 """
 
 import numpy as np
+import qdldl
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
-from scipy.sparse.linalg import splu
 
 from geodcore.arrays import Floats, Ints
 
@@ -32,7 +32,7 @@ def lay_out(ends: Ints, lengths: Floats) -> Floats:
     places = _scaled(reach, landmarks)
     for share in _DETOUR_WEIGHTS:
         weight = np.where(is_measured, 1.0, share) / np.maximum(wanted, _SHORTEST_M) ** 2
-        places = _majorised(places, pairs, wanted, weight)
+        places = _majorised(places, pairs, wanted, weight, len(wanted) - reach.size)
     return places
 
 
@@ -73,13 +73,16 @@ def _scaled(reach: Floats, landmarks: Ints) -> Floats:
     return np.asarray(places + np.random.default_rng(0).normal(size=places.shape))
 
 
-def _majorised(places: Floats, pairs: Ints, wanted: Floats, weight: Floats) -> Floats:
-    rows = np.tile(np.arange(len(wanted)), 2)
-    difference = sparse.csr_array((np.repeat([1.0, -1.0], len(wanted)), (rows, pairs.ravel())))
-    pull = difference.T @ sparse.diags_array(weight)
-    factor = splu(sparse.csc_array(pull @ difference + 1e-12 * sparse.eye_array(len(places))))
+def _majorised(places: Floats, pairs: Ints, wanted: Floats, weight: Floats, near: int) -> Floats:
+    """The pairs after the `near` ones do not pull their landmarks. That keeps the matrix sparse."""
+    rows, shape = np.arange(len(wanted)), (len(wanted), len(places))
+    starts, ends = (sparse.csr_array((np.ones(len(rows)), (rows, own)), shape) for own in pairs)
+    difference = ends - starts
+    pulled = ends - sparse.diags_array((rows < near).astype(float)) @ starts
+    pull = sparse.csr_array(pulled.T @ sparse.diags_array(weight))
+    factor = qdldl.Solver(sparse.csc_matrix(pull @ pulled))
     for _ in range(_STEPS):
         arms = difference @ places
-        stretch = wanted / np.maximum(np.hypot(*arms.T), 1e-9)
-        places = factor.solve(pull @ (arms * stretch[:, None]))
+        stretch = wanted / np.maximum(np.hypot(*arms.T), 1e-9) - 1
+        places = places + np.column_stack([factor.solve(pull @ (arm * stretch)) for arm in arms.T])
     return places

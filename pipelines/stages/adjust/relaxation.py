@@ -6,12 +6,12 @@ All misses count in metres. It yields approximate coordinates only, and all boun
 from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
+import qdldl
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from geodcore.arrays import Floats
 from geodcore.network.equations import ANGULAR
-from geodcore.network.model import first_state, linearise
+from geodcore.network.model import first_state, incidence, linearise
 from geodcore.plane import Position, position
 from pipelines.readers.records import Measurement
 from pipelines.stages.reliability.net import as_network
@@ -19,7 +19,7 @@ from pipelines.stages.reliability.net import as_network
 PLANE_KINDS = ("distance", "along", "offset", "direction", "angle")
 """The observations that hold in any frame."""
 _HUBER_M, _CAUCHY_M, _STEPS = (10, 3, 1, 0.3, 0.1), (1, 0.3, 0.1), 4
-_FITS_M = 0.2
+_FITS_M, _MOST_MISFITS = 0.2, 0.25
 _DAMPING, _LEAST_DAMPING = 1e-4, 1e-9
 _PROBES, _LEAST_REDUNDANCY = 8, 1e-3
 
@@ -59,11 +59,18 @@ class Relaxation:
             self._step(misses, design, 1 / (1 + (misses / width) ** 2))
 
     def confirmed(self) -> list[Measurement]:
-        """Return the rows that fit, though the others that fit could have contradicted them."""
+        """Return the rows that fit, though the others that fit could have contradicted them.
+
+        A point with several misfits may have been led astray by a blunder, and confirms nothing.
+        """
         misses, design = self._linearised()
         lines = [(row.file, row.line) for row in self._rows]
         wrong = {line for line, miss in zip(lines, misses, strict=True) if abs(miss) > _FITS_M}
-        fitting = np.flatnonzero([line not in wrong for line in lines])
+        is_wrong = np.array([line in wrong for line in lines])
+        points = incidence(self._network, np.ones(len(lines), dtype=bool))
+        misfits = points.T @ (np.abs(misses) > _FITS_M)
+        is_astray = (misfits > 1) & (misfits > _MOST_MISFITS * points.sum(axis=0))
+        fitting = np.flatnonzero(~is_wrong & (points @ is_astray == 0))
         design, errors = (
             design[fitting],
             np.random.default_rng(0).normal(size=(len(fitting), _PROBES)),
@@ -84,6 +91,7 @@ class Relaxation:
 
 
 def _solved(design: sparse.csr_array, misses: Floats, damping: float) -> Floats:
-    normal = sparse.csc_array(design.T @ design + damping * sparse.eye_array(design.shape[1]))
-    factor = splu(normal, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-    return np.asarray(factor.solve(design.T @ misses))
+    """`misses` may have several columns."""
+    normal = design.T @ design + damping * sparse.eye_array(design.shape[1])
+    factor = qdldl.Solver(sparse.csc_matrix(normal))
+    return np.apply_along_axis(lambda own: factor.solve(own.copy()), 0, design.T @ misses)
