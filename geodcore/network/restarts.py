@@ -135,7 +135,9 @@ def _plan(
     points.sort_indices()
     rows, sizes = sparse.csr_array(points @ touches.T), np.diff(points.indptr)
     wanted = np.maximum(_FOR_A_MISFIT * misfits, _FEWEST_IN_ALL // (len(misfits) + 1))
-    counts = (1 + np.minimum(wanted, _MOST_TRIALS)) * ((sizes > 0) & (sizes <= _MOST_POINTS))
+    # Where spots are few, several misfits are worth the search for one sound-looking culprit.
+    most = _MOST_TRIALS * np.where((misfits > 1) & (wanted > _FOR_A_MISFIT * misfits), 4, 1)
+    counts = (1 + np.minimum(wanted, most)) * ((sizes > 0) & (sizes <= _MOST_POINTS))
     batch = np.cumsum(counts * np.diff(rows.indptr)) // _ROWS_AT_ONCE
     for number in np.unique(batch[counts > 0]):
         spot = np.repeat(np.arange(len(counts)), (counts * (batch == number)).astype(int))
