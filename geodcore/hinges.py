@@ -25,16 +25,20 @@ def is_beside(place: Position, start: Position, end: Position) -> bool:
 
 
 class Linkage(NamedTuple):
-    """`links` has each point's neighbours, and `sides` the lines from which it has an offset."""
+    """`links` has each point's neighbours, and `sides` the lines from which it has an offset.
+
+    `fewest_offsets` from a hinge hold a flap on its side. The sign of only one might be a slip.
+    """
 
     places: Sequence[Position]
     links: Sequence[set[int]]
     sides: Mapping[int, Collection[tuple[int, int]]]
+    fewest_offsets: int = 2
 
 
 def firm_part(figure: Linkage) -> set[int]:
     """Return the largest such part that is found from a few triangles."""
-    places, links, _ = figure
+    places, links = figure.places, figure.links
     best, seen, tries = set[int](), set[int](), 0
     for a in sorted(range(len(places)), key=lambda k: -len(links[k])):
         if tries == _MOST_SEEDS or 2 * len(best) > len(places):
@@ -46,16 +50,49 @@ def firm_part(figure: Linkage) -> set[int]:
             if c in links[b] and is_beside(places[c], places[a], places[b])
         )
         if a not in seen and (seed := next(triangles, None)):
-            part = _grown(figure, seed)
+            part = _grown(figure, seed)[0]
             best, tries = max(best, part, key=len), tries + 1
             seen |= part
     return best
 
 
-def _grown(figure: Linkage, firm: set[int]) -> set[int]:
-    """Add each point with two firm neighbours, unless it can be folded over their line."""
-    places, links, _ = figure
+def flaps(figure: Linkage, held: Collection[int]) -> list[set[int]]:
+    """Return the parts that can be folded over while the `held` points stay."""
+    if len(held) < 2:
+        return []
+    places, first = figure.places, figure.places[min(held)]
+    hinge = first, max((places[k] for k in held), key=lambda place: abs(place - first))
+    found = _grown(figure, set(held))[1]
+    if not any(is_beside(places[k], *hinge) for k in held):  # no point need touch two of them
+        seen = set().union(*found)
+        for point in (k for k, own in enumerate(figure.links) if own and k not in seen):
+            found.append(flap := _flap(figure, point, hinge, ()))
+            seen |= flap or {point}
+    return [flap for flap in found if flap and count_hand_offsets(_part(figure, flap)) < 2]
+
+
+def count_hand_offsets(figure: Linkage) -> int:
+    """Count the offsets that tell a figure from its mirror image.
+
+    Their points are firm even without their signs, so they cannot just fold over their lines.
+    """
+    firm = firm_part(figure._replace(sides={}))
+    return sum(any(map(firm.issuperset, figure.sides.get(k, ()))) for k in firm)
+
+
+def _part(figure: Linkage, flap: set[int]) -> Linkage:
+    """Return a flap with its hinge, as a figure of its own."""
+    index = {k: n for n, k in enumerate(flap.union(*(figure.links[k] for k in flap)))}
+    links = [{index[other] for other in figure.links[k] if other in index} for k in index]
+    sides = {index[k]: [(index[a], index[b]) for a, b in figure.sides.get(k, ())] for k in flap}
+    return Linkage([figure.places[k] for k in index], links, sides)
+
+
+def _grown(figure: Linkage, firm: set[int]) -> tuple[set[int], list[set[int]]]:
+    """Add each point with two firm neighbours, unless it is in a flap. Return the flaps too."""
+    places, links = figure.places, figure.links
     waiting, loose = deque(other for k in firm for other in links[k]), set[int]()
+    found = []
     while waiting:
         point = waiting.popleft()
         if point in firm or point in loose or len(held := links[point] & firm) < 2:
@@ -64,19 +101,17 @@ def _grown(figure: Linkage, firm: set[int]) -> set[int]:
         last = max((places[k] for k in held), key=lambda place: abs(place - first))
         if flap := _flap(figure, point, (first, last), firm):
             loose |= flap
+            found.append(flap)
         else:
             firm.add(point)
             waiting += links[point]
-    return firm
+    return firm, found
 
 
 def _flap(
     figure: Linkage, point: int, hinge: tuple[Position, Position], firm: Collection[int]
 ) -> set[int]:
-    """Return all that would fold over with the point, if nothing prevents it.
-
-    A firm point does, and so do two offsets from the hinge. The sign of one might be a slip.
-    """
+    """Return all that would fold over with the point, unless a firm point or offsets prevent it."""
 
     def moves(other: int) -> bool:
         return is_beside(figure.places[other], *hinge)
@@ -87,7 +122,7 @@ def _flap(
         own = waiting.popleft()
         offsets += any(not any(map(moves, line)) for line in figure.sides.get(own, ()))
         new = [other for other in figure.links[own] if other not in flap and moves(other)]
-        if offsets > 1 or any(other in firm for other in new):
+        if offsets >= figure.fewest_offsets or any(other in firm for other in new):
             return set()
         flap.update(new)
         waiting += new

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from geodcore.arrays import Bools, Floats, Ints
 from geodcore.network.equations import ObservationKind
-from geodcore.network.folds import flippable, foldable
+from geodcore.network.folds import flippable, foldable, hinged
 from geodcore.network.model import incidence
 from geodcore.network.propagation import parts_of
 from geodcore.network.restarts import FIRMLY_HELD
@@ -24,6 +24,8 @@ _BREAKDOWN, _CROWD = (8, 0.08), (4, 0.15)
 _UNNOTICED, _MOVED_M = 4.0, 0.1
 """An error of a metre shows by less than the first, in deviations, and moves by the second."""
 _OTHER_SIGN_M = 0.3
+_LARGEST_HOUSE = 8
+"""A larger flap cannot have got its side from the turn of its right angles."""
 _PROBES, _MARGIN = 12, 3.0
 """So many samples overstate a size by this factor less than once in 10¹⁶ times (χ² above 108)."""
 
@@ -64,6 +66,14 @@ def open_points(search: Reweighting, out: Ints) -> Bools:
     offsets = out[network.kind[out] == ObservationKind.OFFSET]
     has_other_sign = np.abs(2 * network.value[offsets] - search.misfit[offsets]) < _OTHER_SIGN_M
     is_open[flippable(network, state, touches, is_new, offsets[has_other_sign])] = True
+    is_signed = (network.kind == ObservationKind.OFFSET) & (np.abs(network.value) > _OTHER_SIGN_M)
+    # Where an offset fits with the other sign, those that its line has kept may be the wrong ones.
+    line = network.station * len(network.coordinates) + network.third
+    is_signed &= (search.weight > 0.5) & ~np.isin(line, line[offsets[has_other_sign]])
+    held = np.flatnonzero(~is_new & (touches.sum(axis=0) > 0))
+    for flap in hinged(network, state, kept, held, is_signed) if len(out) else ():
+        if len(flap) > _LARGEST_HOUSE or not flap.isdisjoint(touched.tolist()):
+            is_open[list(flap)] = True
     for points in (*_under_wrong_headings(search, out), _in_crowds(touches, out, touched)):
         is_open[points] = True
     return is_open | (_outvoted(touches, search.trust.line, out) & search.is_free)

@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from geodcore.arrays import Bools, Floats, Ints
-from geodcore.network.equations import ObservationKind
+from geodcore.hinges import Linkage, flaps
+from geodcore.network.equations import ANGULAR, ObservationKind
 from geodcore.network.model import Network, misfits_at
 from geodcore.network.propagation import parts_of
 
@@ -60,13 +61,31 @@ def foldable(
         has_hinge = np.array([turn < len(hinges[figure]) for figure in of_point])
         points, figures = weak[has_hinge], of_point[has_hinge]
         start, end = places[np.array([hinges[figure][turn] for figure in figures])].T
-        image = _mirrored(places[points], start, end)
+        image = mirrored(places[points], start, end)
         folded = state.copy()
         folded[3 * points], folded[3 * points + 1] = image.real, image.imag
         refuted = of_row[_misfits(own, folded)]
         is_elsewhere = np.abs(image - places[points]) > _ELSEWHERE_M
         found.append(points[is_elsewhere & ~np.isin(figures, refuted)])
     return np.concatenate(found)
+
+
+def hinged(
+    network: Network, state: Floats, touches: sparse.csr_array, held: Ints, signed: Bools
+) -> list[set[int]]:
+    """Return the parts of any size that hang on points of one line, with nothing to give a side.
+
+    `signed` marks the offsets whose signs are trusted. A point with a direction has its side.
+    """
+    places, together = _places(network, state), sparse.csr_array(touches.T @ touches)
+    neighbours = np.split(together.indices, together.indptr[1:-1])
+    links = [set(own.tolist()) - {k} for k, own in enumerate(neighbours)]
+    sides = defaultdict(list)
+    for start, target, end in network.ends[:3, signed].T.tolist():
+        sides[target].append((start, end))
+    is_sighted = np.isin(network.kind, ANGULAR) @ touches > 0
+    found = flaps(Linkage(places.tolist(), links, sides, fewest_offsets=1), held.tolist())
+    return [flap for flap in found if not is_sighted[list(flap)].any()]
 
 
 def flippable(
@@ -80,7 +99,7 @@ def flippable(
         for _ in range(_LARGEST_FIGURE):
             rows = np.unique(rows_at[figure].indices)
             near = np.unique(ends[:, rows])
-            image = _mirrored(places[near], places[start], places[end])
+            image = mirrored(places[near], places[start], places[end])
             moves = is_free[near] & (np.abs(image - places[near]) > _ELSEWHERE_M)
             if moves.sum() <= len(figure) or moves.sum() > _LARGEST_FIGURE:
                 break
@@ -101,5 +120,5 @@ def _misfits(network: Network, state: Floats) -> Bools:
     return ~(np.abs(misfits_at(network, state)) < _FITS * network.sigma)
 
 
-def _mirrored(places: _Places, start: _Places, end: _Places) -> _Places:
+def mirrored(places: _Places, start: _Places, end: _Places) -> _Places:
     return np.asarray(start + (places - start).conj() * np.exp(2j * np.angle(end - start)))

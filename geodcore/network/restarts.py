@@ -14,7 +14,9 @@ import numpy as np
 from scipy import sparse
 
 from geodcore.arrays import Bools, Floats, Ints
+from geodcore.network.equations import ObservationKind
 from geodcore.network.factor import side_by_side
+from geodcore.network.folds import mirrored
 from geodcore.network.model import Lineariser, Network, incidence, misfits_at
 from geodcore.network.propagation import Reweigher, parts_of
 
@@ -23,7 +25,7 @@ _FAR = 5.0
 FIRMLY_HELD = 16
 """A point that fits more observations than this is right, as the end of a measured line is."""
 _MOST_POINTS = 40
-_FOR_A_MISFIT, _MOST_TRIALS, _FEWEST_IN_ALL = 8, 48, 6000
+_FOR_A_MISFIT, _MOST_TRIALS, _FEWEST_IN_ALL, _MOST_WHERE_FEW = 8, 48, 6000, 192
 """How many trials a spot gets. Where spots are few, each gets more."""
 _ROWS_AT_ONCE = 40_000
 _THRESHOLDS = (200, 100, 100, 50, 30, 20, 10, 10, 10, 5, 5)
@@ -31,6 +33,8 @@ _HUBER_STEPS, _DAMPING = 7, 1e-4
 _AS_GOOD = 0.5
 """A difference of costs, in which each observation that does not fit counts as one."""
 _STAYS_M, _ELSEWHERE_M = 0.02, 0.3
+_FLIPPED = 0.3
+"""The share of trials that take one offset with the other sign, as that is a common slip."""
 _THROWN, _OMITTED = 0.65, (0.4, 0.08)
 """The share of neighbours that a trial moves, and of misfits and others that it starts without."""
 
@@ -135,8 +139,7 @@ def _plan(
     points.sort_indices()
     rows, sizes = sparse.csr_array(points @ touches.T), np.diff(points.indptr)
     wanted = np.maximum(_FOR_A_MISFIT * misfits, _FEWEST_IN_ALL // (len(misfits) + 1))
-    # Where spots are few, several misfits are worth the search for one sound-looking culprit.
-    most = _MOST_TRIALS * np.where((misfits > 1) & (wanted > _FOR_A_MISFIT * misfits), 4, 1)
+    most = np.where(wanted > _FOR_A_MISFIT * misfits, _MOST_WHERE_FEW, _MOST_TRIALS)
     counts = (1 + np.minimum(wanted, most)) * ((sizes > 0) & (sizes <= _MOST_POINTS))
     batch = np.cumsum(counts * np.diff(rows.indptr)) // _ROWS_AT_ONCE
     for number in np.unique(batch[counts > 0]):
@@ -200,6 +203,23 @@ def _throw(whole: Network, trials: _Trials, is_far: Bools, random: np.random.Gen
     return np.where(is_thrown[:copies, None], thrown, whole.coordinates[:copies, :2])
 
 
+def _with_other_sign(
+    whole: Network, trials: _Trials, places: Floats, random: np.random.Generator
+) -> Ints:
+    """In some trials, start one thrown point that has an offset on the other side of its line."""
+    is_chosen = _is_new(trials) & (random.random(len(trials.spot)) < _FLIPPED)
+    is_signed = (whole.kind == ObservationKind.OFFSET) & (np.abs(whole.value) > _ELSEWHERE_M)
+    is_thrown = np.zeros(len(whole.coordinates), dtype=bool)
+    is_thrown[: len(places)] = (places != whole.coordinates[: len(places), :2]).any(axis=1)
+    is_wanted = is_signed & is_chosen[trials.of_row] & is_thrown[whole.target]
+    rows = random.permutation(np.flatnonzero(is_wanted))
+    rows = rows[np.unique(trials.of_row[rows], return_index=True)[1]]
+    start, point, end = whole.coordinates[whole.ends[:3, rows], :2] @ [1, 1j]
+    image = mirrored(point, start, end)
+    places[whole.target[rows]] = np.stack([image.real, image.imag], axis=1)
+    return np.asarray(rows)
+
+
 def _is_new(trials: _Trials) -> Bools:
     return np.asarray(np.diff(trials.spot, prepend=-1) == 0)
 
@@ -213,10 +233,13 @@ def _run(
     random, is_new = np.random.default_rng(len(slots)), _is_new(trials)
     places[:] = _throw(whole, trials, is_far[trials.rows], random)
     is_heard = random.random(len(line))[line] > np.where(is_far[trials.rows], *_OMITTED)
+    flipped = _with_other_sign(whole, trials, places, random)
+    is_heard[flipped] = True
     lineariser, reweigher, is_new = Lineariser(whole, slots), None, is_new[trials.of_row]
     for step, threshold in enumerate(_THRESHOLDS):
         misfit, design = lineariser.at(state)
         misfit[np.isnan(misfit)] = 0.0
+        misfit[flipped] -= 2 * whole.value[flipped]
         reweigher = reweigher or Reweigher(design, _DAMPING)
         sizes = np.abs(misfit) / (whole.sigma * np.where(is_new, threshold, _FAR))
         weight = 1 / (1 + sizes**2) ** 2

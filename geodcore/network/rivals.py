@@ -12,6 +12,8 @@ from geodcore.network.reweighting import Reweighting, Tests
 _SOLVES = 32
 _UNNOTICED, _LEAST_INFLUENCE = 4.0, 0.01
 """A rival's own normalised residual would stay below 4, and its slip count a hundredth at least."""
+_MOST_LINEAR = 200.0
+"""A misfit of more deviations has bent the figure, so its rivals are judged as at this size."""
 _MOVED_M, _MOVED_SIGMAS = 0.05, 3.0
 _ADRIFT_M = 1.0
 """A point with such a deviation is hardly fixed by the observations that remain."""
@@ -49,10 +51,12 @@ def with_rivals(search: Reweighting, tests: Tests, out: Ints) -> list[Blunder]:
         influence = estimator.design @ estimator.shifts(pulls)
         near = np.flatnonzero(is_candidate & (np.abs(influence) > _LEAST_INFLUENCE))
         blamed = rows[tree.query(at[near])[1]]
-        slips = search.misfit[blamed] / search.sigma[blamed] / influence[near]
+        misses = search.misfit[blamed] / search.sigma[blamed]
+        slips = misses / influence[near]
         # How much the sum of squares would grow if that one were left out instead.
-        shown = 2 * search.misfit[near] / search.sigma[near] + slips * tests.redundancy[near]
-        is_rival = slips * shown < _UNNOTICED**2
+        linear = np.clip(misses, -_MOST_LINEAR, _MOST_LINEAR) / influence[near]
+        shown = 2 * search.misfit[near] / search.sigma[near] + linear * tests.redundancy[near]
+        is_rival = linear * shown < _UNNOTICED**2
         errors = np.zeros(len(at))
         errors[near[is_rival]] = slips[is_rival] * random.uniform(1, 1.5, is_rival.sum())
         moves = np.abs(estimator.shifts(errors))[columns]
@@ -69,6 +73,10 @@ def with_rivals(search: Reweighting, tests: Tests, out: Ints) -> list[Blunder]:
     for k in found:
         found[k].dependents.extend(end for end in network.ends[:, k].tolist() if is_adrift[end])
     _add_open_points(search, list(found.values()), places)
+    # A line that ends on a point in doubt may only have been measured to its wrong place.
+    in_doubt = {point: k for k, own in found.items() for point in own.dependents}
+    for k in (k for k, blunder in found.items() if not blunder.rivals):
+        found[k].rivals.extend({in_doubt.get(end, k) for end in network.ends[:, k].tolist()} - {k})
     return list(found.values())
 
 

@@ -76,6 +76,7 @@ def adjust(
     if settings.robust:
         findings = RobustFindings(whole, robust, first_known, around, audit)
         tested = {m.target for m in whole.measurements[first_known:]} - set(findings.untested)
+        tested.update(findings.released)
         checks = NetworkChecks([], whole.points.keys() - tested, findings.flags)
         left_out, released = np.flatnonzero(robust.is_out).tolist(), list(findings.released)
     else:

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from geodcore.hinges import Linkage, firm_part, is_beside
+from geodcore.hinges import Linkage, count_hand_offsets, firm_part, is_beside
 from geodcore.layout import lay_out
 from geodcore.plane import Position
 from pipelines.readers.records import Condition, Measurement
@@ -116,7 +116,9 @@ def _firm_points(
     names, figure = list(places), _linkage(places, confirmed, agreeing)
     firm = {names[k] for k in firm_part(figure)}
     held = [name for name in agreeing if name in firm]
-    if len(held) < 2 or not (_span_a_plane(held, places) or _has_one_hand(figure)):
+    if len(held) < 2 or not (
+        _span_a_plane(held, places) or count_hand_offsets(figure) >= _FEWEST_OFFSETS
+    ):
         return {}
     counts = Counter(name for row in confirmed for name in row.points)
     return {
@@ -163,10 +165,3 @@ def _linkage(
 def _span_a_plane(names: Sequence[str], places: Mapping[str, Position]) -> bool:
     start, end = (places[name] for name in farthest(names, places))
     return any(is_beside(places[name], start, end) for name in names)
-
-
-def _has_one_hand(figure: Linkage) -> bool:
-    """Offsets rule out the mirror image if the points would be firm even without their signs."""
-    firm = firm_part(figure._replace(sides={}))
-    signed = [k for k in firm if any(map(firm.issuperset, figure.sides.get(k, ())))]
-    return len(signed) >= _FEWEST_OFFSETS

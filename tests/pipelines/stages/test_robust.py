@@ -130,3 +130,49 @@ def test_too_many_blunders_are_one_finding_that_accuses_nothing(tmp_path):
     assert (check.status, "too many" in check.suggestion) == ("fail", True)
     assert tables.checks.suspect.isna().all()
     assert "ok" not in {result.status for result in results.values()}
+
+
+BLOCK = {"A": 0j, "B": 90 + 0j, "C": 3 + 62j, "D": 88 + 71j, "a": 30 + 0j, "b": 58 + 0j}
+BLOCK |= {"c": 31 + 64.96j, "d": 57 + 67.72j}
+
+
+def block_with_house(folder, known, wall=12.0, sign=1):
+    """A synthetic block, with a house on the line a-c whose corner 1 may get the wrong `sign`."""
+    way = (BLOCK["c"] - BLOCK["a"]) / abs(BLOCK["c"] - BLOCK["a"])
+    front = np.exp(0.15j) * way
+    places = BLOCK | {"1": BLOCK["a"] + (11 + 5j) * way}
+    places["2"] = places["1"] + 12 * front
+    places |= {"3": places["2"] + 9j * front, "4": places["1"] + 9j * front}
+    lines = "line_start,line_end,target,along,offset\n"
+    for a, b, *marks in ("ABab", "CDcd", "ac12", "bd", "AC", "BD"):
+        for name in (*marks, b):
+            mark = (places[name] - places[a]) * abs(span := places[b] - places[a]) / span
+            offset = -mark.imag * (sign if name == "1" else 1)
+            lines += f"{a},{b},{name},{mark.real:.2f},{offset:.2f}\n"
+    ties = {pair: abs(places[pair[0]] - places[pair[1]]) for pair in ("AD", "ab", "cd", "1a")}
+    ties |= {"12": 12, "23": 9, "34": wall, "41": 9}
+    files = {
+        "known.csv": "point,easting,northing\n"
+        + "".join(f"{n},{places[n].real + 1000},{places[n].imag + 2000}\n" for n in known),
+        "lines.csv": lines,
+        "ties.csv": "station,target,distance\n"
+        + "".join(f"{a},{b},{length:.2f}\n" for (a, b), length in ties.items()),
+        "angles.csv": "condition,points\n"
+        + "".join(f"right-angle,{' '.join(own)}\n" for own in ("123", "234", "341")),
+    }
+    control, *books = (write(folder, files) / name for name in files)
+    points = api.adjust(books, control=control, robust=True, distance_sigma_mm=10).points
+    found = points.easting - 1000 + 1j * (points.northing - 2000)
+    return points.assign(error=abs(found - np.array([places[n] for n in points.point])))
+
+
+def test_a_blunder_does_not_choose_between_a_sketch_and_its_mirror_image(tmp_path):
+    """With known points on one side only, nothing tells on which side the block lies."""
+    points = block_with_house(tmp_path, "AB", wall=13).set_index("point")
+    assert set(points.status.reindex(list("CDcd")).dropna()) <= {"flagged"}
+
+
+def test_a_corner_whose_sign_may_be_the_slip_is_not_trusted(tmp_path):
+    points = block_with_house(tmp_path, "ABD", sign=-1)
+    assert points[points.status == "ok"].error.max() < 0.05
+    assert set(points.point[points.status == "flagged"]) == set("1234")
