@@ -31,7 +31,7 @@ def software() -> dict[str, str]:
     packages = (Path(str(resources.files(name))) for name in ("geodcore", "pipelines", "schemas"))
     for root in (CONFIG, *packages):
         for path in sorted(
-            p for p in root.rglob("*") if p.suffix in (".py", ".toml", ".gsb", ".html")
+            p for p in root.rglob("*") if p.suffix in (".py", ".toml", ".gsb", ".html", ".css")
         ):
             code.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return {name: metadata.version(name) for name in _LIBRARIES} | {"code": code.hexdigest()[:16]}
