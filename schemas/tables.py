@@ -211,6 +211,18 @@ CHECKS = Table(
     worded=("subject", "rule_source", "suggestion"),
 )
 
+SUSPECTED = Table(
+    "suspected",
+    "written value that a failed check suspects",
+    {
+        "check_id": (TEXT, "Joins to `checks`."),
+        **_ORIGIN,
+        "was": (TEXT, "The value as it is written in that line."),
+        "now": (TEXT, "What a typical slip would have made it from. Null if none fits."),
+        "is_rival": (FLAG, "Whether it is only one of several causes that fit."),
+    },
+)
+
 REJECTED = Table(
     "rejected",
     "unusable row or file",
@@ -401,6 +413,7 @@ TABLES = {
         IDENTICAL_POINTS,
         DECISIONS,
         UNCHECKED,
+        SUSPECTED,
     )
 }
 """The tables that each run has. `RUNS` is made from the manifests."""
