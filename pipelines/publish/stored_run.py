@@ -3,14 +3,17 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+from pipelines.filenames import side_files
+from pipelines.readers import SourceFile
 from pipelines.reference.catalogue import Catalogue
 from pipelines.reference.system import System
 from pipelines.stages.placement import Placement
 from pipelines.store import Store
 from pipelines.store.shelves import StoreShelf
-from schemas.job import Job
+from schemas.decisions import Decision
+from schemas.job import Job, ReadSettings
 from schemas.manifest import Manifest
-from schemas.tables import IDENTICAL_POINTS
+from schemas.tables import DECISIONS, IDENTICAL_POINTS
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,45 @@ class StoredRun:
     @property
     def target(self) -> System:
         return self.catalogue.system(self.job.target)
+
+    def source(self, name: str) -> SourceFile:
+        """Return the stored copy of an input, with the settings and decisions it was read with."""
+        inputs = self.manifest.inputs
+        settings, system = self._read_settings(name)
+        sides = side_files(name, inputs)
+        return SourceFile(
+            name,
+            self.store.checked(inputs[name]),
+            settings,
+            self.catalogue.system(system) if system else None,
+            tuple(d for d in self._line_decisions if d.file == name),
+            side_files={end: self.store.checked(inputs[side]) for end, side in sides.items()},
+        )
+
+    def _read_settings(self, name: str) -> tuple[ReadSettings, str | None]:
+        """Also return its system. A file that is both a source and control counts as a source."""
+        as_control: list[ReadSettings | None] = []
+        for entry, names in zip(self.job.source, self.manifest.assigned, strict=True):
+            if name in names:
+                own = entry.in_district(self.manifest.districts.get(name)).only(ReadSettings)
+                return own, own.system
+            districts = {self.manifest.districts.get(file) for file in names} or {None}
+            if any(entry.in_district(district).control == name for district in districts):
+                as_control.append(entry.control_settings)
+        if not as_control:
+            return ReadSettings(), None
+        own = next(filter(None, as_control), ReadSettings())
+        return own.model_copy(update={"district": ""}), own.system or self.job.target
+
+    @cached_property
+    def _line_decisions(self) -> list[Decision]:
+        batches = StoreShelf(self.store).batches(self.manifest.parts.values(), DECISIONS)
+        return [
+            Decision.model_validate({key: row[key] for key in Decision.model_fields})
+            for batch in batches
+            for row in batch.to_pylist()
+            if row["action"] != "accept"
+        ]
 
     def placement(self, conversion: str) -> Placement:
         route = next(route for route in self.manifest.routes if route.name == conversion)

@@ -6,15 +6,27 @@ from collections.abc import Iterator
 
 import pyarrow as pa
 
-from pipelines.errors import place, unreadable
+from pipelines.errors import unreadable
 from pipelines.readers import gama, landxml, layers, nas, no_height, text, xml, zipped
+from pipelines.readers.containers import head_of, is_zip_of_files, nas_members
+from pipelines.readers.decisions import corrected
 from pipelines.readers.instruments import formats, unsupported
-from pipelines.readers.reading import Content, Reading, SourceFile, ZipMember
+from pipelines.readers.quoting import place_in_zip, source_lines
+from pipelines.readers.reading import Content, Reading, SourceFile
 from pipelines.readers.rounds import split_rounds
 from pipelines.readers.typed import read_frame_of_points, read_table, workbook
 from schemas.message import Message
 
-__all__ = ["Content", "Reading", "SourceFile", "read_all", "read_points", "source_line"]
+__all__ = [
+    "Content",
+    "Reading",
+    "SourceFile",
+    "corrected",
+    "place_in_zip",
+    "read_all",
+    "read_points",
+    "source_lines",
+]
 
 _SETTING_FOR = {
     "cell_decimal_mark_doubtful": "decimal",
@@ -64,51 +76,10 @@ def read_all(source: SourceFile) -> tuple[Reading, list[pa.Table]]:
     return reading, list(read_points(reading))
 
 
-def source_line(source: SourceFile, line: int) -> str | None:
-    """Return a line as the file has it. For XML in a ZIP file, say where it stands there."""
-    reading = Reading(source)
-    if not _is_zip_of_files(reading, _head(reading)):
-        return _text_line(reading, line)
-    with zipped.data_members(reading) as members:
-        if stock := _nas_members(reading, members):
-            member, offset = [own for own in zipped.numbered(reading, stock) if own.offset < line][
-                -1
-            ]
-            return str(place(member.name, line - offset))
-        with zipped.inside(reading, members[0]):
-            return _text_line(reading, line)
-
-
-def _text_line(reading: Reading, line: int) -> str | None:
-    head = _head(reading)
-    if layers.recognise(head) or xml.recognise(head):
-        return None
-    blocks = workbook.blocks(reading) if workbook.recognise(head) else text.blocks(reading)
-    return next((block.line(line) for block in blocks if line < block.first + block.count), None)
-
-
-def _head(reading: Reading) -> bytes:
-    with reading.source.open() as stream:
-        return stream.read(4096)
-
-
-def _is_zip_of_files(reading: Reading, head: bytes) -> bool:
-    is_outermost = reading.source.member is None
-    return is_outermost and zipped.recognise(head) and not zipped.is_document(reading, head)
-
-
-def _nas_members(reading: Reading, members: list[ZipMember]) -> list[ZipMember]:
-    def is_nas(member: ZipMember) -> bool:
-        with zipped.inside(reading, member):
-            return xml.recognise(_head(reading)) and nas.is_root(xml.root_name(reading))
-
-    return list(filter(is_nas, members))
-
-
 def _read_zip(reading: Reading) -> Iterator[pa.Table]:
     """Read all NAS members as one stock, or else the only member that may hold data."""
     with zipped.data_members(reading) as members:
-        stock = zipped.numbered(reading, _nas_members(reading, members))
+        stock = nas_members(reading, members)
         for member, offset in stock:
             reading.note(Message("zip_member_lines", name=member.name, first=offset + 1))
         if stock:
@@ -139,12 +110,12 @@ def _dispatch(reading: Reading) -> Iterator[pa.Table]:
     """Choose the reader by the file's content. Its name plays no part."""
     if reading.source.frame and (listed := read_frame_of_points(reading, reading.source.frame)):
         return listed
-    head = _head(reading)
+    head = head_of(reading)
     if layers.recognise(head):
         if reading.source.member:
             raise reading.refusal(Message("zip_holds_layer"))
         return layers.read(reading)
-    if _is_zip_of_files(reading, head):
+    if is_zip_of_files(reading, head):
         return _read_zip(reading)
     if workbook.recognise(head):
         return read_table(reading, workbook.blocks(reading), workbook.blocks)

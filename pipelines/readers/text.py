@@ -1,7 +1,6 @@
 """Text files as numbered blocks of UTF-8 lines, whatever their encoding and line ends."""
 
 import codecs
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,12 +9,13 @@ from itertools import chain, pairwise
 import numpy as np
 
 from pipelines.errors import setting
+from pipelines.readers.decisions import corrected
 from pipelines.readers.reading import Reading
 from schemas.message import Message
 
 LONGEST_LINE = 1_000_000
 _BLOCK_BYTES = 2**22
-_MARKS = (
+MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -74,21 +74,19 @@ def framed_lines(block: Block, count: int) -> list[str]:
 
 
 def decide(reading: Reading, block: Block) -> Block:
-    """Apply the decisions on these lines. Their `was` must not be part of a longer number."""
+    """Apply the decisions on these lines."""
     own = [d for d in reading.source.decisions if 0 <= (d.line or 0) - block.first < block.count]
     if not own:
         return block
     lines = list(block.lines)
     for decision in own:
         index = (decision.line or 0) - block.first
-        whole = re.compile(rf"(?<!\d){re.escape(decision.was or '')}(?!\d)")
-        found = len(whole.findall(lines[index]))
-        if decision.action == "exclude" and found:
-            reading.excluded.add(block.first + index)
-        elif decision.action == "correct" and found == 1:
-            lines[index] = (decision.now or "").join(whole.split(lines[index]))
-        else:
+        after = corrected(lines[index], decision)
+        if after is None:
             continue
+        lines[index] = after
+        if decision.action == "exclude":
+            reading.excluded.add(block.first + index)
         reading.applied.append(decision.decision_id)
     return Block(block.first, "".join(f"{line}\n" for line in lines).encode())
 
@@ -131,7 +129,7 @@ def _plain_ends(data: bytes) -> bytes:
 
 def _encoding(reading: Reading) -> str:
     head = next(_chunks(reading), b"")[:2000]
-    for mark, name in _MARKS:
+    for mark, name in MARKS:
         if head.startswith(mark):
             return name
     if given := reading.settings.encoding:

@@ -14,7 +14,7 @@ from pathlib import PurePosixPath
 from typing import NamedTuple
 
 from pipelines.errors import RefusedFileError, place
-from pipelines.readers import not_data
+from pipelines.readers import not_data, xml_text
 from pipelines.readers.reading import Reading, ZipMember
 from schemas.message import Message
 
@@ -107,6 +107,6 @@ def numbered(reading: Reading, members: Sequence[ZipMember]) -> list[NumberedMem
     offsets = [0]
     for member in members[:-1]:
         with inside(reading, member):
-            lines = 1 + sum(chunk.count(b"\n") for chunk in reading.chunks(2**20))
+            lines = xml_text.count_lines(reading)
         offsets.append(offsets[-1] + (lines // _LINE_STEP + 1) * _LINE_STEP)
     return list(map(NumberedMember, members, offsets))

@@ -1,6 +1,7 @@
 """One entry's way from its source line to the result."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from pipelines.errors import place
 from pipelines.publish import labels
@@ -8,7 +9,7 @@ from pipelines.publish.trail.conditions import condition_lines
 from pipelines.publish.trail.conversion import trace
 from pipelines.publish.trail.observations import observation_lines
 from pipelines.publish.trail.records import Record, Records, full_name, locality_of, paragraphs
-from pipelines.readers import SourceFile, source_line
+from pipelines.readers import place_in_zip, source_lines
 from schemas.identity import PointId
 
 _MOST_ANCESTORS = 40
@@ -53,18 +54,17 @@ class Account:
     def _source(self) -> Iterator[str]:
         file, line = self.entry["file"], self.entry["line"]
         yield f"{file}, line {line} (sha256 {self.manifest.inputs[file].sha256[:16]})"
-        if written := self._source_line(file, line):
-            yield f"| {written}"
+        as_written = replace(self.run.source(file), decisions=())
+        for shown in (
+            place_in_zip(as_written, line),
+            source_lines(as_written, line, line).get(line),
+        ):
+            if shown:
+                yield f"| {shown}"
         for d in self.rows("from decisions where applied and file = $1 and line = $2", file, line):
             yield (
                 f"corrected by {d['name']} on {d['date']}: {d['was']} to {d['now']} ({d['reason']})"
             )
-
-    def _source_line(self, file: str, line: int) -> str | None:
-        groups = zip(self.run.job.source, self.manifest.assigned, strict=True)
-        settings = next(source for source, names in groups if file in names)
-        path = self.run.store.checked(self.manifest.inputs[file])
-        return source_line(SourceFile(file, path, settings), line)
 
     def _traverse(self) -> Iterator[str]:
         p = self.entry

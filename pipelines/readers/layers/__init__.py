@@ -9,7 +9,8 @@ from collections.abc import Iterator
 import pyarrow as pa
 
 from pipelines.readers.layers import geojson, geopackage, geoparquet, shapefile
-from pipelines.readers.layers.listing import list_points
+from pipelines.readers.layers.features import PointLayer
+from pipelines.readers.layers.listing import decided_line, list_points
 from pipelines.readers.reading import Reading
 
 _FORMATS = (
@@ -27,7 +28,16 @@ def recognise(head: bytes) -> bool:
 
 def read(reading: Reading) -> Iterator[pa.Table]:
     """Each feature counts as a line, from 1 in the order of the file."""
+    yield list_points(reading, _layer(reading))
+
+
+def lines(reading: Reading, wanted: range) -> Iterator[tuple[int, str]]:
+    layer = _layer(reading)
+    for line in range(wanted.start, min(wanted.stop, len(layer.rows) + 1)):
+        yield line, decided_line(reading, layer, line)
+
+
+def _layer(reading: Reading) -> PointLayer:
     with reading.source.open() as stream:
         head = stream.read(4096)
-    read_layer = next(reader for fits, reader in _FORMATS if fits(head))
-    yield list_points(reading, read_layer(reading))
+    return next(reader for fits, reader in _FORMATS if fits(head))(reading)

@@ -40,12 +40,16 @@ def _cells(layer: PointLayer, row: int) -> list[str]:
     return [re.sub(r"\s", " ", cell) for cell in (*map(as_text, vertex), *layer.rows[row])]
 
 
+def decided_line(reading: Reading, layer: PointLayer, line: int) -> str:
+    written = "\t".join(_cells(layer, line - 1))
+    return text.decide(reading, text.Block(line, f"{written}\n".encode())).line(line)
+
+
 def _decide(reading: Reading, layer: PointLayer) -> None:
     lines = {decision.line or 0 for decision in reading.source.decisions}
     for line in sorted(line for line in lines if 0 < line <= len(layer.rows)):
         before = _cells(layer, line - 1)
-        block = text.decide(reading, text.Block(line, "\t".join(before).encode() + b"\n"))
-        after = block.line(line).split("\t")
+        after = decided_line(reading, layer, line).split("\t")
         x, y, z = map(_number, after[:3]) if len(after) == len(before) else [math.inf] * 3
         if after[:3] != before[:3] or len(after) != len(before):
             layer.shapes[line - 1] = x, y, z

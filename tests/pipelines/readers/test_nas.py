@@ -9,7 +9,7 @@ import pytest
 
 from pipelines import api
 from pipelines.errors import FestpunktError
-from pipelines.readers import SourceFile, read_all, source_line
+from pipelines.readers import SourceFile, place_in_zip, read_all, source_lines
 from schemas.job import Settings
 from tests.helpers import close, only
 
@@ -234,7 +234,7 @@ def test_points_and_positions_in_two_files_meet_in_a_zip_file(read, write):
     assert {"zip_papers", "zip_others_unread"} <= codes(reading)
     path = write("a.zip", content)
     assert only(api.read(path).points).line == 1002
-    assert source_line(SourceFile("a.zip", path), 1002) == "sub/b.xml.gz, line 2"
+    assert str(place_in_zip(SourceFile("a.zip", path), 1002)) == "sub/b.xml.gz, line 2"
 
 
 def test_a_zip_file_with_one_table_or_workbook(read, write):
@@ -245,7 +245,7 @@ def test_a_zip_file_with_one_table_or_workbook(read, write):
     for members in ({"a.csv": LIST}, {"a.xlsx": data.getvalue()}):
         content = packed(members | {"scan.pdf": "%PDF-1.4"})
         assert read(content)[1] == [("1", 2.5, 3.5)]
-        assert "2.5" in source_line(SourceFile("a.zip", write("a.zip", content)), 2)
+        assert "2.5" in source_lines(SourceFile("a.zip", write("a.zip", content)), 2, 2)[2]
 
 
 @pytest.mark.parametrize(
