@@ -161,13 +161,16 @@ def explain(
     folder: Dir = _HERE,
     district: Annotated[str | None, Option(help="Its district, if several have that name.")] = None,
     run: Run = None,
+    language: Annotated[
+        LanguageChoice, Option(help="The language of the account.")
+    ] = LanguageChoice.EN,
 ) -> None:
     """Follow a point from its source line to the result."""
     from pipelines.graph.archive import Archive
     from pipelines.publish.trail.explain import explain as account
 
     store = Archive(folder).store
-    show(account(store, store.run(run), point, district))
+    show(account(store, store.run(run), point, district, language.value))
 
 
 def verify(

@@ -6,13 +6,17 @@ from dataclasses import replace
 from pipelines.errors import place
 from pipelines.publish import labels
 from pipelines.publish.trail.conditions import condition_lines
-from pipelines.publish.trail.conversion import trace
+from pipelines.publish.trail.conversion import conversion_lines
 from pipelines.publish.trail.observations import observation_lines
-from pipelines.publish.trail.records import Record, Records, full_name, locality_of, paragraphs
+from pipelines.publish.trail.records import Record, Records, locality_of
+from pipelines.publish.trail.wording import Explanation, check_of, full_name, keyword, status
 from pipelines.readers import place_in_zip, source_lines
 from schemas.identity import PointId
+from schemas.message import Message, Text, term
+from schemas.table import worded
 
 _MOST_ANCESTORS = 40
+_MOST_QUOTED = 2000
 _CHECKS_BY_NAME = "('identical_point', 'duplicate_point', 'resurvey', 'control_point')"
 
 
@@ -24,92 +28,114 @@ class Account:
         self.run, self.manifest, self.rows = records.run, records.run.manifest, records.rows
         self.home = locality_of(entry)
 
-    def lines(self, standing: Sequence[str]) -> Iterator[str]:
+    def explanation(self, standing: Sequence[Text]) -> Explanation:
         """`standing` says whether the entry is the current one."""
         p, ancestors = self.entry, self._ancestors()
         other_files = {own["file"] for own in self.entries if own["method"] != "listed"} - {
             p["file"]
         }
         constructing, further = condition_lines(self.records, p)
-        yield f"Point {full_name(p, 'point')}: {p['status']}, {p['method']}"
-        yield from paragraphs(
-            {
-                "Flagged by": self.records.causes(p),
-                "Unchecked because": self._gaps(),
-                "Standing": standing,
-                "Source": self._source(),
-                "Observations and their reductions": observation_lines(
-                    self.records, p, other_files
-                ),
-                "Conditions that tie it to the points it came from": constructing,
-                "Further conditions on it" if constructing else "Conditions on it": further,
-                "Traverse": self._traverse(),
-                "Conversion": self._conversion(),
-                "Result": self._result(),
-                "Depends on": map(self._ancestor_line, ancestors),
-                "Checks": self._checks(ancestors),
-            }
+        return Explanation.of(
+            Message(
+                "explain_point",
+                name=full_name(p["point"], self.home),
+                status=status(p["status"]),
+                method=term("method", p["method"]),
+            ),
+            (Message("explain_flagged_by"), self.records.causes(p)),
+            (Message("explain_unchecked_because"), self._gaps()),
+            (Message("explain_standing"), standing),
+            (Message("explain_source"), self._source()),
+            (Message("explain_observations"), observation_lines(self.records, p, other_files)),
+            (Message("explain_constructing"), constructing),
+            (
+                Message("explain_further_conditions")
+                if constructing
+                else Message("explain_conditions"),
+                further,
+            ),
+            (Message("explain_traverse"), self._traverse()),
+            (Message("explain_conversion"), self._conversion()),
+            (Message("explain_result"), self._result()),
+            (Message("explain_depends_on"), map(self._ancestor_line, ancestors)),
+            (Message("explain_checks"), self._checks(ancestors)),
         )
 
-    def _source(self) -> Iterator[str]:
+    def _source(self) -> Iterator[Text]:
         file, line = self.entry["file"], self.entry["line"]
-        yield f"{file}, line {line} (sha256 {self.manifest.inputs[file].sha256[:16]})"
+        sha256 = self.manifest.inputs[file].sha256[:16]
+        yield Message("explain_hashed", place=place(file, line), sha256=sha256)
         as_written = replace(self.run.source(file), decisions=())
-        for shown in (
-            place_in_zip(as_written, line),
-            source_lines(as_written, line, line).get(line),
-        ):
-            if shown:
-                yield f"| {shown}"
-        for d in self.rows("from decisions where applied and file = $1 and line = $2", file, line):
-            yield (
-                f"corrected by {d['name']} on {d['date']}: {d['was']} to {d['now']} ({d['reason']})"
+        if within := place_in_zip(as_written, line):
+            yield Message("explain_quoted", text=within)
+        if written := source_lines(as_written, line, line).get(line):
+            more = "…" * (len(written) > _MOST_QUOTED)
+            yield Message("explain_quoted", text=written[:_MOST_QUOTED] + more)
+        query = "from decisions where applied and action = 'correct' and file = $1 and line = $2"
+        for d in self.rows(query, file, line):
+            yield Message(
+                "explain_corrected",
+                name=d["name"],
+                date=d["date"],
+                was=d["was"],
+                now=d["now"],
+                reason=d["reason"],
             )
 
-    def _traverse(self) -> Iterator[str]:
+    def _traverse(self) -> Iterator[Text]:
         p = self.entry
         query = """select a.* from traverses a join traverses b
             on (a.traverse_id, a.sequence + 1) = (b.traverse_id, b.sequence)
             where (b.district, b.section, b.point, b.source_easting) = ($1, $2, $3, $4)"""
         for t in self.rows(query, *self.home, p["point"], p["source_easting"])[:1]:
-            yield (
-                f"{t['traverse']} ({t['kind']}), from {PointId.of(t).label(self.home)} "
-                f"at {t['source_easting']:.4f} {t['source_northing']:.4f}"
+            yield Message(
+                "explain_traverse_from",
+                traverse=t["traverse"],
+                kind=term("traverse", t["kind"]),
+                station=PointId.of(t).label(self.home),
+                easting=t["source_easting"],
+                northing=t["source_northing"],
             )
-            yield (
-                f"bearing {t['bearing_gon']:.5f} gon over {t['distance_m']:.4f} m gives "
-                f"{t['delta_easting_m']:+.4f} {t['delta_northing_m']:+.4f}"
+            yield Message(
+                "explain_traverse_side",
+                bearing=t["bearing_gon"],
+                distance=t["distance_m"],
+                east=t["delta_easting_m"],
+                north=t["delta_northing_m"],
             )
-            yield (
-                f"share of the misclosure {t['easting_correction_m']:+.4f} "
-                f"{t['northing_correction_m']:+.4f}"
+            yield Message(
+                "explain_traverse_share",
+                east=t["easting_correction_m"],
+                north=t["northing_correction_m"],
             )
 
-    def _conversion(self) -> Iterator[str]:
-        p = self.entry
-        if p["easting"] is None:
-            return
-        placement = self.run.placement(p["conversion"])
-        steps = list(trace(placement, p["source_easting"], p["source_northing"]))
-        width = max(len(name) for name, _ in steps)
-        yield from (f"{name:{width}}  {value}" for name, value in steps)
-
-    def _result(self) -> Iterator[str]:
+    def _conversion(self) -> Iterator[Text]:
         p = self.entry
         if p["easting"] is not None:
-            yield (
-                f"{p['easting']:.4f} {p['northing']:.4f} in {self.manifest.job['target']}, "
-                f"accuracy {p['accuracy_m']:.3f} m, sheet {p['sheet']}"
+            placement = self.run.placement(p["conversion"])
+            yield from conversion_lines(placement, p["source_easting"], p["source_northing"])
+
+    def _result(self) -> Iterator[Text]:
+        p = self.entry
+        if p["easting"] is not None:
+            yield Message(
+                "explain_position",
+                easting=p["easting"],
+                northing=p["northing"],
+                system=self.run.job.target,
+                accuracy=p["accuracy_m"],
+                sheet=str(p["sheet"]),
             )
         if p["height"] is not None:
-            yield f"height {p['height']:.4f} m"
+            yield Message("explain_height", height=p["height"])
         if p["outside_control"]:
-            yield "it lies outside the hull of the identical points"
+            yield Message("explain_outside_control")
         if p["search_major_m"] is not None:
-            yield (
-                "to find the mark, dig in the ellipse with semi-axes "
-                f"{p['search_major_m']:.3f} m and "
-                f"{p['search_minor_m']:.3f} m, the longer at {p['ellipse_bearing_gon']:.1f} gon"
+            yield Message(
+                "explain_search",
+                major=p["search_major_m"],
+                minor=p["search_minor_m"],
+                bearing=p["ellipse_bearing_gon"],
             )
 
     def _ancestors(self) -> list[Record]:
@@ -125,37 +151,45 @@ class Account:
             seen |= parents
         return found
 
-    def _ancestor_line(self, row: Record) -> str:
-        name, source = PointId.of(row).label(self.home), place(row["file"], row["line"])
-        return f"{name}: {row['status']}, {row['method']} ({source})"
+    def _ancestor_line(self, row: Record) -> Text:
+        return Message(
+            "explain_ancestor",
+            name=PointId.of(row).label(self.home),
+            status=status(row["status"]),
+            method=term("method", row["method"]),
+            place=place(row["file"], row["line"]),
+        )
 
-    def _gaps(self) -> Iterator[str]:
+    def _gaps(self) -> Iterator[Text]:
         if self.entry["status"] == "unchecked":
             query = "from unchecked where (district, section, point) = ($1, $2, $3)"
-            yield from (gap["reason"] for gap in self.rows(query, *PointId.of(self.entry)))
+            yield from (worded(gap, "reason") for gap in self.rows(query, *PointId.of(self.entry)))
 
-    def _checks(self, ancestors: list[Record]) -> Iterator[str]:
+    def _checks(self, ancestors: list[Record]) -> Iterator[Text]:
         """Yield the checks on the point and on those it depends on, the point's failures first."""
         causes = self.entry["flagged_by"] or []
         ids = [key for p in (self.entry, *ancestors) for key in p["check_ids"] or ()]
         ids += [*causes, *self._checks_by_name([*self.entries, *ancestors])]
-        query = """select distinct district, section, kind, subject, status, value, "limit", unit,
-                rule, suggestion, accepted, list_contains($3::text[], check_id) as is_cause
+        query = """select district, section, kind, subject, status, value, "limit", unit,
+                rule, suggestion, accepted, min(messages) as messages,
+                bool_or(list_contains($3::text[], check_id)) as is_cause
             from checks where check_id in (select unnest($1::text[]))
                 or (kind in ('second_computation', 'system') and file = $2)
+            group by district, section, kind, subject, status, value, "limit", unit, rule,
+                suggestion, accepted
             order by not is_cause, status != 'fail', subject, kind, district, section, value"""
         for c in self.rows(query, ids, self.entry["file"], causes):
             is_near = c["district"] == self.home.district and c["section"] in (
                 "",
                 self.home.section,
             )
-            subject = c["subject"] if is_near else full_name(c, "subject")
-            size = "" if c["value"] is None else f": {c['value']:.4f} {c['unit'] or ''}".rstrip()
-            size += "" if c["limit"] is None else f", limit {c['limit']:.4f} ({c['rule']})"
+            subject = worded(c, "subject")
+            check = check_of(c["kind"], subject if is_near else full_name(subject, locality_of(c)))
             outcome = "accepted" if c["accepted"] else c["status"]
-            yield f"{outcome:9} {c['kind']} of {subject}{size}"
+            aligned = keyword(outcome.ljust(len("unchecked")), term("status", outcome))
+            yield Message("explain_outcome", outcome=aligned, check=_with_size(check, c))
             if c["suggestion"]:
-                yield f"{'':9} {c['suggestion']}"
+                yield Message("explain_suggestion", text=worded(c, "suggestion"))
 
     def _checks_by_name(self, entries: list[Record]) -> Iterator[str]:
         """Yield the ids of checks that no entry lists, since they were made after it."""
@@ -166,3 +200,15 @@ class Account:
         for check in self.rows(query, [point.name for point in points]):
             if labels.meant(check["subject"], locality_of(check), points):
                 yield check["check_id"]
+
+
+def _with_size(text: Message, check: Record) -> Message:
+    if check["value"] is not None:
+        text = Message("explain_check_value", check=text, value=check["value"])
+        if unit := check["unit"]:
+            text = Message("explain_with_unit", text=text, unit=term("unit", unit))
+    if check["limit"] is not None:
+        text = Message(
+            "explain_check_limit", check=text, limit=check["limit"], rule=str(check["rule"])
+        )
+    return text

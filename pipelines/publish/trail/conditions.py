@@ -11,16 +11,17 @@ from pipelines.readers.stretches import Stretch, Stretches
 from pipelines.readers.tables import CONDITIONS, STRETCHES
 from pipelines.store.shelves import StoreShelf
 from schemas.identity import Locality, PointId
+from schemas.message import Message, Text, term
 from schemas.parts import ReadPart
 
 
-def condition_lines(records: Records, entry: Record) -> tuple[list[str], list[str]]:
+def condition_lines(records: Records, entry: Record) -> tuple[list[Text], list[Text]]:
     """Return those between a constructed point and its parents, and then the others."""
     point, home = PointId.of(entry), locality_of(entry)
     found = list(_naming(records, point.name))
     names = records.as_written(name for condition, _ in found for name in condition.points)
     parents = set(entry["depends_on"] or ()) if entry["method"] == "construction" else set()
-    constructing, further = list[str](), list[str]()
+    constructing, further = list[Text](), list[Text]()
     for condition, where in found:
         members = [names.find(name, where) for name in condition.points]
         if point not in members:
@@ -29,10 +30,11 @@ def condition_lines(records: Records, entry: Record) -> tuple[list[str], list[st
         labels = [member.label(home) if member else written for member, written in pairs]
         # A line or a circle follows from two other points, and `same` has only one.
         is_basis = len(parents.intersection(labels)) >= min(2, len(labels) - 1)
-        value = "" if condition.value is None else f", {condition.value:.4f} m"
-        line = (
-            f"{condition.kind} {' '.join(labels)}{value} ({place(condition.file, condition.line)})"
-        )
+        kind = term("observation", condition.kind)
+        what = Message("explain_condition", kind=kind, points=" ".join(labels))
+        if condition.value is not None:
+            what = Message("explain_condition_value", condition=what, value=condition.value)
+        line = Message("explain_with_place", what=what, place=place(condition.file, condition.line))
         (constructing if is_basis else further).append(line)
     return constructing, further
 

@@ -5,31 +5,47 @@ from collections.abc import Iterator
 import numpy as np
 
 from geodcore.angles import DEGREE
+from geodcore.arrays import Pair
+from pipelines.publish.trail.wording import keyword
 from pipelines.stages.placement import Placement
+from schemas.message import Message, Text, term
 
 
-def trace(placement: Placement, easting: float, northing: float) -> Iterator[tuple[str, str]]:
+def conversion_lines(placement: Placement, easting: float, northing: float) -> Iterator[Text]:
+    steps = list(_trace(placement, easting, northing))
+    width = max(len(str(name)) for name, _ in steps)
+    for name, value in steps:
+        yield Message("explain_step", name=name, gap=" " * (width - len(str(name))), value=value)
+
+
+def _trace(placement: Placement, easting: float, northing: float) -> Iterator[tuple[Text, Text]]:
     """Yield the point after each exact step."""
     conversion, source = placement.conversion, placement.conversion.source
-    yield (
-        f"in {source.id}",
-        f"{easting:.9f}° {northing:.9f}°"
-        if source.kind == "geographic"
-        else f"{easting:.4f} {northing:.4f}",
-    )
     scale = DEGREE if source.kind == "geographic" else 1.0
     pair = np.array([easting * scale]), np.array([northing * scale])
+    given = _degrees(pair) if source.kind == "geographic" else _plane(easting, northing)
+    yield Message("explain_in_system", system=source.id), given
     if not conversion.is_identity:
         way = conversion.ways[conversion.choose(*pair)[0]]
         pair = source.to_geographic(*pair)
-        yield "latitude, longitude", f"{pair[0][0] / DEGREE:.9f}° {pair[1][0] / DEGREE:.9f}°"
+        yield Message("explain_geographic"), _degrees(pair)
         for step in way.datum_steps:
             pair = step.forward(*pair)
-            yield f"after {step.name}", f"{pair[0][0] / DEGREE:.9f}° {pair[1][0] / DEGREE:.9f}°"
+            yield Message("explain_after_datum_step", name=step.name), _degrees(pair)
         pair = conversion.target.from_geographic(*pair)
-        yield f"in {conversion.target.id}", f"{pair[0][0]:.4f} {pair[1][0]:.4f}"
+        in_target = Message("explain_in_system", system=conversion.target.id)
+        yield in_target, _plane(pair[0][0], pair[1][0])
     if tie := placement.tie:
         old = np.stack(pair, axis=1) * tie.factor
         places = tie.tie.fit(old)[0], tie.tie(old)[0]
         for tie_step, (east, north) in zip(tie.fit.steps, places, strict=True):
-            yield f"after the {tie_step.kind} ({tie_step.name})", f"{east:.4f} {north:.4f}"
+            kind = keyword(tie_step.kind, term("step", tie_step.kind))
+            yield Message("explain_after_tie", kind=kind, name=tie_step.name), _plane(east, north)
+
+
+def _degrees(pair: Pair) -> Message:
+    return Message("explain_degrees", first=pair[0][0] / DEGREE, second=pair[1][0] / DEGREE)
+
+
+def _plane(easting: float, northing: float) -> Message:
+    return Message("explain_plane", easting=easting, northing=northing)

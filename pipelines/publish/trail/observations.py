@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 
+from pipelines.errors import place
 from pipelines.publish.trail.records import Record, Records, locality_of
 from schemas.identity import PointId
+from schemas.message import Message, Text, term
 
 _MOST_LISTED = 40
 _DISTANCE_STEPS = (
@@ -26,14 +28,14 @@ _DIRECTION_STEPS = (
 )
 _LENGTHS = ("distance_m", "slope_distance_m", "along_m", "offset_m", *_DISTANCE_STEPS)
 _QUANTITIES = (
-    (_DIRECTION_STEPS, "gon", 5),
-    (_LENGTHS, "m", 4),
-    (("zenith_gon",), "gon", 5),
-    (("reduced_height_difference_m",), "m", 4),
+    (_DIRECTION_STEPS, "gon"),
+    (_LENGTHS, "m"),
+    (("zenith_gon",), "gon"),
+    (("reduced_height_difference_m",), "m"),
 )
 
 
-def observation_lines(records: Records, entry: Record, other_files: set[str]) -> Iterator[str]:
+def observation_lines(records: Records, entry: Record, other_files: set[str]) -> Iterator[Text]:
     """`other_files` gave the point's other entries, so their readings are not behind this one."""
     if entry["method"] == "listed":
         return
@@ -42,7 +44,12 @@ def observation_lines(records: Records, entry: Record, other_files: set[str]) ->
         station = PointId(*locality_of(sight), sight["station"]).label(locality_of(entry))
         is_aimed_at = locality_of(sight) != locality_of(entry)
         target = entry["point"] if is_aimed_at else sight["target"]
-        yield f"{station} > {target}, {sight['file']}, line {sight['line']}"
+        yield Message(
+            "explain_sight",
+            station=station,
+            target=target,
+            place=place(sight["file"], sight["line"]),
+        )
         yield from _reductions(sight)
 
 
@@ -64,13 +71,23 @@ def _sights(records: Records, entry: Record) -> Iterator[Record]:
             yield sight
 
 
-def _reductions(sight: Record) -> Iterator[str]:
-    for columns, unit, digits in _QUANTITIES:
-        steps = []
-        for column in columns:
-            name, value = column.removesuffix(f"_{unit}").replace("_", " "), sight[column]
-            if value is not None and (value or "correction" not in name):
-                sign = "+" if "correction" in name or "arc" in name else ""
-                steps.append(f"{name} {value:{sign}.{digits}f}")
+def _reductions(sight: Record) -> Iterator[Text]:
+    for columns, unit in _QUANTITIES:
+        steps = [
+            _step(column.removesuffix(f"_{unit}"), value, unit)
+            for column in columns
+            if (value := sight[column]) is not None and (value or "correction" not in column)
+        ]
         if steps:
-            yield f"    {', '.join(steps)} {unit}"
+            yield Message("explain_reductions", steps=steps, unit=unit)
+
+
+def _step(quantity: str, value: float, unit: str) -> Message:
+    name, is_signed = term("reduction", quantity), "correction" in quantity or "arc" in quantity
+    if unit == "gon" and is_signed:
+        return Message("explain_angle_change", name=name, value=value)
+    if unit == "gon":
+        return Message("explain_angle", name=name, value=value)
+    if is_signed:
+        return Message("explain_length_change", name=name, value=value)
+    return Message("explain_length", name=name, value=value)

@@ -1,21 +1,22 @@
-"""What every part of an explanation looks up in a run, and how it is laid out."""
+"""What every part of an explanation looks up in a run."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import islice
 from typing import Any, TypeAlias
 
 from pipelines.errors import FestpunktError, place
 from pipelines.publish import labels
 from pipelines.publish.stored_run import StoredRun
+from pipelines.publish.trail.wording import check_of
 from pipelines.stages.naming import Directory
 from pipelines.store import current, sql
 from schemas.identity import Locality, PointId
+from schemas.message import Message, Text
 from schemas.parts import SourcePart
+from schemas.table import worded
 
 Record: TypeAlias = dict[str, Any]
 _NAMESAKES = "from points where point in (select unnest($1::text[]))"
-_MOST_LINES = 120
 
 
 @dataclass(frozen=True)
@@ -42,12 +43,16 @@ class Records:
         shared = (PointId.of(row) for row in entries if row["file"] in shared_files)
         return WrittenNames(Directory(map(PointId.of, entries), shared, parts))
 
-    def causes(self, row: Record) -> Iterator[str]:
+    def causes(self, row: Record) -> Iterator[Text]:
         """Yield the failed checks that reach a point or parcel, wherever they were made."""
         query = """from checks where check_id in (select unnest($1::text[])) and status = 'fail'
             order by file, line, kind"""
         for check in self.rows(query, row["flagged_by"] or []):
-            yield f"{check['kind']} of {check['subject']} ({place(check['file'], check['line'])})"
+            yield Message(
+                "explain_with_place",
+                what=check_of(check["kind"], worded(check, "subject")),
+                place=place(check["file"], check["line"]),
+            )
 
 
 @dataclass(frozen=True)
@@ -72,18 +77,3 @@ def is_entry_of(entry: PointId, best: Record, current_rows: Iterable[Record]) ->
     number = entry.district, entry.name
     namesakes = [row for row in current_rows if (row["district"], row["point"]) == number]
     return best in namesakes and (len(namesakes) == 1 or best["section"] == entry.section)
-
-
-def full_name(row: Record, column: str) -> str:
-    """Return a name such as `17 of Altdorf, section 3`."""
-    places = [row["district"], row["section"] and f"section {row['section']}"]
-    where = ", ".join(filter(None, places))
-    return f"{row[column]} of {where}" if where else str(row[column])
-
-
-def paragraphs(titled: Mapping[str, Iterable[str]]) -> Iterator[str]:
-    """Yield those that have any lines, each under its title."""
-    for title, lines in titled.items():
-        if body := list(islice(lines, _MOST_LINES)):
-            yield from ("", title, *(f"  {line}" for line in body))
-    yield ""
