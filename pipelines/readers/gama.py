@@ -60,23 +60,24 @@ _DMS = re.compile(r"([+-]?)(\d{1,9})-(\d{1,9})-(\d{1,9}\.?\d*)", re.ASCII)
 def read(reading: Reading) -> Iterator[pa.Table]:
     reading.format, reading.content = "gama-local XML", "network"
     reader = _Reader(reading)
-    for event, depth, element in xml.events(reading):
+    for event in xml.events(reading, (*_SIGHTS, "dh", "vec", "point")):
+        name = xml.name_of(event.element)
         try:
-            if event == "start":
-                reader.open(xml.name_of(element), element)
+            if not event.is_start:
+                reader.close(name, event.element)
+            elif event.exclusions:
+                xml.leave_out(reading, event)
+                reader.skip(name, event.element)
             else:
-                reader.close(xml.name_of(element), element)
+                reader.open(name, event.element, event.line)
         except ValueError as error:
-            raise reading.refusal(
-                Message(
-                    "gama_element_faulty", element=xml.name_of(element), problem=problem_of(error)
-                ),
-                xml.line_of(element),
-            ) from None
-        if event == "end" and depth == 3:
-            xml.forget(element)
+            reason = Message("gama_element_faulty", element=name, problem=problem_of(error))
+            raise reading.refusal(reason, event.line) from None
+        if not event.is_start and event.depth == 3:
+            xml.forget(event.element)
     network = reading.network = reader.network
-    reading.lines = reading.record_lines = reader.objects if network.measurements else 0
+    reading.record_lines = reader.objects if network.measurements else 0
+    reading.lines += reading.record_lines
     given = []
     for name, point in network.points.items():
         method = "fixed" if "fixed" in point.roles else "approximate"
@@ -112,10 +113,20 @@ class _Reader:
         self.group_values: dict[str, str] = {}
         self.units: list[float] = []
         """The signed factor that turns each observation's covariance entries into our units."""
+        self.kept: list[bool] = []
+        """For each row of the group's covariance matrix, whether its observation is read."""
 
-    def open(self, name: str, element: xml.Node) -> None:
+    def skip(self, name: str, element: xml.Node) -> None:
+        """An excluded observation still has its rows in the covariance matrix as it is written."""
+        rows = 3 if name == "vec" else 1
+        if name == "point":
+            given = sum(bool(element.get(letter, "").strip()) for letter in "xyz")
+            rows = given if self.group == "coordinates" else 0
+        self.kept += [False] * rows
+
+    def open(self, name: str, element: xml.Node, line: int) -> None:
         values = {str(k): " ".join(str(v).split()) for k, v in element.items() if v.strip()}
-        self.line = xml.line_of(element)
+        self.line = line
         if name in _ATTRIBUTES and (unknown := values.keys() - _ATTRIBUTES[name]):
             raise BadValueError(Message("gama_attribute_unknown", name=min(unknown)))
         if name in _SIGHTS or name in ("dh", "vec"):
@@ -125,7 +136,7 @@ class _Reader:
             self.objects += 1
             self._point(values)
         elif name in _GROUPS:
-            self.group, self.group_values, self.units = name, values, []
+            self.group, self.group_values, self.units, self.kept = name, values, [], []
             self.circle = f"{self.file} {len(self.network.measurements)}"
         elif name == "points-observations":
             self.defaults = values
@@ -150,7 +161,7 @@ class _Reader:
                     Message("gama_stdev_missing"),
                     bad[0].line,
                 )
-            self.group, self.group_values, self.units = "", {}, []
+            self.group, self.group_values, self.units, self.kept = "", {}, [], []
 
     def _settings(self, values: dict[str, str]) -> None:
         choices = {
@@ -186,6 +197,7 @@ class _Reader:
             raise BadValueError(Message("gama_observation_outside_group"))
         self.network.measurements.append(measurement)
         self.units.append(unit)
+        self.kept.append(True)
 
     def _ends(self, values: dict[str, str], *keys: str) -> list[str]:
         names = [values.get(key, "") for key in keys]
@@ -198,6 +210,8 @@ class _Reader:
         if ("x" in values) != ("y" in values):
             raise BadValueError(Message("gama_coordinate_missing"))
         point = self.network.points.setdefault(name, NetworkPoint(self.file, self.line))
+        if "x" in values:  # another element may have declared the point without its position
+            point.line = self.line
         for key in ("adj", "fix"):
             if not re.fullmatch(r"(xy|XY)?[zZ]?", values.get(key, "")):
                 raise BadValueError(Message("gama_role_unknown", key=key, value=values[key]))
@@ -291,7 +305,7 @@ class _Reader:
             _number(term, Message("gama_matrix_entry")) for term in (element.text or "").split()
         ]
         if (
-            size != len(self.units)
+            size != len(self.kept)
             or not 0 <= band < size
             or len(terms) != size * (band + 1) - band * (band + 1) // 2
         ):
@@ -300,14 +314,16 @@ class _Reader:
                     "gama_matrix_size_wrong",
                     dim=size,
                     band=band,
-                    observations=len(self.units),
+                    observations=len(self.kept),
                     entries=len(terms),
                 )
             )
         measurements = self.network.measurements
-        members = list(range(len(measurements) - size, len(measurements)))
+        members = list(range(len(measurements) - len(self.units), len(measurements)))
+        if not members:
+            return
         variances = (
-            np.array(terms) * np.square(self.units)
+            np.array(terms)[self.kept] * np.square(self.units)
             if band == 0
             else self._block(members, band, terms)
         )
@@ -315,12 +331,13 @@ class _Reader:
             measurements[index] = measurements[index]._replace(sigma=math.sqrt(max(variance, 0)))
 
     def _block(self, members: list[int], band: int, terms: list[float]) -> Floats:
-        size = len(members)
+        size = len(self.kept)
         rows, columns = np.array(
             [(i, j) for i in range(size) for j in range(i, min(i + band + 1, size))]
         ).T
         matrix = np.zeros((size, size))
         matrix[rows, columns] = matrix[columns, rows] = terms
+        matrix = matrix[np.ix_(self.kept, self.kept)]
         if np.linalg.eigvalsh(matrix)[0] <= 0:
             raise BadValueError(Message("gama_matrix_not_positive_definite"))
         matrix *= np.outer(self.units, self.units)

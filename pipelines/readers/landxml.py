@@ -62,10 +62,14 @@ class _Written(NamedTuple):
 def read(reading: Reading) -> Iterator[pa.Table]:
     reading.format, reading.content = "LandXML", "coordinate list"
     document = _Document(reading)
-    for event, _, element in xml.events(reading):
-        if event == "end":
-            document.take(element)
-            xml.forget(element)
+    for event in xml.events(reading, ("CgPoint",)):
+        if not event.is_start:
+            if event.exclusions:
+                xml.leave_out(reading, event)
+                document.excluded.add(_written(event.element, event.line).name)
+            else:
+                document.take(event.element, event.line)
+            xml.forget(event.element)
     if not document.points:
         parts = sorted(reading.unused_fields) or ["–"]
         raise reading.refusal(Message("landxml_without_points", parts=parts))
@@ -78,38 +82,39 @@ class _Document:
         self.units: dict[str, str] = {}
         self.points: list[_Written] = []
         self.by_name: dict[str, list[_Written]] = defaultdict(list)
+        self.excluded: set[str] = set()
         self.stations: dict[str, _Written] = {}
         self.targets: dict[str, list[tuple[str, _Written]]] = defaultdict(list)
         """The direction and the target of each observation, by the id of its set-up."""
 
-    def take(self, element: xml.Node) -> None:
+    def take(self, element: xml.Node, line: int) -> None:
         name, parent = xml.name_of(element), element.getparent()
         within = "" if parent is None else xml.name_of(parent)
         if name == "CgPoint":
-            self.points.append(point := _written(element))
+            self.points.append(point := _written(element, line))
             if "name" in point.attributes or "oID" in point.attributes:
                 self.by_name[point.name].append(point)
             self.reading.unused_fields |= point.attributes.keys() - _USED_ATTRIBUTES
         elif name in ("Metric", "Imperial"):
-            self._take_units(element)
+            self._take_units(element, line)
         elif name == "CoordinateSystem":
             self._take_system(element)
         elif name == "InstrumentPoint" and (element.text or element.get("pntRef")):
-            self.stations[parent.get("id", "")] = _written(element)
+            self.stations[parent.get("id", "")] = _written(element, line)
         elif name == "InstrumentSetup":
             by_name = _Written(0, "", {"pntRef": element.get("stationName", "")})
             self.stations.setdefault(element.get("id", ""), by_name)
         elif name == "TargetPoint":
             self.targets[_setup_of(element)].append(
-                (parent.get("horizAngle", ""), _written(element))
+                (parent.get("horizAngle", ""), _written(element, line))
             )
         if within in (ROOT, "Survey", "CgPoints", "CgPoint") and name not in _KNOWN:
             self.reading.unused_fields.add(name)
 
-    def _take_units(self, element: xml.Node) -> None:
+    def _take_units(self, element: xml.Node, line: int) -> None:
         units = dict(element.attrib)
         if self.units and units.get("linearUnit") != self.units.get("linearUnit"):
-            raise self.reading.refusal(Message("landxml_units_differ"), xml.line_of(element))
+            raise self.reading.refusal(Message("landxml_units_differ"), line)
         self.units = self.units or units
 
     def _take_system(self, element: xml.Node) -> None:
@@ -127,7 +132,8 @@ class _Document:
         has_heights = self._heights_share_unit()
         for point in self.points:
             reading.lines += 1
-            if not point.text and not point.attributes.get("name") and self._referent(point):
+            refers = self._referent(point) or point.attributes.get("pntRef") in self.excluded
+            if not point.text and not point.attributes.get("name") and refers:
                 reading.other_lines += 1  # it only makes a point a member of a group
                 continue
             shown = f"{point.name} {point.text}".strip()
@@ -228,9 +234,9 @@ class _Document:
             self.reading.note(Message("landxml_not_existing", count=len(unreal), names=names))
 
 
-def _written(element: xml.Node) -> _Written:
+def _written(element: xml.Node, line: int) -> _Written:
     attributes = {str(key).rpartition("}")[2]: str(value) for key, value in element.items()}
-    return _Written(xml.line_of(element), " ".join((element.text or "").split()), attributes)
+    return _Written(line, " ".join((element.text or "").split()), attributes)
 
 
 def _setup_of(target: xml.Node) -> str:

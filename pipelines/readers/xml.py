@@ -1,16 +1,34 @@
 """XML, streamed and hardened: no DTD, no entities, no network, and a bound on depth and size."""
 
 import re
-from collections.abc import Iterator
-from typing import Literal, TypeAlias
+from collections.abc import Collection, Iterator, Sequence
+from copy import copy
+from dataclasses import replace
+from itertools import islice
+from typing import NamedTuple, TypeAlias
 
 from lxml import etree
 
+from pipelines.readers import xml_text
+from pipelines.readers.decisions import corrected
 from pipelines.readers.reading import Reading
+from pipelines.readers.xml_tags import StartTags, column_meant
+from schemas.decisions import Decision
 from schemas.message import Message
 
 Node: TypeAlias = etree._Element
 DEEPEST = 64
+_FED_AT_ONCE = 2**16
+
+
+class Event(NamedTuple):
+    """An element opens or closes. The root has depth 0, and `line` is where the element starts."""
+
+    is_start: bool
+    depth: int
+    element: Node
+    line: int
+    exclusions: Sequence[Decision]
 
 
 def recognise(head: bytes) -> bool:
@@ -25,38 +43,72 @@ def name_of(element: Node) -> str:
     return str(element.tag).rpartition("}")[2]
 
 
-def line_of(element: Node) -> int:
-    """Return where an element starts. Past line 65,535, lxml gives where the text after it ends."""
-    line: int = element.sourceline or 0
-    if line < 65_535:
-        return line
-    following: str = element.text or element.tail or ""
-    return line - following.count("\n")
+def events(reading: Reading, excludable: Collection[str] = (), offset: int = 0) -> Iterator[Event]:
+    """Yield each element as it opens and as it closes, with the corrections made.
+
+    An exclusion can mean an element with a name in `excludable`. To the decisions, the file's first
+    line is `offset` + 1.
+    """
+    tags, exclusions = StartTags(), dict[int, list[Decision]]()
+
+    def texts() -> Iterator[str]:
+        for number, piece in xml_text.pieces(reading, offset):
+            for column, decision in _exclusions(reading, number, piece, excludable):
+                exclusions.setdefault(tags.length + column, []).append(decision)
+            for start in range(0, len(piece), _FED_AT_ONCE):
+                tags.feed(text := piece[start : start + _FED_AT_ONCE])
+                yield text
+
+    opened: list[tuple[int, Sequence[Decision]]] = []
+    for kind, element in _parsed(reading, texts()):
+        if kind == "end":
+            line, own = opened.pop()
+            yield Event(False, len(opened), element, line, own)
+            continue
+        if not opened and element.getroottree().docinfo.internalDTD is not None:
+            _refuse_entities(reading, element)
+        if len(opened) >= DEEPEST:
+            raise reading.refusal(Message("xml_too_deep", depth=DEEPEST))
+        line, position = tags.found.popleft()
+        own = exclusions.get(position, ())
+        yield Event(True, len(opened), element, line, own)
+        opened.append((line, own))
 
 
-def events(reading: Reading) -> Iterator[tuple[Literal["start", "end"], int, Node]]:
-    """Yield each element as it opens and as it closes, with its depth. The root has depth 0."""
+def leave_out(reading: Reading, event: Event) -> None:
+    """Count an excluded element as a line of no content."""
+    reading.lines += 1
+    reading.other_lines += 1
+    reading.applied += [decision.decision_id for decision in event.exclusions]
+
+
+def _exclusions(
+    reading: Reading, number: int, line: str, names: Collection[str]
+) -> Iterator[tuple[int, Decision]]:
+    for decision in reading.source.decisions:
+        if decision.line == number and decision.action == "exclude":
+            if (column := column_meant(line, decision, names)) is not None:
+                yield column, decision
+            elif corrected(line, decision) is not None:
+                reading.note(Message("xml_exclusion_unclear", line=number))
+
+
+def _parsed(reading: Reading, texts: Iterator[str]) -> Iterator[tuple[str, Node]]:
     parser = etree.XMLPullParser(
         ("start", "end"),
+        encoding="utf-8",
         resolve_entities=False,
         no_network=True,
         remove_comments=True,
         remove_pis=True,
     )
-    depth = 0
     try:
-        for chunk in reading.chunks(2**16):
-            parser.feed(chunk)
-            for event, element in parser.read_events():
-                if depth == 0 and element.getroottree().docinfo.internalDTD is not None:
-                    _refuse_entities(reading, element)
-                if depth > DEEPEST:
-                    raise reading.refusal(Message("xml_too_deep", depth=DEEPEST))
-                depth -= event == "end"
-                yield event, depth, element
-                depth += event == "start"
+        for text in texts:
+            parser.feed(text.encode(errors="surrogatepass"))
+            yield from parser.read_events()
         parser.close()
     except etree.XMLSyntaxError as error:
+        yield from islice(parser.read_events(), 1)  # the root may be all that is wanted
         cause = re.sub(r", line \d+.*", "", str(error.msg), flags=re.DOTALL).strip()
         raise reading.refusal(Message("xml_broken", cause=cause), error.lineno) from None
 
@@ -68,7 +120,9 @@ def _refuse_entities(reading: Reading, root: Node) -> None:
 
 
 def root_name(reading: Reading) -> str:
-    return next((name_of(element) for _, _, element in events(reading)), "")
+    as_written = copy(reading)
+    as_written.source = replace(reading.source, decisions=())
+    return next((name_of(event.element) for event in events(as_written)), "")
 
 
 def forget(element: Node) -> None:

@@ -47,6 +47,17 @@ def lines(reading: Reading, wanted: range, offset: int = 0) -> Iterator[tuple[in
                 yield number, _with_corrections(reading, number, line.removesuffix("\n"))
 
 
+def pieces(reading: Reading, offset: int) -> Iterator[tuple[int, str]]:
+    """Yield all the text, each piece with its first line. A line with a decision is one piece."""
+    decided = {decision.line or 0 for decision in reading.source.decisions}
+    for number, parts in groupby(_parts(reading, decided, offset), itemgetter(0)):
+        if number in decided:
+            line, end, _ = "".join(part for _, part in parts).partition("\n")
+            yield number, _with_corrections(reading, number, line) + end
+        else:
+            yield from parts
+
+
 def _with_corrections(reading: Reading, number: int, line: str) -> str:
     for decision in reading.source.decisions:
         is_due = decision.line == number and decision.action == "correct"
@@ -71,7 +82,8 @@ def _decoded(reading: Reading) -> Iterator[str]:
     letters = codecs.getincrementaldecoder(_encoding(reading))(_AS_FORBIDDEN)
     decoder = io.IncrementalNewlineDecoder(letters, translate=True)
     for chunk in reading.chunks(_CHUNK_BYTES):
-        yield decoder.decode(chunk)
+        if text := decoder.decode(chunk):
+            yield text
     if rest := decoder.decode(b"", final=True):
         yield rest
 

@@ -40,12 +40,12 @@ def read_members(reading: Reading, members: Sequence[zipped.NumberedMember]) -> 
 
 def _read_document(reading: Reading, stock: NasStock, offset: int) -> None:
     default_srs = envelope_srs = ""
-    for is_object, element in _elements(reading):
-        name = xml.name_of(element)
+    for is_object, event in _elements(reading, offset):
+        element, name = event.element, xml.name_of(event.element)
         if is_object:
-            stock.add(element, offset)
+            stock.add(event, offset)
         elif name == "erfolgreich" and (element.text or "").strip() in ("false", "0"):
-            raise reading.refusal(Message("nas_extract_failed"), xml.line_of(element))
+            raise reading.refusal(Message("nas_extract_failed"), event.line)
         elif name == "AA_Koordinatenreferenzsystemangaben":
             crs = element.find("{*}crs")
             if crs is not None and objects.text_of(element, "standard") in ("true", "1"):
@@ -53,33 +53,34 @@ def _read_document(reading: Reading, stock: NasStock, offset: int) -> None:
         elif name == "boundedBy":  # in GML, the system of the envelope holds for all within it
             envelope_srs = geometry.srs_name(element) or envelope_srs
         elif name == "truncatedResponse":
-            raise reading.refusal(Message("nas_extract_failed"), xml.line_of(element))
+            raise reading.refusal(Message("nas_extract_failed"), event.line)
         elif name in _COLLECTIONS:
             _note_if_paged(reading, element)
     stock.close_document(default_srs or envelope_srs)
 
 
-def _elements(reading: Reading) -> Iterator[tuple[bool, xml.Node]]:
+def _elements(reading: Reading, offset: int) -> Iterator[tuple[bool, xml.Event]]:
     """Yield each object, and each element around the objects, once it is complete."""
     object_depth: int | None = None
-    for event, depth, element in xml.events(reading):
+    for event in xml.events(reading, objects.READ, offset):
+        depth, element = event.depth, event.element
         if object_depth is not None and depth > object_depth:
             continue
-        if event == "start":
+        if event.is_start:
             name = xml.name_of(element)
             if name == "Transaction" or (depth == 0 and re.search("NBA|Fortfuehrung", name)):
                 raise reading.refusal(Message("nas_difference_file"))
             object_depth = depth if _is_object(name, element.getparent()) else None
             continue
         is_object, object_depth = depth == object_depth, None
-        yield is_object, element
+        yield is_object, event
         if is_object or xml.name_of(element) in _MEMBERS:
             xml.forget(element)
 
 
 def _is_object(name: str, parent: xml.Node | None) -> bool:
     if parent is None:
-        return name in (*objects.POINTS, *objects.POSITIONS, *objects.TRACTS)
+        return name in objects.READ
     return xml.name_of(parent) in _MEMBERS and name not in (*_COLLECTIONS, "Tuple")
 
 

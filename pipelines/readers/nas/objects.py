@@ -27,6 +27,7 @@ POINTS = (
 )
 POSITIONS = ("AX_PunktortTA", "AX_PunktortAU", "AX_PunktortAG")
 TRACTS = ("AX_Flurstueck", "AX_Bodenschaetzung", "Flurstueck")
+READ = (*POINTS, *POSITIONS, *TRACTS)
 OFFICIAL, PROVISIONAL = "1000", "3000"
 _INVALID = ("4000", "5000", "5100")
 """The Koordinatenstatus of a position that was never valid, is historical, or was found faulty."""

@@ -51,19 +51,25 @@ class NasStock:
         self.reading = reading
         self.default_srs = ""
         self.points: dict[str, tuple[str | None, str]] = {}
-        self.ended_points: set[str] = set()
+        self.unread_points: dict[str, Message] = {}
+        """The ended and the excluded points, each with the note for its positions."""
         self.located: list[_Located] = []
         self.without_srs: list[_Located] = []
         self.other_kinds: set[str] = set()
 
-    def add(self, element: xml.Node, offset: int) -> None:
-        reading, kind = self.reading, xml.name_of(element)
+    def add(self, event: xml.Event, offset: int) -> None:
+        reading, element, kind = self.reading, event.element, xml.name_of(event.element)
+        if event.exclusions:
+            xml.leave_out(reading, event)
+            if kind in objects.POINTS:
+                self.unread_points[objects.id_of(element)] = Message("nas_point_excluded")
+            return
         reading.lines += 1
-        if kind not in (*objects.POINTS, *objects.POSITIONS, *objects.TRACTS):
+        if kind not in objects.READ:
             self.other_kinds.add(kind)
             reading.other_lines += 1
             return
-        key, own_line = objects.id_of(element), xml.line_of(element)
+        key, own_line = objects.id_of(element), event.line
         label = f"{kind} {key}"
         if member := reading.source.member:
             label = f"{member.name}:{own_line} {label}"
@@ -99,7 +105,7 @@ class NasStock:
         if objects.is_void(element):
             self._set_aside(Message("nas_void_unread"))
             if kind in objects.POINTS:
-                self.ended_points.add(key)
+                self.unread_points[key] = Message("nas_void_unread")
             elif objects.is_official_id(key):
                 self.reading.versions.append(ObjectVersion(key, line, since))
         elif kind in objects.POINTS:
@@ -215,8 +221,8 @@ class NasStock:
         for own, position in found:
             point, status, values = position.point, position.status, position.values
             name, (easting, northing) = self._name(point), values[:2].tolist()
-            if point in self.ended_points and point not in self.points:
-                self._set_aside(Message("nas_void_unread"))
+            if point in self.unread_points and point not in self.points:
+                self._set_aside(self.unread_points[point])
             elif status not in ("", objects.OFFICIAL) and official.get(point, own.key) != own.key:
                 self._set_aside(Message("nas_unofficial_unread"))
             elif self._is_new(own, name, f"{easting:.4f} {northing:.4f}", seen):
