@@ -5,9 +5,9 @@ books. A size is the correction that undoes the slip, in metres or radians.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 READING_RATE = 0.015
 """How often an angle, a bearing or a side is grossly wrong."""
@@ -25,6 +25,19 @@ FREE_SHIFT_SHARE = 0.2
 LENGTH_RANGE = (0.3, 200.0)
 ANGLE_RANGE = (1e-4, math.pi)
 """An arbitrary slip is as likely in one decade of its range as in another."""
+
+SlipKind: TypeAlias = Literal["tape", "face", "unit", "units", "sign", "swapped", "digit"]
+"""A `unit` is one whole degree or gon, and `units` are two to ten of them."""
+SIDE_SHARES: Mapping[SlipKind, float] = {"tape": 0.3, "swapped": 0.15, "digit": 0.45}
+"""The share of each kind among the slips in a side. What is left is of arbitrary size."""
+ANGLE_SHARES: Mapping[SlipKind, float] = {
+    "face": 0.1, "unit": 0.15, "swapped": 0.1, "digit": 0.3, "units": 0.05,
+}  # fmt: skip
+NUMBER_SHARES: Mapping[SlipKind, float] = {"swapped": 0.2, "digit": 0.6}
+"""For a number that was only copied, such as a coordinate or an area."""
+SIGNED_SHARES: Mapping[SlipKind, float] = {"sign": 0.3, "swapped": 0.15, "digit": 0.45}
+"""For an offset or a height difference."""
+SEVERAL_UNITS = [k for k in range(-10, 11) if abs(k) > 1]
 
 
 class Sizes(NamedTuple):
@@ -54,19 +67,18 @@ def pen_slips(numbers: Sequence[tuple[str, Sequence[float]]]) -> PenSlips:
 
 
 def side_sizes(pen: PenSlips, tape_length: float) -> Sizes:
-    kinds = [(0.3, [tape_length, -tape_length]), (0.15, pen.swapped), (0.45, pen.digit)]
+    kinds = [(SIDE_SHARES["tape"], [tape_length, -tape_length]), *_of_pen(pen, SIDE_SHARES)]
     return _sizes(READING_RATE, kinds, LENGTH_RANGE)
 
 
 def angle_sizes(pen: PenSlips, whole_unit: float, exchanged: Sequence[float]) -> Sizes:
     """`exchanged` is the correction if backsight and foresight have each other's numbers."""
     kinds = [
-        (0.1, [math.pi]),
-        (0.15, [whole_unit, -whole_unit]),
-        (0.05, [k * whole_unit for k in range(-10, 11) if abs(k) > 1]),
+        (ANGLE_SHARES["face"], [math.pi]),
+        (ANGLE_SHARES["unit"], [whole_unit, -whole_unit]),
+        (ANGLE_SHARES["units"], [k * whole_unit for k in SEVERAL_UNITS]),
         (0.03, exchanged),
-        (0.1, pen.swapped),
-        (0.3, pen.digit),
+        *_of_pen(pen, ANGLE_SHARES),
     ]
     return _sizes(READING_RATE, kinds, ANGLE_RANGE)
 
@@ -80,7 +92,16 @@ def coordinate_slips(coordinate: float) -> PenSlips:
 
 
 def point_sizes(pen: PenSlips, rate: float, span: tuple[float, float] = LENGTH_RANGE) -> Sizes:
-    return _sizes(rate, [(0.2, pen.swapped), (0.6, pen.digit)], span)
+    return _sizes(rate, _of_pen(pen, NUMBER_SHARES), span)
+
+
+def arbitrary_density(size: float, span: tuple[float, float]) -> float:
+    """Return the density of an arbitrary slip, of either sign, at this size."""
+    return 1 / (2 * math.log(span[1] / span[0]) * abs(size))
+
+
+def _of_pen(pen: PenSlips, shares: Mapping[SlipKind, float]) -> list[tuple[float, list[float]]]:
+    return [(shares["swapped"], pen.swapped), (shares["digit"], pen.digit)]
 
 
 def _sizes(
@@ -97,8 +118,11 @@ def _sizes(
 
 
 def misreadings(written: str) -> Iterator[tuple[Literal["swapped", "digit"], str]]:
-    """Yield what may have been meant by `written`: two digits swapped, or one digit wrong."""
-    places = [k for k, character in enumerate(written) if character.isdigit()]
+    """Yield what may have been meant by `written`: two digits swapped, or one digit wrong.
+
+    They come in the order of `pen_slips`.
+    """
+    places = [k for k, character in enumerate(written) if character.isdecimal()]
     for a, b in pairwise(places):
         if written[a] != written[b]:
             yield (

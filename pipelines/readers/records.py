@@ -131,6 +131,14 @@ class SoilClass(NamedTuple):
     problem: Message | None
 
 
+class WrittenArea(NamedTuple):
+    """A registered area as it stands in the line `original`. Each part's `unit` is in m²."""
+
+    line: int
+    original: str
+    parts: list[Written]
+
+
 @dataclass(slots=True, eq=False)
 class Tract:
     """A piece of land: a parcel, or an area of the soil valuation.
@@ -149,6 +157,8 @@ class Tract:
     boundary: list[list[str]] = field(default_factory=list)
     polygons: list[list[Ring]] = field(default_factory=list)
     section: str | None = None
+    written_areas: list[WrittenArea] = field(default_factory=list)
+    """What `official_area` is the sum of."""
 
 
 @dataclass(slots=True)

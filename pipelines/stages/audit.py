@@ -16,7 +16,7 @@ from schemas.decisions import Decision
 from schemas.identity import Locality, PointId, short_hash
 from schemas.job import RuleSettings
 from schemas.message import Text
-from schemas.tables import CHECKS
+from schemas.tables import CHECKS, SUSPECTED
 from schemas.working import EDGES
 
 GUARD = "gross-error"
@@ -55,6 +55,16 @@ class Place(NamedTuple):
     line: int | None = None
 
 
+class Suspected(NamedTuple):
+    """A row of the table `suspected`."""
+
+    file: str
+    line: int
+    was: str
+    now: str | None
+    is_rival: bool
+
+
 @dataclass(slots=True, eq=False)
 class Check:
     """A row of the table `checks`. Whether a decision accepts it is for the status stage to say."""
@@ -81,6 +91,8 @@ class Check:
     """The size above which it fails: the limit, or else our bound for gross errors. No column."""
     locality: Locality | None = None
     """That of its subject, where it is not the audit's."""
+    suspected: Sequence[Suspected] = ()
+    """The written values that a failed check suspects. They have a table of their own."""
 
 
 class Acceptances:
@@ -261,6 +273,13 @@ class Audit:
         own = [check.locality or self.locality for check in self.checks]
         columns |= {name: [where[k] for where in own] for k, name in enumerate(Locality._fields)}
         return CHECKS.from_columns(len(self.checks), **columns)
+
+    def suspected_table(self) -> pa.Table:
+        return SUSPECTED.from_rows(
+            {"check_id": check.check_id, **row._asdict()}
+            for check in self.checks
+            for row in check.suspected
+        )
 
     def edge_table(self) -> pa.Table:
         edges = list(dict.fromkeys(self.edges))

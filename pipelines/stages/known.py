@@ -16,6 +16,7 @@ from geodcore.plane import Position, position
 from pipelines.reference.catalogue import Catalogue
 from pipelines.reference.conversion import Conversion
 from pipelines.reference.system import System
+from pipelines.stages.coordinates import WrittenPosition
 from pipelines.stages.items import ENTRY_COLUMNS, Entry, Item
 from pipelines.stages.listing import is_given, numbers
 from pipelines.stages.naming import point_ids
@@ -45,6 +46,14 @@ class KnownPosition(NamedTuple):
     is_confirmed: bool = True
     conversion_sigma: float = 0.0
     date: str | None = None
+    texts: tuple[str | None, str | None] = (None, None)
+    """The easting and northing as its list writes them."""
+
+    def as_written(self) -> WrittenPosition | None:
+        if self.item is None or self.origin != "list":
+            return None
+        metres = self.position.imag, self.position.real
+        return WrittenPosition(Entry.behind(self.item), self.texts, metres)
 
 
 class KnownHeight(NamedTuple):
@@ -120,6 +129,7 @@ def gather(
                 origin == "list" or entry.position in statuses.confirmed,
                 shared,
                 row["date"],
+                (row["original_easting"], row["original_northing"]),
             )
             first = known.positions.setdefault(name, found)
             is_later = entry.position in resurveyed or is_older(first.date, found.date)

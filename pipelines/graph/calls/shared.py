@@ -14,13 +14,15 @@ from pipelines.stages.placement import Placement
 from pipelines.store.shelves import Writer
 from schemas.decisions import Decision
 from schemas.parts import Part, ReadPart, Route, SurveyPart
-from schemas.tables import CHECKS
+from schemas.tables import CHECKS, SUSPECTED
 from schemas.working import EDGES, RESURVEYED, SOURCE_POINTS
 
 
 def write_audits(out: Writer, audits: Iterable[Audit]) -> None:
     audits = list(audits)
     out.write(CHECKS, CHECKS.concat(audit.check_table() for audit in audits if audit.checks))
+    suspecting = (audit for audit in audits if any(check.suspected for check in audit.checks))
+    out.write(SUSPECTED, SUSPECTED.concat(audit.suspected_table() for audit in suspecting))
     out.write(EDGES, EDGES.concat(audit.edge_table() for audit in audits if audit.edges))
 
 

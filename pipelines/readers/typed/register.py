@@ -13,7 +13,7 @@ import pyarrow as pa
 from geodcore.arrays import Floats
 from pipelines.errors import closest, setting
 from pipelines.readers.reading import Reading
-from pipelines.readers.records import Tract
+from pipelines.readers.records import Tract, Written, WrittenArea
 from pipelines.readers.soil import parse_soil_class
 from pipelines.readers.typed import numbers
 from pipelines.readers.typed.cells import split_names
@@ -55,6 +55,7 @@ class _Area(NamedTuple):
     line: int
     use: str
     size: float
+    written: WrittenArea
 
 
 class _Register:
@@ -84,14 +85,16 @@ class _Register:
         rows.locate(index for index, pair in enumerate(filled) if not all(pair))
         unsplit = set(rows.unsplit)
         texts = map(rows.texts, ("boundary", "soil", "numbers", "use"))
-        cells = zip(_names(rows), *texts, _areas(rows).tolist(), strict=True)
+        sizes, parts = _areas(rows)
+        cells = zip(_names(rows), *texts, sizes.tolist(), strict=True)
         for index, (name, boundary, soil, values, use, area) in enumerate(cells):
             line, rings = int(rows.lines[index]), _rings(boundary)
             self.is_cut_off |= line - 1 in unsplit or (index in rows.struck and bool(rings))
             if rows.is_skipped(index):
                 continue
             self.is_cut_off &= not name
-            areas = [] if math.isnan(area) else [_Area(line, use, area)]
+            written = WrittenArea(line, rows.text(index), parts[index])
+            areas = [] if math.isnan(area) else [_Area(line, use, area, written)]
             district, section = self.reading.stretches.at(line)
             tract = Tract(self.reading.source.name, line, name, district, boundary=rings)
             tract.section = section
@@ -148,6 +151,7 @@ class _Register:
         for tract, areas in self.areas.items():
             if areas := [*self._each_once(areas), *self.uses[tract]]:
                 tract.official_area = self._total(areas)
+                tract.written_areas = [a.written for a in areas if not is_sum_label(a.use)]
             if self.uses[tract]:
                 self.reading.note(Message("uses_added_up"))
         # A ring that lost one of its rows would still close, around the wrong area.
@@ -237,18 +241,19 @@ def _unit(rows: Rows, role: str) -> tuple[float, ...]:
     return known[name]
 
 
-def _areas(rows: Rows) -> Floats:
+def _areas(rows: Rows) -> tuple[Floats, list[list[Written]]]:
+    """Return each row's area, and the numbers that it is written with."""
     columns = rows.layout.columns
-    total = _one_cell(rows, _unit(rows, "area")) if "area" in columns else _from_parts(rows)
+    total, parts = _one_cell(rows, _unit(rows, "area")) if "area" in columns else _from_parts(rows)
     for row in map(int, np.flatnonzero(total < 0)):
         rows.fail(row, Message("area_negative"))
     # The parts of a sum carry into each other, so only the whole can be checked.
     heading = " ".join(columns[role].heading for role in AREAS if role in columns)
     rows.addends = {"area": Addends(heading, total, lambda row: 1.0)}
-    return total
+    return total, parts
 
 
-def _from_parts(rows: Rows) -> Floats:
+def _from_parts(rows: Rows) -> tuple[Floats, list[list[Written]]]:
     columns = rows.layout.columns
     factors = {"hectares": 1e4, "ares": 100.0, "square_metres": 1.0}
     old = (("morgen", 0), ("square_ruten", -1))
@@ -274,13 +279,18 @@ def _from_parts(rows: Rows) -> Floats:
         )
         for row in map(int, np.flatnonzero(overlap & (parts[small] > 0))):
             rows.fail(row, reason)
-    return total
+    roles = sorted(factors, key=lambda role: -factors[role])
+    return total, [
+        [Written(t, factors[r]) for r, t in zip(roles, texts, strict=True) if t not in NO_VALUE]
+        for texts in zip(*map(rows.texts, roles), strict=True)
+    ]
 
 
-def _one_cell(rows: Rows, factors: tuple[float, ...]) -> Floats:
+def _one_cell(rows: Rows, factors: tuple[float, ...]) -> tuple[Floats, list[list[Written]]]:
     """Read "1 ha 23 a 45 m²", "1 23 45", "3 Morgen 45 Ruten", or one plain number."""
     metric = factors in _METRIC.values()
     texts, compound = rows.texts("area"), {}
+    written = [[Written(text, factors[0])] for text in texts]
     has_dotted_parts = metric and any(re.fullmatch(r"\d+\.\d\d\.\d\d", text) for text in texts)
     for row, text in enumerate(texts):
         if (
@@ -303,6 +313,8 @@ def _one_cell(rows: Rows, factors: tuple[float, ...]) -> Floats:
         compound[row] = sum(
             float(p.replace(",", ".")) * s for p, s in zip(parts, sizes, strict=True)
         )
+        standing = set(filter(None, found.groups()))
+        written[row] = [Written(p, s) for p, s in zip(parts, sizes, strict=True) if p in standing]
         texts[row] = ""
     heading = rows.layout.columns["area"].heading
     values, problems = numbers.parse(pa.array(texts, pa.string()), rows.style, heading)
@@ -310,4 +322,4 @@ def _one_cell(rows: Rows, factors: tuple[float, ...]) -> Floats:
         rows.fail(row, problem)
     total = values * factors[0]
     total[list(compound)] = list(compound.values())
-    return total
+    return total, written

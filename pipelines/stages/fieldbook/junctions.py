@@ -98,7 +98,7 @@ def withdraw_blame(survey: Survey) -> None:
     for (junction, _), failed in together.items():
         names = [traverse.name for traverse in failed]
         for check in (c for traverse in failed for c in traverse.checks if c.status == "fail"):
-            check.suspect = None
+            check.suspect, check.suspected = None, ()
             check.suggestion = Message("junction_no_majority", junction=junction, names=names)
 
 

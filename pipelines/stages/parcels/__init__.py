@@ -1,5 +1,6 @@
 """Parcels: their areas, their checks, and their cut with the soil valuation."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -12,13 +13,15 @@ from pipelines.readers.records import Tract
 from pipelines.reference.catalogue import Catalogue
 from pipelines.reference.conversion import Conversion
 from pipelines.reference.system import LOCAL, System
-from pipelines.stages.audit import Audit
+from pipelines.stages.audit import Audit, Check
 from pipelines.stages.naming import spellings
 from pipelines.stages.parcels.areas import measure
 from pipelines.stages.parcels.outlines import BoundaryPoints, Outline, place_outlines
 from pipelines.stages.parcels.valuation import value_parcels
 from pipelines.stages.placement import Placement
+from pipelines.stages.suspects import Doubt, blame, sigma_of
 from pipelines.stages.transform import Transformation
+from pipelines.stages.written import Cell
 from schemas.identity import Locality
 from schemas.job import ConversionSettings, RuleSettings
 from schemas.message import Message
@@ -144,12 +147,20 @@ def _check_area(parcel: Outline) -> None:
     )
     if check.status == "fail":
         check.suggestion = Message("area_differs", registered=official or 0.0, computed=area)
+        blame(check, _area_doubts(tract, check))
     if parcel.source_area is not None:
         parcel.keep(
             audit.by_rule(
                 "area_conversion", "area", tract.name, parcel.source_area - area, [tract], s=area
             )
         )
+
+
+def _area_doubts(tract: Tract, check: Check) -> list[Doubt]:
+    cells = [Cell(tract.file, *written) for written in tract.written_areas]
+    is_understood = math.isclose(sum(cell.value for cell in cells), tract.official_area or 0.0)
+    change = -(check.value or 0.0) if is_understood else math.nan
+    return [Doubt([cell], change, sigma_of(check)) for cell in cells if cell.parts]
 
 
 def _number(parcel: Outline) -> tuple[Locality, str]:

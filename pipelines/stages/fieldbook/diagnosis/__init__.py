@@ -2,13 +2,14 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from geodcore.angles import GON
 from geodcore.arrays import Floats
 from geodcore.blame import NOISE_LEVELS
+from pipelines.stages.audit import Suspected
 from pipelines.stages.fieldbook.diagnosis import wording
 from pipelines.stages.fieldbook.diagnosis.control import Control, has_failed
 from pipelines.stages.fieldbook.diagnosis.hypotheses import (
@@ -18,6 +19,7 @@ from pipelines.stages.fieldbook.diagnosis.hypotheses import (
     weigh,
     weigh_sound,
 )
+from pipelines.stages.fieldbook.diagnosis.values import Values
 from pipelines.stages.fieldbook.survey import ComputedTraverse, Survey
 from schemas.message import Message
 
@@ -34,7 +36,7 @@ _MOST_RIVALS = 6
 
 
 def diagnose(survey: Survey) -> None:
-    """Fill in `suspect` and `suggestion` on the failed closures."""
+    """Fill in `suspect`, `suggestion` and `suspected` on the failed closures."""
     if not any(map(has_failed, survey.traverses)):
         return
     control = Control(survey)
@@ -48,10 +50,15 @@ def diagnose(survey: Survey) -> None:
         _diagnose_alike(traverses, control)
 
 
-def _note(traverse: ComputedTraverse, suspect: str | None, suggestion: Message) -> None:
+def _note(
+    traverse: ComputedTraverse,
+    suspect: str | None,
+    suggestion: Message,
+    suspected: Sequence[Suspected] = (),
+) -> None:
     for check in traverse.checks:
         if check.status == "fail":
-            check.suspect, check.suggestion = suspect, suggestion
+            check.suspect, check.suggestion, check.suspected = suspect, suggestion, suspected
 
 
 def _diagnose_alike(traverses: Sequence[ComputedTraverse], control: Control) -> None:
@@ -128,7 +135,7 @@ def _judge(
     chances: Floats,
     control: Control,
     lists_factor: float,
-) -> tuple[str | None, Message]:
+) -> tuple[str | None, Message, list[Suspected]]:
     places: dict[Cause, dict[Cause, float]] = defaultdict(lambda: defaultdict(float))
     for cause, weight in zip(weighed.causes, (chances @ weighed.singles).tolist(), strict=True):
         if weight:
@@ -137,40 +144,59 @@ def _judge(
     doubles, rest = chances @ weighed.doubles, float(chances @ weighed.rest)
     total = sum(weight for weight, _ in ranked) + doubles.sum() + rest
     if not ranked or ranked[0][0] * _ODDS < total:
-        return None, Message("slip_not_single")
+        return None, Message("slip_not_single"), []
 
     lead, place = ranked[0]
     causes = places[place]
     cause = max(causes, key=lambda c: causes[c])
     read = weighed.causes[: weighed.reading_count]
+    values = Values(traverse, weighed, chances, control)
     if cause.kind == "side" and raw_traverse(traverse).is_straight():
-        return None, wording.straight(float(weighed.sizes[0, read.index(cause)]))
+        sides = [own for own in read if own.kind == "side"]
+        advice = wording.straight(float(weighed.sizes[0, read.index(cause)]))
+        return None, advice, values.of_rivals(sides)
     # A pair that includes the leader does not speak against it, unless the pair is the likelier.
     own = [k for k, reading in enumerate(read) if _place(traverse, reading) == place]
     shared = doubles[np.isin(weighed.pairs, own).any(axis=0)].sum()
     if lead < shared or lead < _ODDS * (total - lead - shared):
         floor = (total - lead) / (2 * _ODDS)
         rivals = [p for weight, p in ranked[:_MOST_RIVALS] if weight >= floor]
-        return None, wording.rivals(
+        advice = wording.rivals(
             traverse,
             rivals,
             control,
             two_slips=bool(doubles.sum() >= floor),
             other=bool(rest >= floor),
         )
+        return None, advice, values.of_rivals(c for p in rivals for c in _likely(places[p]))
     if cause.kind == "number" and causes[cause] > _ODDS * (lead - causes[cause]):
-        return traverse.stations[cause.at], wording.wrong_number(traverse, cause, control)
+        advice = wording.wrong_number(traverse, cause, control)
+        return traverse.stations[cause.at], advice, values.of_suspect(cause)
     if place.kind == "end":
-        return place.point, wording.wrong_end(traverse, cause)
+        likely = _likely(causes)
+        suspected = values.of_suspect(cause) if len(likely) == 1 else values.of_rivals(likely)
+        return (
+            place.point,
+            values.with_slip(wording.wrong_end(traverse, cause), suspected),
+            suspected,
+        )
     k = next((k for k in own if read[k].at == cause.at), own[0])
-    levels = chances * weighed.total()
-    size, sigma = (levels @ part[:, k] / levels.sum() for part in (weighed.sizes, weighed.sigmas))
-    finding = wording.WrongReading(read[k], float(size), float(sigma))
+    finding = values.finding(k)
     in_book = sum(weight for c, weight in causes.items() if c.kind == place.kind)
     if cause.kind == "target" and min(lists_factor, 1) * causes[cause] > _ODDS * (
         lead - causes[cause]
     ):
-        return cause.point, wording.wrong_target(traverse, cause, finding, control)
+        suspected = values.of_suspect(cause)
+        advice = wording.wrong_target(traverse, cause, finding, control)
+        return cause.point, values.with_slip(advice, suspected), suspected
     is_clear = in_book > _ODDS * lists_factor * (lead - in_book)
     suggestion = wording.wrong_reading(traverse, finding, control, is_clear=is_clear)
-    return wording.name(traverse, place) if is_clear else None, suggestion
+    if is_clear:
+        return wording.name(traverse, place), suggestion, values.of_suspect(read[k])
+    return None, suggestion, values.of_rivals(dict.fromkeys([read[k], *_likely(causes)]))
+
+
+def _likely(causes: Mapping[Cause, float]) -> list[Cause]:
+    """Return the causes at one place that are not far behind its first, the likeliest first."""
+    floor = max(causes.values()) / (2 * _ODDS)
+    return sorted((c for c in causes if causes[c] >= floor), key=lambda c: -causes[c])

@@ -4,19 +4,16 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from geodcore import slips
 from geodcore.angles import DEGREE, GON, signed
 from pipelines.readers.records import Sight
+from pipelines.stages import suspects
 from pipelines.stages.fieldbook.diagnosis import readings
 from pipelines.stages.fieldbook.diagnosis.control import Control
 from pipelines.stages.fieldbook.diagnosis.hypotheses import Cause, raw_traverse
-from pipelines.stages.fieldbook.diagnosis.readings import BookedNumber
+from pipelines.stages.fieldbook.doubts import in_side
 from pipelines.stages.fieldbook.survey import ComputedTraverse
-from pipelines.stages.written import value_of
+from pipelines.stages.suspects import Doubt
 from schemas.message import Message, Text
-
-_PEN = {"swapped": Message("slip_swapped_digits"), "digit": Message("slip_wrong_digit")}
-_SLACK_SIGMAS = 4
 
 
 class WrongReading(NamedTuple):
@@ -81,7 +78,7 @@ def wrong_reading(
 ) -> Message:
     """An angle `is_clear` if it leads the known targets that would turn the traverse alike."""
     if finding.reading.kind == "side":
-        return _wrong_length(traverse, finding, control.survey.book.settings.tape_length)
+        return _wrong_length(traverse, finding, control)
     found = _wrong_turn(traverse, finding, control)
     if not (targets := _open_targets(traverse, finding.reading, control)):
         return found
@@ -145,65 +142,60 @@ def _found(
     return Message("slip_found", what=what, error=error, cause=because, where=_where(sights))
 
 
-def _pen_slip(written: Sequence[BookedNumber], change: float, slack: float) -> Message | None:
-    """Name the closest misreading, and a second that fits as well in another reading."""
-    fitting = []
-    for sight, number, share in written:
-        was = value_of(number)
-        for kind, text in slips.misreadings(number.text):
-            if was is None or (now := value_of(number._replace(text=text))) is None:
-                continue
-            miss = now - was - change / share
-            miss = abs(signed(miss) if isinstance(number.unit, str) else miss)
-            if miss <= slack:
-                slip = Message(
-                    "slip_of_the_pen", kind=_PEN[kind], was=number.text, line=sight.line, now=text
-                )
-                fitting.append((miss, slip))
-    fitting.sort(key=lambda c: (c[0], str(c[1])))
-    if len(fitting) > 1 and fitting[1][0] <= fitting[0][0] + slack * 1e-3:
-        return Message("slip_either", first=fitting[0][1], second=fitting[1][1])
-    return fitting[0][1] if fitting else None
+def doubts_of(traverse: ComputedTraverse, finding: WrongReading, control: Control) -> list[Doubt]:
+    """Return the written numbers behind a wrong reading."""
+    (kind, at, *_), change, sigma = finding
+    if kind == "side":
+        return in_side(traverse.sides[at], change, sigma, control.survey.book.settings.tape_length)
+    found = readings.turn_doubts(traverse, at, control, change, sigma)
+    return [Doubt(own.cells) for own in found] if _is_exchanged(traverse, finding) else found
 
 
-def _wrong_length(traverse: ComputedTraverse, finding: WrongReading, tape_length: float) -> Message:
+def _is_exchanged(traverse: ComputedTraverse, finding: WrongReading) -> bool:
+    """Tell whether backsight and foresight have each other's numbers, and not the wrong face."""
+    angles, at = traverse.observed.angles if traverse.observed else [], finding.reading.at
+    slack = suspects.SLACK_SIGMAS * finding.sigma
+    is_face = abs(signed(finding.size - math.pi)) <= slack
+    fits = 0 < at <= len(angles) and abs(signed(finding.size + 2 * angles[at - 1])) <= slack
+    return bool(fits and not is_face)
+
+
+def _wrong_length(traverse: ComputedTraverse, finding: WrongReading, control: Control) -> Message:
+    found = suspects.likely(doubts_of(traverse, finding, control))
     side, change = traverse.sides[finding.reading.at], finding.size
-    tapes, slack = round(change / tape_length), _SLACK_SIGMAS * finding.sigma
-    cause: Message | None
-    if abs(tapes) == 1 and abs(change - tapes * tape_length) <= slack:
-        change = tapes * tape_length
-        cause = Message("slip_tape_missed") if tapes > 0 else Message("slip_tape_twice")
-    else:
-        cause = _pen_slip(readings.of_side(side), change, slack)
+    tape_length = control.survey.book.settings.tape_length
+    cause = suspects.cause(found)
+    # An instrument's file has no written numbers, and a book in rods none for a tape in metres.
+    if abs(abs(change) - tape_length) <= suspects.SLACK_SIGMAS * finding.sigma and (
+        not cause or (found[0].best and found[0].best.kind == "tape")
+    ):
+        change = math.copysign(tape_length, change)
+        cause = Message("slip_tape_missed") if change > 0 else Message("slip_tape_twice")
     return _found(_what(traverse, finding.reading), _length_error(change), cause, side.sights)
 
 
 def _wrong_turn(traverse: ComputedTraverse, finding: WrongReading, control: Control) -> Message:
-    reading, change, slack = finding.reading, finding.size, _SLACK_SIGMAS * finding.sigma
+    reading, change = finding.reading, finding.size
     written = readings.of_turn(traverse, reading.at, control)
     sights = readings.sights_of_turn(traverse, reading.at, control)
     turned = -change if traverse.against_the_book and reading.kind == "angle" else change
-    what = _what(traverse, reading)
-    error = _angle_error(turned, in_degrees=readings.in_degrees(written))
-    if abs(signed(change - math.pi)) <= slack:
-        return _found(what, error, Message("slip_wrong_face"), sights)
-    angles = traverse.observed.angles if traverse.observed else []
-    cause: Message | None
-    if 0 < reading.at <= len(angles) and (
-        abs(signed(change + 2 * angles[reading.at - 1])) <= slack
-    ):
-        cause = Message("slip_exchanged")
-    else:
-        cause = _turn_cause(written, change, slack)
-    return _found(what, error, cause, sights)
-
-
-def _turn_cause(written: list[BookedNumber], change: float, slack: float) -> Message | None:
     in_degrees = readings.in_degrees(written)
-    unit = DEGREE if in_degrees else GON
-    whole = round(change / unit)
-    is_whole = whole != 0 and abs(change - whole * unit) <= slack
-    if is_whole and abs(whole) == 1:
+    cause = suspects.cause(suspects.likely(doubts_of(traverse, finding, control)))
+    if _is_exchanged(traverse, finding):
+        cause = Message("slip_exchanged")
+    cause = cause or _round_turn(finding, in_degrees=in_degrees)
+    error = _angle_error(turned, in_degrees=in_degrees)
+    return _found(_what(traverse, reading), error, cause, sights)
+
+
+def _round_turn(finding: WrongReading, *, in_degrees: bool) -> Message | None:
+    """Name what the size alone shows, where no written number can be mended."""
+    slack, unit = suspects.SLACK_SIGMAS * finding.sigma, DEGREE if in_degrees else GON
+    if abs(signed(finding.size - math.pi)) <= slack:
+        return Message("slip_wrong_face")
+    whole = round(finding.size / unit)
+    if not whole or abs(finding.size - whole * unit) > slack:
+        return None
+    if abs(whole) == 1:
         return Message("slip_one_degree") if in_degrees else Message("slip_one_gon")
-    several = Message("slip_whole_degrees") if in_degrees else Message("slip_whole_gons")
-    return _pen_slip(written, change, slack) or (several if is_whole else None)
+    return Message("slip_whole_degrees") if in_degrees else Message("slip_whole_gons")
