@@ -1,8 +1,13 @@
 """A list's coordinates as they are written, and which of the two a misfit lies in."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from geodcore.plane import Position, position
 from pipelines.readers.records import Written
 from pipelines.reference.catalogue import units
 from pipelines.stages.items import Entry
@@ -19,6 +24,24 @@ class WrittenPosition(NamedTuple):
     entry: Entry
     texts: tuple[str | None, str | None]
     metres: tuple[float, float]
+    system: str | None = None
+
+    @property
+    def position(self) -> Position:
+        return position(*self.metres)
+
+
+def as_written(points: pa.Table, names: Iterable[str]) -> dict[Entry, WrittenPosition]:
+    """Return the entries with these names that a list has written, each in its own system."""
+    own = points.filter(pc.is_in(points["point"], pa.array(list(names), pa.string())))
+    found = {}
+    for row in own.filter(own["original_easting"].is_valid()).to_pylist():
+        prefix = "" if row["source_easting"] is None else "source_"
+        metres, entry = (row[f"{prefix}easting"], row[f"{prefix}northing"]), Entry.of(row)
+        texts = row["original_easting"], row["original_northing"]
+        if None not in metres:
+            found[entry] = WrittenPosition(entry, texts, metres, row["source_system"])
+    return found
 
 
 def in_position(listed: WrittenPosition | None, shift: complex, sigma: float) -> list[Doubt]:

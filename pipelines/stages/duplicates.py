@@ -11,12 +11,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from pipelines.stages import coordinates
 from pipelines.stages.audit import Audit, Check, Place
 from pipelines.stages.items import ENTRY_COLUMNS, Entry, Item, named
 from pipelines.stages.known import is_older
 from pipelines.stages.limits import USUAL_SIGHT_M
 from pipelines.stages.listing import SAME_POINT_M, is_given
 from pipelines.stages.status import Statuses
+from pipelines.stages.suspects import blame
 from schemas.identity import Locality, PointId
 from schemas.message import Message
 
@@ -118,6 +120,33 @@ def check_duplicates(
         heights = [v for v in listed[point] + others[point] if v.height is not None]
         _compare_heights(point, heights, audit)
     _check_blank_sections(listed, audit)
+    _suspect_coordinates([published, unpublished], audit)
+
+
+def _suspect_coordinates(tables: Sequence[pa.Table], audit: Audit) -> None:
+    """Of two positions that contradict each other, either may be the miswritten one."""
+    failed = [
+        check
+        for check in audit.checks
+        if isinstance(check.suggestion, Message) and check.suggestion.code == "another_position"
+    ]
+    names = {check.suspect or "" for check in failed}
+    written = {
+        (entry.file, entry.line, entry.point.name): own
+        for table in (tables if failed else ())
+        for entry, own in coordinates.as_written(table, names).items()
+    }
+    for check in failed:
+        first, other = (
+            written.get((p.file, p.line or 0, check.suspect or "")) for p in check.places
+        )
+        if first and other and first.system == other.system:
+            shift, sigma = other.position - first.position, SAME_POINT_M / 3
+            doubts = coordinates.in_position(first, shift, sigma)
+            doubts += coordinates.in_position(other, -shift, sigma)
+        else:
+            doubts = coordinates.in_both(first) + coordinates.in_both(other)
+        blame(check, doubts, has_rivals=not (first and other))
 
 
 def _check_blank_sections(listed: Mapping[PointId, list[_Value]], audit: Audit) -> None:

@@ -1,7 +1,7 @@
 """The tie stage: fitting an old network to today's on its identical points."""
 
 from collections import Counter, defaultdict
-from collections.abc import Container, Sequence
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -16,10 +16,13 @@ from pipelines.errors import FestpunktError, RefusedFileError
 from pipelines.reference.catalogue import units
 from pipelines.reference.conversion import Conversion
 from pipelines.stages.audit import Audit, Check
+from pipelines.stages.coordinates import WrittenPosition, as_written, in_both
+from pipelines.stages.identical_slips import blame_coordinates, local_distortion
 from pipelines.stages.items import ENTRY_COLUMNS, Entry, named
 from pipelines.stages.listing import SAME_POINT_M, numbers
 from pipelines.stages.naming import covers
 from pipelines.stages.status import Statuses
+from pipelines.stages.suspects import blame
 from schemas.identity import PointId
 from schemas.job import ConversionSettings
 from schemas.message import Message, Text, term
@@ -152,6 +155,15 @@ def fit_tie(
     plane_fit = tie.fit_plane(old[used] * factor, new[used], settings.fit)
     fitted = plane_fit(old * factor)
     own_checks = _check_points(entries, verdicts.miss, verdicts.limit, fitted, new, audit)
+    for k, listed, official in _wrong_ones(entries, own_checks, points, control):
+        distortion = local_distortion(fitted[k], fitted[used], new[used])
+        blame_coordinates(
+            own_checks[k],
+            listed,
+            official,
+            lambda rows: plane_fit(np.stack(conversion(*rows.T), axis=1) * factor),
+            new[k] - fitted[k] - distortion,
+        )
     checks += zip((entry.point for entry in entries), own_checks, strict=True)
     _record_failures(points, control, twice, checks, audit)
     # A point that has passed its own check against the control is sound whatever flags it later.
@@ -182,6 +194,20 @@ def fit_tie(
     return Tied(fit.model_copy(update={"control_accuracy": stated}), table, notes)
 
 
+def _wrong_ones(
+    entries: Sequence[Entry], checks: Sequence[Check], points: pa.Table, control: pa.Table
+) -> Iterator[tuple[int, WrittenPosition | None, WrittenPosition | None]]:
+    """Yield each point with wrong coordinates, as the list and the control have written it."""
+    wrong = [k for k, check in enumerate(checks) if check.suggestion == Message("identical_wrong")]
+    if not wrong:
+        return
+    names = [entries[k].point.name for k in wrong]
+    pairs, _ = _pairs(points.filter(pc.is_in(points["point"], pa.array(names))), control)
+    listed, official = as_written(points, names), as_written(control, names)
+    for k in wrong:
+        yield k, listed.get(entries[k]), official.get(pairs[entries[k].point].official[0].entry)
+
+
 def _tear_note(method: tie.Method, tear: float, point: str) -> Message:
     if method == "none":
         return Message("tie_not_distributed", tear=tear, point=point)
@@ -199,6 +225,8 @@ def check_latecomers(placed: pa.Table, control: pa.Table, audit: Audit) -> None:
             check.locality = point.locality
             if check.status == "fail":
                 check.suspect, check.suggestion = name, Message("identical_wrong")
+                official = as_written(control, [name]).get(pair.official[0].entry)
+                blame(check, in_both(official), has_rivals=True)
             audit.subject_to(own.entry.position, [check])
 
 

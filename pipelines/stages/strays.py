@@ -4,16 +4,21 @@ A list may be too long for memory, so its points are only counted in squares as 
 All bounds here are our own.
 """
 
+import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from geodcore.arrays import Bools, Floats, Ints
+from geodcore.plane import Position, position
+from pipelines.stages import coordinates
 from pipelines.stages.audit import Audit
 from pipelines.stages.items import Entry
+from pipelines.stages.suspects import blame
 from schemas.identity import PointId
 from schemas.message import Message
 from schemas.parts import Stray
@@ -116,7 +121,12 @@ def _median(values: Floats, counts: Ints) -> float:
     return float(values[order][np.searchsorted(np.cumsum(counts[order]), counts.sum() / 2)])
 
 
-def check_strays(strays: Iterable[Stray], file: str, audit: Audit) -> None:
+def check_strays(
+    strays: Sequence[Stray], file: str, own: pa.Table, some: pa.Table, audit: Audit
+) -> None:
+    """`own` has the strays' entries, and `some` enough of the list to show where it lies."""
+    written = coordinates.as_written(own, (stray.point for stray in strays))
+    middle, sigma = _middle_and_spread(some, strays)
     for stray in strays:
         entry = Entry(file, stray.line, PointId(*stray.locality, stray.point))
         advice = Message("stray_point", kilometres=stray.gap / 1000)
@@ -124,3 +134,15 @@ def check_strays(strays: Iterable[Stray], file: str, audit: Audit) -> None:
         check.suspect, check.rule_source = stray.point, Message("stray_limit")
         check.locality = stray.locality
         audit.subject_to(entry.position, [check])
+        if listed := written.get(entry):
+            blame(check, coordinates.in_position(listed, middle - listed.position, sigma))
+
+
+def _middle_and_spread(points: pa.Table, strays: Sequence[Stray]) -> tuple[Position, float]:
+    """Return where the other points lie in the list's own system, and their deviation."""
+    is_stray = pc.is_in(points["point"], pa.array([stray.point for stray in strays], pa.string()))
+    rest = points.filter(pc.and_(pc.invert(is_stray), points["source_easting"].is_valid()))
+    if len(rest) < 2:
+        return 0j, math.nan
+    east, north = (rest[f"source_{axis}"].to_numpy() for axis in ("easting", "northing"))
+    return position(float(east.mean()), float(north.mean())), float(max(east.std(), north.std()))

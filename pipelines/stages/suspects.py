@@ -29,6 +29,7 @@ class Doubt(NamedTuple):
     """A check would pass if each of the `cells` grew by `change`, in metres or radians.
 
     `change` is NaN if it is not known. `shares` says how often each kind of slip is made there.
+    `others` counts the readings elsewhere in which a slip would show as a misfit of any size.
     """
 
     cells: Sequence[Cell]
@@ -36,6 +37,7 @@ class Doubt(NamedTuple):
     sigma: float = math.nan
     shares: Mapping[SlipKind, float] = slips.NUMBER_SHARES
     tape_length: float = 0.0
+    others: int = 0
 
 
 class Mend(NamedTuple):
@@ -61,7 +63,7 @@ class WeighedDoubt(NamedTuple):
 
 
 def weigh_doubt(doubt: Doubt) -> WeighedDoubt:
-    cells, change, sigma, shares, tape_length = doubt
+    cells, change, sigma, shares, tape_length, elsewhere = doubt
     if not (math.isfinite(change) and change and sigma > 0):
         return WeighedDoubt(cells, math.nan)
     is_angle = cells[0].is_angle
@@ -84,7 +86,9 @@ def weigh_doubt(doubt: Doubt) -> WeighedDoubt:
     # A tape length may also be a wrong digit. The first kind names it, and both count for it.
     mends = [own[0]._replace(weight=sum(m.weight for m in own)) for own in by_texts.values()]
     span = slips.ANGLE_RANGE if is_angle else slips.LENGTH_RANGE
-    arbitrary = (1 - sum(shares.values())) * slips.arbitrary_density(float(wrap(change)), span)
+    arbitrary = (1 - sum(shares.values()) + elsewhere) * slips.arbitrary_density(
+        float(wrap(change)), span
+    )
     prior = _ZERO_FACTOR if is_angle and not cells[0].value else 1.0
     best = max(mends, key=lambda mend: mend.weight, default=None)
     return WeighedDoubt(

@@ -70,7 +70,10 @@ def check_conversions(
         route = by_name[part.route or ""]
         for file in part.files_with_points if route.tie else ():
             audits[route.name].rest(named("conversion", file), [named("tie", route.name)])
-        strays.check_strays(part.strays, part.file, audits[route.name])
+        if part.strays:
+            own = context.shelf.read([part], POINTS, pa.array([s.point for s in part.strays]))
+            some = next(iter(context.shelf.batches([part], POINTS)), own)
+            strays.check_strays(part.strays, part.file, own, some, audits[route.name])
         if part.needs_confirming:
             conversions.check_system(part, route, audits[route.name])
     steps = []

@@ -18,6 +18,7 @@ from pipelines.stages.adjust.checks import NetworkChecks, check_adjustment, fail
 from pipelines.stages.adjust.inputs import add_known, from_book, merged
 from pipelines.stages.adjust.results import Results
 from pipelines.stages.adjust.robust import RobustFindings, solve_robustly
+from pipelines.stages.adjust.written import WrittenValues
 from pipelines.stages.audit import Audit
 from pipelines.stages.fieldbook.book import Book
 from pipelines.stages.fieldbook.conditions import as_they_stand
@@ -73,14 +74,15 @@ def adjust(
         file = whole.measurements[0].file
         raise RefusedFileError(file, None, Message("no_convergence")) from None
     results = Results(whole, model, adjustment, settings, audit)
+    written = WrittenValues(books, known)
     if settings.robust:
-        findings = RobustFindings(whole, robust, first_known, around, audit)
+        findings = RobustFindings(whole, robust, first_known, around, written, audit)
         tested = {m.target for m in whole.measurements[first_known:]} - set(findings.untested)
         tested.update(findings.released)
         checks = NetworkChecks([], whole.points.keys() - tested, findings.flags)
         left_out, released = np.flatnonzero(robust.is_out).tolist(), list(findings.released)
     else:
-        shared = check_adjustment(whole, adjustment, results.confidence, audit)
+        shared = check_adjustment(whole, model, adjustment, results.confidence, written, audit)
         checks, left_out, released = (
             NetworkChecks(shared, whole.points, {}),
             list(adjustment.snooped),

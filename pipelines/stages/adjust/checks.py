@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtri
 
-from geodcore.network import Adjustment, LoosePart, Suspicion
+from geodcore.network import Adjustment, LoosePart, Network, Suspicion
 from geodcore.network.adjustment import CRITICAL_RESIDUAL
 from pipelines.readers.records import Measurement, NetworkInput
+from pipelines.stages.adjust.written import WrittenValues, add_rivals, corrections
 from pipelines.stages.audit import Audit, Check, CheckKind, Place
+from pipelines.stages.suspects import Doubt, blame
 from schemas.message import Message, Text, term
 
 MOST_NAMED = 12
@@ -34,20 +36,45 @@ class NetworkChecks(NamedTuple):
 
 
 def check_adjustment(
-    whole: NetworkInput, adjustment: Adjustment, confidence: float, audit: Audit
+    whole: NetworkInput,
+    model: Network,
+    adjustment: Adjustment,
+    confidence: float,
+    written: WrittenValues,
+    audit: Audit,
 ) -> list[Check]:
     """Return the checks that all adjusted points rest on."""
     # A reading that failed a check, such as its face difference, has entered the adjustment too.
     shared = [check for check in audit.checks if check.status == "fail"]
     global_test = _global_test(whole.measurements[0].file, adjustment, confidence, audit)
     shared.append(global_test)
+    changes = corrections(model, adjustment)
+
+    def suspect_values(check: Check, suspicion: Suspicion) -> None:
+        def doubts(k: int, normalised: float) -> list[Doubt]:
+            row, change = whole.measurements[k], float(changes[k])
+            sigma = max(row.sigma, abs(change / normalised)) if normalised else math.nan
+            return written.in_observation(row, change, sigma)
+
+        own = doubts(suspicion.observation, suspicion.normalised_residual)
+        blame(check, own, has_rivals=not suspicion.leads)
+        # Once the blunder is left out, a rival's residual no longer shows how it would change.
+        sizes = adjustment.normalised_residual * (check.kind != "blunder")
+        add_rivals(check, (doubts(k, float(sizes[k])) for k in suspicion.rivals[:MOST_NAMED]))
+        names = list(whole.points) if suspicion.rival_points else []
+        add_rivals(check, (written.in_point(names[k]) for k in suspicion.rival_points))
+
     for removed in adjustment.snooped.values():
         check = _check_residual("blunder", removed, CRITICAL_RESIDUAL, whole, audit)
+        if check.status == "fail":
+            suspect_values(check, removed)
         if not removed.leads:  # the wrong one may still be in, and nothing controls it now
             shared.append(check)
     if worst := adjustment.worst:
         bound = adjustment.residual_bound
         shared.append(_check_residual("largest_residual", worst, bound, whole, audit))
+        if shared[-1].status == "fail":
+            suspect_values(shared[-1], worst)
     return shared
 
 

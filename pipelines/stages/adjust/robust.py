@@ -16,11 +16,13 @@ from geodcore.network.reweighting import Trust
 from geodcore.network.rivals import Blunder
 from geodcore.network.robust import RobustAdjustment, adjust_robustly
 from pipelines.readers.records import Measurement, NetworkInput, Sight
-from pipelines.stages.adjust.checks import at_most, observation_subject
+from pipelines.stages.adjust.checks import MOST_NAMED, at_most, observation_subject
+from pipelines.stages.adjust.written import WrittenValues, add_rivals
 from pipelines.stages.audit import Audit, Check
 from pipelines.stages.fieldbook.book import Book
 from pipelines.stages.items import Entry
 from pipelines.stages.surroundings import Surroundings
+from pipelines.stages.suspects import Doubt, blame
 from schemas.message import Message, Text
 
 _LARGEST_SIGMAS = {"scale": 1e-3, "height_difference": 0.05, "height": 0.05}
@@ -92,11 +94,13 @@ class RobustFindings:
         result: RobustAdjustment,
         first_known: int,
         around: Surroundings,
+        written: WrittenValues,
         audit: Audit,
     ) -> None:
         self._whole, self._result, self._known, self._audit = whole, result, around.known, audit
         self._epochs = _epochs(result, whole.measurements[:first_known], around.dates)
         self._first_known, self._names = first_known, list(whole.points)
+        self._values = written
         self.flags: dict[str, list[Check]] = defaultdict(list)
         """The failed checks that each adjusted point rests on."""
         self.released: dict[str, None] = {}
@@ -152,6 +156,12 @@ class RobustFindings:
         self._blame(
             check, blunders, f"{row.station} > {row.target}", Message("robust_misfit", size=miss)
         )
+        # Another reading of the same line may be out too, and then no one number explains it.
+        beside = [rows[own.observation] for own in blunders if own.observation != k]
+        change = float(adjustment.residual[k])
+        sigma = max(row.sigma, abs(change / size)) if size else math.nan
+        doubts = self._values.in_observation(row, change, sigma)
+        self._suspect_values(check, doubts, blunders, beside)
 
     def _check_known(
         self, name: str, rows: list[int], blunders: list[Blunder], *, is_height: bool
@@ -171,6 +181,11 @@ class RobustFindings:
         gap = float(np.linalg.norm(self._result.adjustment.residual[rows]))
         check.status = "fail"
         self._blame(check, blunders, name, Message("control_point_moved", gap=gap))
+        if not is_height:
+            east, north = self._result.adjustment.residual[rows].tolist()
+            sigma = max(self._whole.measurements[rows[0]].sigma, gap / size if size else math.inf)
+            doubts = self._values.in_point(name, complex(north, east), sigma)
+            self._suspect_values(check, doubts, blunders)
         self._audit.subject_to(item, [check])
         self.flags[name].append(check)
         self.released[name] = None
@@ -198,6 +213,20 @@ class RobustFindings:
             check.suspect, check.suggestion = suspect, advice
         for point in (point for blunder in blunders for point in blunder.dependents):
             self.flags[self._names[point]].append(check)
+
+    def _suspect_values(
+        self,
+        check: Check,
+        doubts: list[Doubt],
+        blunders: list[Blunder],
+        others: Sequence[Measurement] = (),
+    ) -> None:
+        rows = self._whole.measurements
+        rivals = list(dict.fromkeys(k for blunder in blunders for k in blunder.rivals))
+        blame(check, doubts, has_rivals=check.suspect is None or bool(others))
+        if check.suspect is None or others:
+            named = [*others, *(rows[k] for k in rivals[:MOST_NAMED])]
+            add_rivals(check, map(self._values.in_observation, named))
 
     def _known_causes(self, lost: Ints) -> Iterator[Message]:
         """Yield what may be wrong in place of a line's scale, or of what fitted before the hold."""

@@ -1,5 +1,6 @@
 """Points on and beside a measured line (Kleinpunktberechnung), and on its extensions."""
 
+import math
 from collections.abc import Iterator
 from itertools import combinations
 from typing import NamedTuple
@@ -8,7 +9,10 @@ from geodcore.intersections import line_point
 from geodcore.loci import unit
 from pipelines.stages.audit import Check
 from pipelines.stages.fieldbook.book import MeasuredLine
+from pipelines.stages.fieldbook.doubts import in_readings
+from pipelines.stages.fieldbook.lengths import blame_length
 from pipelines.stages.fieldbook.survey import Basis, Fix, Step, Survey
+from pipelines.stages.suspects import sigma_of
 from schemas.message import Message
 
 _SHORTEST_BASE_M = 0.5
@@ -130,8 +134,15 @@ def _check_base(survey: Survey, line: MeasuredLine, base: _Base, span: float) ->
     misfit = span - abs(base.measured or 0) * side.scale if is_measured else None
     ends_first = sorted(side.sights, key=lambda sight: sight.target != base.second)
     subject = f"{base.first} > {base.second}"
-    return [
-        survey.audit.by_rule(
-            "line_length", "length", subject, misfit, ends_first, s=span, against_coordinates=True
-        )
-    ]
+    check = survey.audit.by_rule(
+        "line_length", "length", subject, misfit, ends_first, s=span, against_coordinates=True
+    )
+    if check.status == "fail":
+        change = (misfit or 0.0) / side.scale * math.copysign(1, (base.measured or 0j).real)
+        sigma, tape, doubts = sigma_of(check), survey.book.settings.tape_length, []
+        for name, sign in ((base.second, 1), (base.first, -1)):
+            sight = next((own for own in side.sights if own.target == name), None)
+            if sight and sight.along:
+                doubts += in_readings([sight], "along", sign * change, sigma, tape)
+        blame_length(survey, check, doubts, base[:2])
+    return [check]

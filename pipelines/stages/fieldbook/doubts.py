@@ -1,6 +1,7 @@
 """The written numbers behind a book's reading, and how each would have to change to mend it."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from statistics import fmean
 
@@ -75,6 +76,35 @@ def in_repeats(
         for cell, gap in zip(cells, gaps, strict=True)
         if abs(gap) > 0.9 * max(map(abs, gaps))
     ]
+
+
+def in_faces(ray: Ray, sigma: float) -> list[Doubt]:
+    """Each set has its own zero, so the faces are compared in the set where they differ most."""
+    sets = defaultdict(list)
+    for sight in ray.sights:
+        sets[sight.set].append(sight)
+    found = (in_repeats(sights, "direction", sigma) for sights in sets.values())
+    return max(filter(None, found), key=lambda doubts: abs(doubts[0].change), default=[])
+
+
+def in_rises(
+    sights: Sequence[Sight], rises: Sequence[float], start: str, change: float | None, sigma: float
+) -> list[Doubt]:
+    """`rises` are those of the sights, counted from `start`. Their mean must grow by `change`.
+
+    If that is None, they only have to agree.
+    """
+    count, found = len(rises), []
+    gaps = [(fmean(rises) - own) * count / (count - 1) if count > 1 else 0.0 for own in rises]
+    for sight, gap in zip(sights, gaps, strict=True):
+        if change is None:
+            is_odd = abs(gap) > 0.9 * max(map(abs, gaps))
+        else:
+            is_odd = count == 1 or abs(gap - count * change) < abs(count * change) / 2
+        if is_odd:
+            own = (gap or change or 0.0) * (1 if sight.station == start else -1)
+            found += in_readings([sight], "height_difference", own, sigma)
+    return found
 
 
 def _gaps(cells: Sequence[Cell]) -> list[float]:

@@ -14,10 +14,12 @@ from pipelines.readers.records import Sight
 from pipelines.reference.catalogue import units
 from pipelines.stages.audit import UNKNOWN_LENGTH_M, Audit, Check, CheckKind
 from pipelines.stages.fieldbook.book import Book
+from pipelines.stages.fieldbook.doubts import in_rises
 from pipelines.stages.fieldbook.paths import path_name
 from pipelines.stages.fieldbook.survey import Basis
 from pipelines.stages.items import reached
 from pipelines.stages.known import KnownHeight
+from pipelines.stages.suspects import Doubt, blame, sigma_of
 from schemas.catalogue import Quantity
 from schemas.message import Message
 
@@ -100,6 +102,23 @@ def _unit_that_closes(measured: float, closure: Check) -> str | None:
     return best if gaps[best] < min(limit, _CLOSES_BY_FAR * abs(misclosure)) else None
 
 
+def _is_written(link: Link) -> bool:
+    return all("height_difference" in sight.written for sight in link.sights)
+
+
+def _blame_line(closure: Check, links: list[Link], path: list[str]) -> None:
+    """A section whose two runs disagree by the misclosure is to blame.
+
+    Else any that was run once may be, or a known height.
+    """
+    once, repeated = list[Doubt](), list[Doubt]()
+    for link, name in zip(links, path, strict=False):
+        change = (closure.value or 0.0) * (1 if name == link.start else -1)
+        doubts = in_rises(link.sights, link.rises, link.start, change, sigma_of(closure))
+        (once if len(link.sights) == 1 else repeated).extend(doubts)
+    blame(closure, repeated or once, has_rivals=not repeated)
+
+
 class Heights:
     def __init__(
         self,
@@ -166,6 +185,9 @@ class Heights:
                             kind, quantity, subject, gap, link.sights, s=link.length or None
                         )
                     )
+                    if (check := link.checks[-1]).status == "fail":
+                        doubts = in_rises(link.sights, link.rises, start, None, sigma_of(check))
+                        blame(check, doubts, has_rivals=not _is_written(link))
 
     def _spread(self, starts: list[str]) -> None:
         """Close every line and loop first; go on by an open step only when none is left."""
@@ -237,6 +259,8 @@ class Heights:
             if check.status == "fail" and (unit := _unit_that_closes(measured, check)):
                 check.suggestion = Message("levelling_in_another_unit", unit=unit)
                 self._in_another_unit[sights[0].file] = check
+            elif check.status == "fail":
+                _blame_line(check, links, path)
             for level in (start, end) if len(path) == 2 else ():
                 level.basis.checks += [] if level.is_listed else [check]
         fresh = path[1 : -1 if end else None]

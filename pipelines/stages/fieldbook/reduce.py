@@ -19,6 +19,8 @@ from pipelines.stages.fieldbook.book import (
     Side,
     TraverseName,
 )
+from pipelines.stages.fieldbook.doubts import in_faces, in_repeats
+from pipelines.stages.suspects import blame, sigma_of
 from schemas.job import SurveySettings
 from schemas.message import Message
 
@@ -203,6 +205,8 @@ def _mean_directions(book: Book, setup: Setup, audit: Audit) -> None:
                     "face_difference", "face_difference", subject, worst / GON, ray.sights
                 )
             )
+            if (check := ray.checks[-1]).status == "fail":
+                blame(check, in_faces(ray, sigma_of(check) * GON))
     turned: dict[Ray, list[float]] = {}
     waiting = list(by_set.values())
     while joined := [s for s in waiting if not turned or s.keys() & turned.keys()]:
@@ -254,6 +258,9 @@ def _sides(book: Book, audit: Audit) -> None:
                     s=side.measured,
                 )
             )
+            if (check := side.checks[-1]).status == "fail":
+                tape = book.settings.tape_length
+                blame(check, in_repeats(side.sights, "distance", sigma_of(check), tape))
 
 
 def _measured_lines(book: Book, sights: Sequence[Sight], settings: SurveySettings) -> None:

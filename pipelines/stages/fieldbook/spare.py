@@ -1,12 +1,18 @@
 """The observations that fixed no point, as checks on the coordinates."""
 
+from collections import Counter
+from collections.abc import Mapping
+
 from geodcore.angles import signed
 from geodcore.plane import bearing
 from pipelines.stages.audit import Acceptances, Check
 from pipelines.stages.fieldbook.book import Ray, Setup, Side
 from pipelines.stages.fieldbook.conditions import check_conditions
+from pipelines.stages.fieldbook.doubts import in_side
+from pipelines.stages.fieldbook.lengths import blame_length
 from pipelines.stages.fieldbook.survey import Survey
 from pipelines.stages.held import Held
+from pipelines.stages.suspects import sigma_of
 from schemas.message import Message
 
 
@@ -16,6 +22,7 @@ def check_spare(survey: Survey, acceptances: Acceptances) -> list[Held]:
     Return the equations of the conditions that hold.
     """
     sound = survey.fixes.keys() - survey.doubted(acceptances)
+    ties: dict[Side, Check] = {}
     for side in survey.book.all_sides():
         if side not in survey.spent and all(end in sound for end in side.ends):
             start, end = (survey.fixes[name].position for name in side.ends)
@@ -30,12 +37,28 @@ def check_spare(survey: Survey, acceptances: Acceptances) -> list[Held]:
                 against_coordinates=True,
             )
             survey.attach(check, side.ends)
+            ties[side] = check
             if check.status == "fail":
                 _doubt_orientations(survey, side, check)
+    _blame_ties(survey, ties)
     for setup in survey.book.all_setups():
         if setup.station in sound:
             _check_directions(survey, setup, sound)
     return check_conditions(survey, sound)
+
+
+def _blame_ties(survey: Survey, ties: Mapping[Side, Check]) -> None:
+    """A point is borne out if two of its tie distances fit and only one does not."""
+    failed = {side: check for side, check in ties.items() if check.status == "fail"}
+    if not failed:
+        return
+    misfits = Counter(end for side in failed for end in side.ends)
+    fits = Counter(end for side in ties if side not in failed for end in side.ends)
+    tied = {name for name, count in misfits.items() if count == 1 and fits[name] > 1}
+    for side, check in failed.items():
+        tape = survey.book.settings.tape_length
+        doubts = in_side(side, check.value or 0.0, sigma_of(check), tape)
+        blame_length(survey, check, doubts, side.ends, tied)
 
 
 def _doubt_orientations(survey: Survey, side: Side, check: Check) -> None:
