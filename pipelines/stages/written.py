@@ -91,17 +91,31 @@ def corrections(
     cell: Cell, shares: Mapping[SlipKind, float], tape_length: float, fits: Callable[[float], bool]
 ) -> list[Correction]:
     """Return the typical slips whose size `fits`, each undone in the style of the cell."""
-    pen = slips.pen_slips([(cell.text, [p for part in cell.parts for p in places(part)])])
+    pen = slips.PenSlips(_pen_slips(cell).swapped, _pen_slips(_with_lost_digit(cell)).digit)
     was, found = cell.value, []
     for kind, share in shares.items():
         sizes = _sizes(cell, kind, pen, tape_length)
         for number, size in enumerate(sizes):
             if fits(size) and (text := _undone(cell, kind, number, size)):
-                miss = cell.reading(text).value - was - size
+                meant = cell.reading(text).value
+                miss = meant - was - size
                 # The text may be no angle, or have too few decimals for a tape length.
-                if abs(signed(miss) if cell.is_angle else miss) < 1e-6:
+                is_turn = abs(signed(miss)) < 1e-9 and abs(meant) < math.tau
+                if is_turn if cell.is_angle else abs(miss) < 1e-6:
                     found.append(Correction(kind, size, text, share / len(sizes)))
     return found
+
+
+def _pen_slips(cell: Cell) -> slips.PenSlips:
+    return slips.pen_slips([(cell.text, [place for part in cell.parts for place in places(part)])])
+
+
+def _with_lost_digit(cell: Cell) -> Cell:
+    """Put a nought in front, where a leading digit may have been left out."""
+    if len(cell.parts) > 1 or not (lead := re.search(r"\d+", cell.text)):
+        return cell
+    digits = lead[0].zfill(3) if cell.is_angle else f"0{lead[0]}"
+    return cell.reading(cell.text.replace(lead[0], digits, 1))
 
 
 def _sizes(cell: Cell, kind: SlipKind, pen: slips.PenSlips, tape_length: float) -> list[float]:
@@ -119,9 +133,10 @@ def _undone(cell: Cell, kind: SlipKind, number: int, size: float) -> str | None:
     """`number` counts the slips of this kind."""
     text, unit = cell.text, cell.parts[0].unit
     if kind in ("swapped", "digit"):
-        meant = [own for of_kind, own in slips.misreadings(text) if of_kind == kind][number]
-        is_padded = re.match(r"\D*0\d", text)
-        return meant if is_padded else re.sub(r"^(\D*)0+(?=\d)", r"\1", meant)
+        misread = slips.misreadings(text if kind == "swapped" else _with_lost_digit(cell).text)
+        meant = [own for of_kind, own in misread if of_kind == kind][number]
+        model = re.findall(r"\d+", text)[0]
+        return re.sub(r"\d+", lambda lead: _padded_like(model, str(int(lead[0]))), meant, count=1)
     if kind == "sign":
         return text[1:].lstrip() if text[0] in "-−" else "-" + text.removeprefix("+")
     if isinstance(unit, str):

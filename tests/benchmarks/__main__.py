@@ -2,7 +2,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tests.benchmarks import archive, conversion, surveys, towns, villages
+from tests.benchmarks import archive, conversion, suggestions, surveys, towns, villages
 
 BENCHMARKS = {
     "arrays": conversion.arrays,
@@ -14,6 +14,7 @@ BENCHMARKS = {
     "traverses": surveys.traverses,
     "networks": surveys.networks,
     "villages": villages.villages,
+    "suggestions": suggestions.suggestions,
     "towns": towns.towns,
     "parcels": archive.parcels,
     "archive": archive.archive,

@@ -1,11 +1,11 @@
-"""Trials of suggested corrections: slips are planted in synthetic villages, and the truth is kept."""
+"""Trials of suggested corrections, on slips that are planted in synthetic villages."""
 
 from collections import Counter
 
 import numpy as np
 
 from tests import village
-from tests.benchmarks.villages import survey
+from tests.benchmarks.villages import GRADES, survey
 
 
 def planted(parts, seed):
@@ -56,3 +56,36 @@ def outcomes(folder, pairs, sound, **options):
 
 def tally(found):
     return Counter(verdict for _, verdict, _ in found)
+
+
+def with_wrong_points(parts, seed):
+    """Return copies of the parts with one coordinate of a known point 3, 10 or 100 m off."""
+    rng = np.random.default_rng(seed)
+    return [
+        (part, village.with_wrong_known_point(part, name, size * rng.choice([1, -1, 1j, -1j])))
+        for part in parts
+        for name, (place, _) in part.listed.items()
+        if place is not None and name != "Z"
+        for size in (3, 10, 100)
+    ]
+
+
+def spoilt_town(town, seed):
+    """Return the town beside a copy with a slip in one reading of fifty."""
+    rng = np.random.default_rng(seed)
+    choices = [own for own in village.slips(town, rng) if own[0].column != "target"]
+    chosen = (choices[k] for k in rng.choice(len(choices), len(choices) // 50, replace=False))
+    return town, village.falsified(town, *(own[rng.integers(len(own))] for own in chosen))
+
+
+def suggestions(folder):
+    for grade in GRADES:
+        parts, town = village.village(101, grade), spoilt_town(village.town(101, 14, grade), 101)
+        trials = {
+            "readings": outcomes(folder, planted(parts, 101), parts),
+            "known points": outcomes(folder, with_wrong_points(parts, 101), parts),
+            "robust town": outcomes(folder, [town], [], adjust=True, robust=True),
+        }
+        for name, found in trials.items():
+            counts = ", ".join(f"{n} {verdict}" for verdict, n in sorted(tally(found).items()))
+            yield f"{grade.name}, {name}: {counts}"

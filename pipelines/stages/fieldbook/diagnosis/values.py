@@ -91,12 +91,23 @@ class Values:
         return found
 
     def _wrong_number(self, cause: Cause, *, has_rivals: bool) -> list[Suspected]:
-        """Only a target is mended. An end's number stands in rows that this traverse never saw."""
-        rays = self._control.orienting_rays(self._traverse, cause.at)
-        sights = [sight for ray in rays if ray.target == cause.point for sight in ray.sights]
-        meant = cause.meant if sights else None
-        found = []
-        for sight in sights or self._traverse.sides[-1 if cause.at else 0].sights:
-            if edit := name_in_line(sight.original, cause.point, meant):
-                found.append(Suspected(sight.file, sight.line, *edit, has_rivals))
-        return found
+        """An end's number stands in the rows that lead to it, and in all of its set-ups."""
+        traverse, at = self._traverse, cause.at
+        rays = [r for r in self._control.orienting_rays(traverse, at) if r.target == cause.point]
+        sights = []
+        if cause.point == traverse.stations[at]:
+            rays = [ray for own in traverse.rays for ray in own if ray.target == cause.point]
+            setups = (r.setup for own in traverse.rays for r in own)
+            rays += [r for own in setups if own.station == cause.point for r in own.rays.values()]
+            sights += traverse.sides[-1 if at else 0].sights
+        sights += [sight for ray in rays for sight in ray.sights]
+        # A row may leave its station to the row above.
+        edits = {
+            (s.file, s.line): name_in_line(s.original, cause.point, cause.meant) for s in sights
+        }
+        found = {place: edit for place, edit in sorted(edits.items()) if edit}
+        is_whole = all(now for _, now in found.values())
+        return [
+            Suspected(*place, was, now if is_whole else None, has_rivals)
+            for place, (was, now) in found.items()
+        ]
