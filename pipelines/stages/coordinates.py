@@ -12,7 +12,7 @@ from pipelines.readers.records import Written
 from pipelines.reference.catalogue import units
 from pipelines.stages.items import Entry
 from pipelines.stages.suspects import SLACK_SIGMAS, Doubt
-from pipelines.stages.written import Cell, value_of
+from pipelines.stages.written import NumberCell, value_of
 
 _ZONE_M = 1e6
 _SAME_M = 1e-6
@@ -66,7 +66,7 @@ def in_axis(listed: WrittenPosition, axis: complex, change: float, sigma: float)
     if not (text := listed.texts[k]):
         return []
     unit = _unit(text, listed.metres[k])
-    cell = Cell(listed.entry.file, listed.entry.line, "", [Written(text, unit or 1.0)])
+    cell = NumberCell(listed.entry.file, listed.entry.line, "", [Written(text, unit or 1.0)])
     # The line was not kept, so a text that it may hold twice cannot be replaced with certainty.
     is_unique = not any(text in own for own in (listed.entry.point.name, listed.texts[1 - k] or ""))
     return [Doubt([cell], change, sigma) if unit and is_unique else Doubt([cell])]

@@ -11,10 +11,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from geodcore import slips
-from geodcore.angles import signed
 from geodcore.slips import SlipKind
 from pipelines.stages.audit import Check, Suspected
-from pipelines.stages.written import Cell, corrections, in_line
+from pipelines.stages.written import NumberCell, corrections, in_line
 from schemas.message import Message
 
 SLACK_SIGMAS = 4
@@ -32,7 +31,7 @@ class Doubt(NamedTuple):
     `others` counts the readings elsewhere in which a slip would show as a misfit of any size.
     """
 
-    cells: Sequence[Cell]
+    cells: Sequence[NumberCell]
     change: float = math.nan
     sigma: float = math.nan
     shares: Mapping[SlipKind, float] = slips.NUMBER_SHARES
@@ -52,7 +51,7 @@ class Mend(NamedTuple):
 class WeighedDoubt(NamedTuple):
     """`weight` is that of all slips in these cells, and `best` the likeliest typical one."""
 
-    cells: Sequence[Cell]
+    cells: Sequence[NumberCell]
     weight: float
     best: Mend | None = None
 
@@ -67,28 +66,23 @@ def weigh_doubt(doubt: Doubt) -> WeighedDoubt:
     if not (math.isfinite(change) and change and sigma > 0):
         return WeighedDoubt(cells, math.nan)
     is_angle = cells[0].is_angle
-    wrap = signed if is_angle else float
-
-    def misses(size: float) -> float:
-        return float(wrap(size - change)) / sigma
-
+    period = math.tau if is_angle else math.inf
     first, *others = (
-        corrections(cell, shares, tape_length, lambda size: abs(misses(size)) <= SLACK_SIGMAS)
-        for cell in cells
+        corrections(cell, shares, tape_length, change, SLACK_SIGMAS * sigma) for cell in cells
     )
     alike = [{(own.kind, round(own.size, 9)): own.text for own in found} for found in others]
     by_texts: dict[tuple[str, ...], list[Mend]] = defaultdict(list)
     for kind, size, text, rate in first:
         if all((kind, round(size, 9)) in found for found in alike):
             texts = (text, *(found[kind, round(size, 9)] for found in alike))
-            density = math.exp(-(misses(size) ** 2) / 2) / (sigma * math.sqrt(math.tau))
+            miss = math.remainder(size - change, period) / sigma
+            density = math.exp(-(miss**2) / 2) / (sigma * math.sqrt(math.tau))
             by_texts[texts].append(Mend(kind, size, texts, rate * density))
     # A tape length may also be a wrong digit. The first kind names it, and both count for it.
     mends = [own[0]._replace(weight=sum(m.weight for m in own)) for own in by_texts.values()]
     span = slips.ANGLE_RANGE if is_angle else slips.LENGTH_RANGE
-    arbitrary = (1 - sum(shares.values()) + elsewhere) * slips.arbitrary_density(
-        float(wrap(change)), span
-    )
+    share = 1 - sum(shares.values()) + elsewhere
+    arbitrary = share * slips.arbitrary_density(math.remainder(change, period), span)
     prior = _ZERO_FACTOR if is_angle and not cells[0].value else 1.0
     best = max(mends, key=lambda mend: mend.weight, default=None)
     return WeighedDoubt(
@@ -158,11 +152,11 @@ def sigma_of(check: Check) -> float:
     return (check.bound or check.limit or math.nan) / 3
 
 
-def _named(cell: Cell, mend: Mend) -> Message:
+def _named(cell: NumberCell, mend: Mend) -> Message:
     return _spelled_out(cell, mend, cell.file) if mend.kind in _PEN else _kind(cell, mend)
 
 
-def _spelled_out(cell: Cell, mend: Mend, file: str | None) -> Message:
+def _spelled_out(cell: NumberCell, mend: Mend, file: str | None) -> Message:
     """The cell's file is named if it is not `file`."""
     kind, was, now = _kind(cell, mend), cell.text, mend.texts[0]
     if cell.file == file:
@@ -170,7 +164,7 @@ def _spelled_out(cell: Cell, mend: Mend, file: str | None) -> Message:
     return Message("slip_in_file", kind=kind, was=was, file=cell.file, line=cell.line, now=now)
 
 
-def _kind(cell: Cell, mend: Mend) -> Message:
+def _kind(cell: NumberCell, mend: Mend) -> Message:
     in_gon = cell.parts[0].unit == "gon"
     if mend.kind == "tape":
         return Message("slip_tape_missed") if mend.change > 0 else Message("slip_tape_twice")

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from pipelines.readers.records import Written
 _DECIMAL = re.compile(r"([+-]?)(\d+)(?:([.,])(\d*))?")
 
 
-class Cell(NamedTuple):
+class NumberCell(NamedTuple):
     """A number in its line. Most have one part, but an area may have hectares, ares and m².
 
     `original` is the text of the whole line, or empty if that was not kept.
@@ -39,7 +39,7 @@ class Cell(NamedTuple):
         values = map(value_of, self.parts)
         return sum(math.nan if value is None else value for value in values)
 
-    def reading(self, text: str) -> "Cell":
+    def reading(self, text: str) -> "NumberCell":
         """Return the cell as it would be with another text."""
         texts = text.split(" ") if len(self.parts) > 1 else [text]
         parts = [Written(own, part.unit) for own, part in zip(texts, self.parts, strict=True)]
@@ -88,17 +88,23 @@ def _places(zeros: str, unit: str | float) -> list[float]:
 
 
 def corrections(
-    cell: Cell, shares: Mapping[SlipKind, float], tape_length: float, fits: Callable[[float], bool]
+    cell: NumberCell,
+    shares: Mapping[SlipKind, float],
+    tape_length: float,
+    change: float,
+    slack: float,
 ) -> list[Correction]:
-    """Return the typical slips whose size `fits`, each undone in the style of the cell."""
+    """Return the typical slips of about this size, each undone in the style of the cell."""
     pen = slips.PenSlips(_pen_slips(cell).swapped, _pen_slips(_with_lost_digit(cell)).digit)
-    was, found = cell.value, []
+    period, found = math.tau if cell.is_angle else math.inf, []
     for kind, share in shares.items():
         sizes = _sizes(cell, kind, pen, tape_length)
         for number, size in enumerate(sizes):
-            if fits(size) and (text := _undone(cell, kind, number, size)):
+            if abs(math.remainder(size - change, period)) > slack:
+                continue
+            if text := _undone(cell, kind, number, size):
                 meant = cell.reading(text).value
-                miss = meant - was - size
+                miss = meant - cell.value - size
                 # The text may be no angle, or have too few decimals for a tape length.
                 is_turn = abs(signed(miss)) < 1e-9 and abs(meant) < math.tau
                 if is_turn if cell.is_angle else abs(miss) < 1e-6:
@@ -106,11 +112,11 @@ def corrections(
     return found
 
 
-def _pen_slips(cell: Cell) -> slips.PenSlips:
+def _pen_slips(cell: NumberCell) -> slips.PenSlips:
     return slips.pen_slips([(cell.text, [place for part in cell.parts for place in places(part)])])
 
 
-def _with_lost_digit(cell: Cell) -> Cell:
+def _with_lost_digit(cell: NumberCell) -> NumberCell:
     """Put a nought in front, where a leading digit may have been left out."""
     if len(cell.parts) > 1 or not (lead := re.search(r"\d+", cell.text)):
         return cell
@@ -118,7 +124,9 @@ def _with_lost_digit(cell: Cell) -> Cell:
     return cell.reading(cell.text.replace(lead[0], digits, 1))
 
 
-def _sizes(cell: Cell, kind: SlipKind, pen: slips.PenSlips, tape_length: float) -> list[float]:
+def _sizes(
+    cell: NumberCell, kind: SlipKind, pen: slips.PenSlips, tape_length: float
+) -> list[float]:
     whole = GON if cell.parts[0].unit == "gon" else DEGREE
     if kind in ("swapped", "digit"):
         return pen.swapped if kind == "swapped" else pen.digit
@@ -129,7 +137,7 @@ def _sizes(cell: Cell, kind: SlipKind, pen: slips.PenSlips, tape_length: float) 
     return [math.pi] if kind == "face" else [-2 * cell.value]
 
 
-def _undone(cell: Cell, kind: SlipKind, number: int, size: float) -> str | None:
+def _undone(cell: NumberCell, kind: SlipKind, number: int, size: float) -> str | None:
     """`number` counts the slips of this kind."""
     text, unit = cell.text, cell.parts[0].unit
     if kind in ("swapped", "digit"):
@@ -156,7 +164,7 @@ def _padded_like(model: str, digits: str) -> str:
     return digits.zfill(len(model)) if model.startswith("0") else digits
 
 
-def in_line(changes: Sequence[tuple[Cell, str | None]]) -> tuple[str, str | None] | None:
+def in_line(changes: Sequence[tuple[NumberCell, str | None]]) -> tuple[str, str | None] | None:
     """Return the text of one line that holds these cells, and that text with the changes made.
 
     It reaches so far to the left that its first occurrence in the line is the right one. Nothing is

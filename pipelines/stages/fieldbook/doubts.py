@@ -12,7 +12,7 @@ from pipelines.readers.records import Sight
 from pipelines.stages.fieldbook.book import Ray, Side
 from pipelines.stages.fieldbook.shared_cells import own_cell
 from pipelines.stages.suspects import Doubt
-from pipelines.stages.written import Cell
+from pipelines.stages.written import NumberCell
 
 _SHARES: Mapping[str, Mapping[SlipKind, float]] = {
     "direction": slips.ANGLE_SHARES,
@@ -24,9 +24,9 @@ _SHARES: Mapping[str, Mapping[SlipKind, float]] = {
 }
 
 
-def cells_of(sights: Iterable[Sight], kind: str) -> list[Cell]:
+def cells_of(sights: Iterable[Sight], kind: str) -> list[NumberCell]:
     found = ((sight, own_cell(sight, kind)) for sight in sights)
-    return [Cell(s.file, s.line, s.original, [number]) for s, number in found if number]
+    return [NumberCell(s.file, s.line, s.original, [number]) for s, number in found if number]
 
 
 def in_readings(
@@ -107,7 +107,7 @@ def in_rises(
     return found
 
 
-def _gaps(cells: Sequence[Cell]) -> list[float]:
+def _gaps(cells: Sequence[NumberCell]) -> list[float]:
     """Return how far each reading falls short of the mean of the others, whatever their faces."""
     offsets = [cell.value - cells[0].value for cell in cells]
     if cells[0].is_angle:

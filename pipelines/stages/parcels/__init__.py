@@ -21,7 +21,7 @@ from pipelines.stages.parcels.valuation import value_parcels
 from pipelines.stages.placement import Placement
 from pipelines.stages.suspects import Doubt, blame, sigma_of
 from pipelines.stages.transform import Transformation
-from pipelines.stages.written import Cell
+from pipelines.stages.written import NumberCell
 from schemas.identity import Locality
 from schemas.job import ConversionSettings, RuleSettings
 from schemas.message import Message
@@ -157,7 +157,7 @@ def _check_area(parcel: Outline) -> None:
 
 
 def _area_doubts(tract: Tract, check: Check) -> list[Doubt]:
-    cells = [Cell(tract.file, *written) for written in tract.written_areas]
+    cells = [NumberCell(tract.file, *written) for written in tract.written_areas]
     is_understood = math.isclose(sum(cell.value for cell in cells), tract.official_area or 0.0)
     change = -(check.value or 0.0) if is_understood else math.nan
     return [Doubt([cell], change, sigma_of(check)) for cell in cells if cell.parts]

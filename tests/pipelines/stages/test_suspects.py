@@ -9,7 +9,7 @@ from pipelines import api
 from pipelines.readers.records import Written
 from pipelines.stages import suspects
 from pipelines.stages.suspects import Doubt
-from pipelines.stages.written import Cell
+from pipelines.stages.written import NumberCell
 from tests import village
 from tests.benchmarks import suggestions
 from tests.helpers import job
@@ -47,13 +47,13 @@ def of_kind(tables, kind):
 )
 def test_a_suggestion_is_written_as_the_line_has_it(line, text, unit, change, shares, expected):
     sigma = 1e-5 if isinstance(unit, str) else 0.01
-    doubt = Doubt([Cell("book", 1, line, [Written(text, unit)])], change, sigma, shares, 20.0)
+    doubt = Doubt([NumberCell("book", 1, line, [Written(text, unit)])], change, sigma, shares, 20.0)
     assert suspects.rows(suspects.likely([doubt])) == [("book", 1, *expected, False)]
 
 
 def test_two_slips_that_fit_alike_suggest_nothing():
     """12,50 is 2.7 m from 15,20 by a swap, and 3 m from 15,50 by a digit."""
-    doubt = Doubt([Cell("book", 1, "12,50", [Written("12,50", 1.0)])], 2.88, 0.08, SIDE, 20.0)
+    doubt = Doubt([NumberCell("book", 1, "12,50", [Written("12,50", 1.0)])], 2.88, 0.08, SIDE, 20.0)
     assert suspects.rows(suspects.likely([doubt]))[0].now is None
 
 
