@@ -1,6 +1,7 @@
 """The computations, laid out so that a surveyor can follow them by hand."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 
 from pipelines.publish.report import maps
 from pipelines.publish.report.elements import Cell, Element, Grid
@@ -26,7 +27,7 @@ _FORM_HEADINGS: list[Text] = [
 ]
 
 
-def _check_table(page: Page, checks: list[Row]) -> Grid:
+def check_table(page: Page, checks: Sequence[Row]) -> Grid:
     headings = [
         Message("report_check"),
         Message("report_subject"),
@@ -74,7 +75,7 @@ def overview(page: Page) -> Iterator[Element]:
     worst_first = f"order by {SHARE_OF_LIMIT} desc, subject, kind, file"
     if worst := page.rows(f"{closures} {worst_first} limit {_MOST_ROWS}"):
         yield page.heading(Message("report_misclosures"))
-        yield _check_table(page, worst)
+        yield check_table(page, worst)
         yield from page.rest(len(worst), closures)
 
 
@@ -88,13 +89,13 @@ def traverses(page: Page) -> Iterator[Element]:
     if worst:
         yield page.paragraph(Message("report_traverse_units"))
     for row in worst:
-        yield from _form(page, row["traverse_id"])
+        yield from traverse_form(page, row["traverse_id"])
     yield from page.rest(
         len(worst), "select distinct district, traverse, traverse_id from traverses"
     )
 
 
-def _form(page: Page, traverse_id: str) -> Iterator[Element]:
+def traverse_form(page: Page, traverse_id: str) -> Iterator[Element]:
     """Lay one traverse out as on the computation form, with its closures under it."""
     checks = page.rows("from checks where traverse_id = $1", traverse_id)
     stations = page.rows(
@@ -107,7 +108,7 @@ def _form(page: Page, traverse_id: str) -> Iterator[Element]:
     yield page.table(_FORM_HEADINGS, rows, dense=True)
     # An open traverse has no misclosure at all. One unchecked closure is enough to show that.
     measured = [c for c in checks if c["value"] is not None]
-    yield _check_table(page, measured or [c for c in checks if c["kind"] == "linear_closure"])
+    yield check_table(page, measured or [c for c in checks if c["kind"] == "linear_closure"])
 
 
 def _station(page: Page, row: Row) -> list[Cell]:
@@ -147,19 +148,20 @@ def identical_points(page: Page) -> Iterator[Element]:
     ties = f"select distinct conversion from identical_points order by all limit {_MOST_TIES}"
     for name in (tie["conversion"] for tie in page.rows(ties)):
         rows = page.rows(
-            f"""select *, sqrt(residual_easting_m ** 2 + residual_northing_m ** 2) as size
-            from identical_points where conversion = $1
-            order by used, size desc, point, section limit {_MOST_ROWS}""",
+            f"""from identical_points where conversion = $1
+            order by used, residual_easting_m ** 2 + residual_northing_m ** 2 desc, point, section
+            limit {_MOST_ROWS}""",
             name,
         )
         yield page.heading(name)
         yield maps.residual_map(page, name)
-        yield _residual_table(page, rows)
+        yield residual_table(page, rows)
         if len(rows) == _MOST_ROWS:
             yield from page.rest(len(rows), "from identical_points")
 
 
-def _residual_table(page: Page, points: list[Row]) -> Grid:
+def residual_table(page: Page, points: Sequence[Row]) -> Grid:
+    """Tabulate rows of the view `identical_points`."""
     headings = [
         Message("report_point"),
         Message("report_easting"),
@@ -176,7 +178,7 @@ def _residual_table(page: Page, points: list[Row]) -> Grid:
             page.number(p["northing"]),
             page.number(p["residual_easting_m"], 3, "+"),
             page.number(p["residual_northing_m"], 3, "+"),
-            page.number(p["size"]),
+            page.number(math.hypot(p["residual_easting_m"], p["residual_northing_m"])),
             page.status("used" if p["used"] else "left out"),
         ]
         for p in points

@@ -1,6 +1,7 @@
 """What a reviewer must look at: failed checks, rejected rows and decisions."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from pipelines.publish.report.elements import Cell, Element, Finding
 from pipelines.publish.report.page import OPEN_FAILURES, SHARE_OF_LIMIT, Page, Row, Shown
@@ -29,14 +30,15 @@ def failed_checks(page: Page) -> Iterator[Element]:
     checks = page.rows(f"{OPEN_FAILURES} {worst_first} limit {_MOST_FINDINGS}")
     if not checks:
         return
-    groups = _by_cause(checks)
+    groups = by_cause(checks)
     flagged = _flagged(page, groups)
     for number, group in enumerate(groups, 1):
-        yield _finding(page, number, group, flagged.get(number))
+        found = _finding(page, group, flagged.get(number))
+        yield replace(found, title=f"✗ {number}. {found.title}")
     yield from page.rest(len(checks), OPEN_FAILURES)
 
 
-def _by_cause(checks: Sequence[Row]) -> list[list[Row]]:
+def by_cause(checks: Sequence[Row]) -> list[list[Row]]:
     """The closures of one traverse fail together, for one cause, so they make one finding."""
     groups: dict[tuple[str | None, ...], list[Row]] = {}
     for check in checks:
@@ -67,7 +69,12 @@ def _counted(points: int, parcels: int) -> Iterator[Message]:
         yield Message("report_many_parcels", count=parcels)
 
 
-def _finding(page: Page, number: int, group: Sequence[Row], flagged: str | None) -> Finding:
+def finding(page: Page, group: Sequence[Row]) -> Finding:
+    """Word one group of `by_cause`."""
+    return _finding(page, group, _flagged(page, [group]).get(1))
+
+
+def _finding(page: Page, group: Sequence[Row], flagged: str | None) -> Finding:
     first = group[0]
     facts: list[tuple[Text, str]] = [
         (term("check", c["kind"]), _size(page, c)) for c in group if c["value"] is not None
@@ -79,7 +86,7 @@ def _finding(page: Page, number: int, group: Sequence[Row], flagged: str | None)
         facts.append((Message("report_flags"), flagged))
     district = f" ({first['district']})" if first["district"] else ""
     return Finding(
-        title=f"✗ {number}. {page.check_name(first['kind'])}: {page.subject(first)}{district}",
+        title=f"{page.check_name(first['kind'])}: {page.subject(first)}{district}",
         cause=page.stored(first, "suggestion"),
         facts=tuple((page.say(label), text) for label, text in facts),
         quoted=_quoted(page, first),

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from pipelines.publish.report.elements import Cell, Command, Element
+from pipelines.publish.report.elements import Cell, Command, Element, Grid
 from pipelines.publish.report.page import Page, Row, Shown
 from pipelines.store.shelves import StoreShelf
 from schemas.message import Message, Text, term
@@ -60,6 +60,14 @@ def _worst_first(page: Page, adjustments: Sequence[list[str]]) -> list[list[str]
 
 def _observations(page: Page, files: list[str]) -> Iterator[Element]:
     rows = page.rows(f"{_RANKED} limit {_MOST_ROWS}", files)
+    districts = page.rows(f"select count(distinct district) as n {_OWN}", files)[0]["n"]
+    yield page.paragraph(Message("report_residuals_legend"))
+    yield observation_table(page, rows, with_district=districts > 1)
+    yield from _others(page, files)
+
+
+def observation_table(page: Page, rows: Sequence[Row], *, with_district: bool = False) -> Grid:
+    """Tabulate rows of the view `residuals`."""
     headings: list[Text] = [
         Message("report_observation"),
         Message("report_source"),
@@ -71,12 +79,10 @@ def _observations(page: Page, files: list[str]) -> Iterator[Element]:
         Message("report_status"),
     ]
     cells = [_observation(page, row) for row in rows]
-    if page.rows(f"select count(distinct district) as n {_OWN}", files)[0]["n"] > 1:
+    if with_district:
         headings.insert(0, Message("report_district"))
         cells = [[row["district"], *own] for row, own in zip(rows, cells, strict=True)]
-    yield page.paragraph(Message("report_residuals_legend"))
-    yield page.table(headings, cells, dense=True)
-    yield from _others(page, files)
+    return page.table(headings, cells, dense=True)
 
 
 def _others(page: Page, files: list[str]) -> Iterator[Element]:
