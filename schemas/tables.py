@@ -278,6 +278,15 @@ TRAVERSES = Table(
         **_ORIGIN,
         **_SECTION,
         **_TRAVERSE_ID,
+        "backsight": (TEXT, "The station before; at the start, the first sight that oriented it."),
+        "foresight": (TEXT, "The next station; at the end, the first sight that oriented it."),
+        "read_angle_gon": (
+            NUMBER,
+            "Clockwise from backsight to foresight, as read. With a compass, the side's bearing.",
+        ),
+        "angle_reduction_gon": (NUMBER, "Added to that: arc to chord, and a compass's north."),
+        "angle_unit": (TEXT, "The unit of a typed book, such as `dms`. The columns stay in gon."),
+        "against_the_book": (FLAG, "Whether it was computed from the book's last station."),
     },
 )
 

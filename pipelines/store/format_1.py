@@ -27,7 +27,11 @@ LATER_COLUMNS = {
     "rejected": {"reason_code": "null::text"} | _MESSAGES,
     "parcels": _SECTION | _PARCEL_ID | _FLAGGED_BY,
     "valuations": _SECTION | _PARCEL_ID,
-    "traverses": _SECTION | {"traverse_id": _TRAVERSE_ID.format("traverse")},
+    "traverses": _SECTION
+    | {"traverse_id": _TRAVERSE_ID.format("traverse")}
+    | dict.fromkeys(("backsight", "foresight"), "null::text")
+    | dict.fromkeys(("read_angle_gon", "angle_reduction_gon"), "null::double")
+    | {"angle_unit": "null::text", "against_the_book": "null::boolean"},
     "determinations": _SECTION,
     "residuals": _SECTION
     | {"condition": "null::text", "estimated_sigma": "sigma"}

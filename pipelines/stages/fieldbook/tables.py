@@ -1,6 +1,5 @@
 """A finished computation as tables."""
 
-import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from operator import attrgetter
@@ -10,14 +9,14 @@ import pyarrow as pa
 
 from geodcore.angles import GON, mean_angle, signed
 from geodcore.plane import Position, bearing
-from geodcore.traverse import side_vectors
 from pipelines.readers.records import Condition, Sight
 from pipelines.stages.fieldbook.book import Book, Ray, Reductions
 from pipelines.stages.fieldbook.edges import record_edges
+from pipelines.stages.fieldbook.form import form_rows, in_gon
 from pipelines.stages.fieldbook.heights import Heights
 from pipelines.stages.fieldbook.noise import as_computation
 from pipelines.stages.fieldbook.readings import Readings
-from pipelines.stages.fieldbook.survey import ComputedTraverse, Survey
+from pipelines.stages.fieldbook.survey import Survey
 from pipelines.stages.fieldbook.tested import Failures, as_net
 from pipelines.stages.held import Held
 from pipelines.stages.items import Entry
@@ -99,7 +98,9 @@ def tabulate(
         coverage=coverage,
         held=held,
         net=net if coverage.gaps else None,
-        traverses=TRAVERSES.from_rows(row | where for t in survey.traverses for row in _form(t)),
+        traverses=TRAVERSES.from_rows(
+            row | where for t in survey.traverses for row in form_rows(survey, t)
+        ),
         determinations=DETERMINATIONS.from_rows(row | where for row in _determinations(survey)),
     )
 
@@ -137,10 +138,6 @@ def _determinations(survey: Survey) -> Iterator[dict[str, Any]]:
             "file": single.sight.file,
             "line": single.sight.line,
         }
-
-
-def _gon(angle: float | None) -> float | None:
-    return None if angle is None else angle / GON
 
 
 def _points(survey: Survey, heights: Heights) -> Iterator[dict[str, Any]]:
@@ -192,46 +189,6 @@ def _undetermined(survey: Survey, heights: Heights) -> Iterator[dict[str, Any]]:
             yield _rejection(
                 condition, Message("point_undetermined", point=name, obstacle=obstacle)
             )
-
-
-def _form(traverse: ComputedTraverse) -> Iterator[dict[str, Any]]:
-    solution, observed = traverse.solution, traverse.observed
-    vectors = side_vectors([side.length for side in traverse.sides], solution.bearings)
-    angles: list[float | None] = [None] * len(traverse.stations)
-    if observed:
-        closing = (
-            None if observed.end_bearing is None else (math.pi - observed.end_bearing) % math.tau
-        )
-        opening = None if observed.start_bearing is None else observed.start_bearing % math.tau
-        angles = [opening, *observed.angles, observed.closing_angle or closing]
-    for k, name in enumerate(traverse.stations):
-        sight = traverse.sides[min(k, len(vectors) - 1)].sights[0]
-        row = {
-            "traverse": traverse.name,
-            "traverse_id": traverse.traverse_id,
-            "kind": traverse.kind,
-            "sequence": k,
-            "point": name,
-            "angle_gon": _gon(angles[k]),
-            "angle_correction_gon": None
-            if solution.angular is None
-            else solution.angle_corrections[k] / GON,
-            "source_easting": solution.positions[k].imag,
-            "source_northing": solution.positions[k].real,
-            "file": sight.file,
-            "line": sight.line,
-        }
-        if k < len(vectors):
-            correction = solution.positions[k + 1] - solution.positions[k] - vectors[k]
-            row |= {
-                "bearing_gon": solution.bearings[k] % math.tau / GON,
-                "distance_m": traverse.sides[k].length,
-                "delta_easting_m": vectors[k].imag,
-                "delta_northing_m": vectors[k].real,
-                "easting_correction_m": correction.imag,
-                "northing_correction_m": correction.real,
-            }
-        yield row
 
 
 def _as_read(sights: Sequence[Sight], locality: Locality) -> dict[str, Any]:
@@ -295,12 +252,12 @@ def _reduced(
     }
     if ray := reduced.ray:
         row |= {
-            "mean_direction_gon": _gon(ray.direction),
-            "direction_spread_gon": _gon(ray.spread),
-            "mean_zenith_gon": _gon(ray.zenith),
+            "mean_direction_gon": in_gon(ray.direction),
+            "direction_spread_gon": in_gon(ray.spread),
+            "mean_zenith_gon": in_gon(ray.zenith),
             "arc_to_chord_gon": ray.arc_to_chord / GON,
             "north_correction_gon": None if ray.bearing is None else ray.north_correction / GON,
-            "direction_residual_gon": _gon(residuals.get(ray)),
+            "direction_residual_gon": in_gon(residuals.get(ray)),
         }
     if side := reduced.side:
         on_ellipsoid, (start, end) = (
