@@ -256,6 +256,10 @@ def export(
     ] = False,
     language: Annotated[LanguageChoice | None, Option(help="The report's language.")] = None,
     run: Run = None,
+    district: Annotated[
+        str | None,
+        Option(metavar="NAME", help="Only this district; its report has its own verdict."),
+    ] = None,
 ) -> None:
     """Export the dataset or its report. The format follows from the ending of OUT."""
     from pipelines.graph.archive import Archive
@@ -270,9 +274,11 @@ def export(
         raise FestpunktError(Message("output_is_source_or_store", path=str(out)))
     if out.suffix.lower() in REPORT_ENDINGS:
         wanted = language or (LanguageChoice.DE if german else None)
-        export_report(store, manifest, out, wanted.value if wanted else None)
+        export_report(store, manifest, out, wanted.value if wanted else None, district)
     else:
-        left_out = export_run(store, manifest, out, table=table, flagged=flagged, german=german)
+        left_out = export_run(
+            store, manifest, out, table=table, flagged=flagged, german=german, district=district
+        )
         if any(left_out):
             say(
                 f"Left out as flagged: {left_out.points} point(s) and {left_out.parcels} "

@@ -5,7 +5,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -15,6 +15,7 @@ from schemas.message import Message, Text
 from schemas.parts import NOT_DATA, ReadPart
 from schemas.summary import AdjustmentSummary, PointCounts, Summary
 
+Verdict: TypeAlias = Literal["passed", "incomplete", "findings"]
 _MOST_LISTED = 100
 
 
@@ -34,6 +35,20 @@ class Evidence:
     """False for `read`, which only says whether a file could be understood."""
 
 
+@dataclass(frozen=True)
+class VerdictCounts:
+    """The counts that decide a verdict, of a run or of one district."""
+
+    findings: int
+    """Rejected rows, and failed checks that nobody has accepted."""
+    results: int
+    """Checks that have passed, failed or been accepted."""
+    unchecked_points: int
+    unchecked_parcels: int
+    unconfirmed_lists: Sequence[str]
+    needs_a_check: bool = True
+
+
 def summarise(evidence: Evidence) -> Summary:
     """An unchecked check does not count by itself, since a rule need not limit everything."""
     open_checks = evidence.checks.filter(pc.is_null(evidence.checks["accepted"]))
@@ -43,12 +58,18 @@ def summarise(evidence: Evidence) -> Summary:
     )
     failed = open_checks.filter(pc.equal(open_checks["status"], "fail")).to_pylist()
     rejected_count, rejected = _first_rejected(evidence.rejected)
-    missing = tuple(_missing(evidence, open_checks, parcels["unchecked"]))
-    verdict: Literal["passed", "incomplete", "findings"] = (
-        "findings" if failed or rejected_count else "incomplete" if missing else "passed"
+    unchecked = open_checks.filter(pc.equal(open_checks["status"], "unchecked"))
+    lists = unchecked.filter(pc.equal(unchecked["kind"], "system"))
+    tally = VerdictCounts(
+        findings=len(failed) + rejected_count,
+        results=len(evidence.checks) - len(unchecked),
+        unchecked_points=evidence.points.unchecked_points,
+        unchecked_parcels=parcels["unchecked"],
+        unconfirmed_lists=lists["file"].to_pylist(),
+        needs_a_check=evidence.needs_a_check,
     )
+    verdict, missing = judge(tally)
     worst = heapq.nsmallest(_MOST_LISTED, failed, _worst_first)
-    notes = dict.fromkeys([*evidence.notes, *_assumptions(evidence.sources)])
     return Summary(
         verdict=verdict,
         **evidence.points.model_dump(),
@@ -65,23 +86,30 @@ def summarise(evidence: Evidence) -> Summary:
         not_data=tuple(source.file for source in evidence.sources if source.content == NOT_DATA),
         findings=(*map(describe_failure, worst), *map(describe_rejection, rejected)),
         missing=missing,
-        notes=tuple(notes)[:_MOST_LISTED],
+        notes=list_notes(evidence.notes, evidence.sources),
         adjustments=tuple(evidence.adjustments),
     )
 
 
-def _missing(evidence: Evidence, open_checks: pa.Table, parcels: int) -> Iterator[Message]:
-    unchecked = open_checks.filter(pc.equal(open_checks["status"], "unchecked"))
-    lists = unchecked.filter(pc.equal(unchecked["kind"], "system"))
-    if points := evidence.points.unchecked_points:
+def judge(tally: VerdictCounts) -> tuple[Verdict, tuple[Message, ...]]:
+    """Return the verdict, and what keeps it from `passed` even if every finding is cleared."""
+    missing = tuple(_missing(tally))
+    return "findings" if tally.findings else "incomplete" if missing else "passed", missing
+
+
+def _missing(tally: VerdictCounts) -> Iterator[Message]:
+    if points := tally.unchecked_points:
         yield Message("missing_point_checks", count=points)
-    if parcels:
+    if parcels := tally.unchecked_parcels:
         yield Message("missing_parcel_checks", count=parcels)
-    if len(lists):
-        yield Message("missing_system_checks", count=len(lists), first=lists["file"][0].as_py())
-    has_result = len(evidence.checks) > len(unchecked)
-    if evidence.needs_a_check and not (has_result or points or parcels or len(lists)):
+    if lists := tally.unconfirmed_lists:
+        yield Message("missing_system_checks", count=len(lists), first=lists[0])
+    if tally.needs_a_check and not (tally.results or points or parcels or lists):
         yield Message("missing_any_check")
+
+
+def list_notes(notes: Iterable[Text], sources: Sequence[ReadPart]) -> tuple[Text, ...]:
+    return tuple(dict.fromkeys([*notes, *_assumptions(sources)]))[:_MOST_LISTED]
 
 
 def _worst_first(check: Mapping[str, Any]) -> tuple[float, str, int, str]:

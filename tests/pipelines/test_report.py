@@ -12,8 +12,9 @@ import pytest
 
 from geodcore.network import ObservationKind
 from pipelines import api
+from pipelines.publish.report import findings
 from pipelines.publish.report.document import compose
-from pipelines.publish.report.elements import Figure, Finding, Grid, Heading
+from pipelines.publish.report.elements import Bullets, Figure, Finding, Grid, Heading
 from pipelines.publish.report.page import Page
 from pipelines.publish.report.render import as_html, as_pdf
 from pipelines.publish.stored_run import StoredRun
@@ -148,6 +149,7 @@ def test_a_german_report_of_format_1_says_why_it_holds_english(
     assert text.count(render(Message("report_stored_in_english"), language)) == notices
     assert "one tape length was not counted" in text
     assert "Zug 2 (" in text
+    assert render(Message("report_reason_not_stored"), language) in text
 
 
 def test_each_keyword_has_its_term():
@@ -168,7 +170,7 @@ def test_an_incomplete_verdict_lists_what_is_missing(run):
 
 
 def test_an_incomplete_run_with_nothing_missing_points_to_its_checks(run):
-    document = report(run, verdict="incomplete", missing=())
+    document = report(run, verdict="incomplete", missing=(), unchecked_points=0)
     assert "The table of all checks" in document.verdict.advice
     assert "Not yet confirmed" not in [chapter.title for chapter in document.chapters]
 
@@ -194,12 +196,38 @@ def test_what_is_not_yet_confirmed(run):
     document = report(run, missing=("something",))
     systems, points, parcels = elements(document, "Not yet confirmed", Grid)
     assert cells(systems) == [["open", "a.csv", "give identical points"]]
-    assert len(points.rows) == 20
-    assert b"These are 20 of 57" in as_html(document)
+    assert len(points.rows) == 50
+    _, further = elements(document, "Not yet confirmed", Bullets)
+    named = [name for entry in further.entries for name in entry.split(": ")[1].split(", ")]
+    stored = [name for (name,) in run[0].sql("select point from points").fetchall()]
+    assert sorted([row[1] for row in cells(points)] + named) == sorted(stored)
+    assert all(row[3] for row in cells(points))
     assert cells(parcels) == [["Altdorf", "12/2 (section 3)", "parcels/flurbuch.csv, line 4"]]
     assert document.verdict.missing == ()
     overview = elements(document, "All checks", Grid)[0]
     assert ["System of a list", "1", "0", "1", "1", ""] in cells(overview)
+
+
+def test_each_unchecked_point_has_all_its_reasons(run):
+    """The demo's side shots and offsets are measured once. 111 gets a reason for its height too."""
+    run[0].execute(
+        """create table gaps as from unchecked; drop view unchecked;
+        alter table gaps rename to unchecked;
+        insert into unchecked (district, section, point, reason) values
+            ('Altdorf', '', '111', 'one height'), ('Neudorf', '', '111', 'a namesake')"""
+    )
+    _, points = elements(report(run), "Not yet confirmed", Grid)
+    reasons = {point: why for _, point, _, why in cells(points)}
+    assert sorted(reasons) == ["111", "112", "113", "121", "122"]
+    assert "slip in direction 11 > 111 (books/traverses-1891.csv, line 8)" in reasons["111"]
+    assert reasons["111"].endswith("line 8); one height")
+
+
+def test_a_finding_by_itself_has_no_number(run):
+    page = Page(*run, "en")
+    (group,) = findings.by_cause(page.rows("from checks where kind = 'area' and status = 'fail'"))
+    found = findings.finding(page, group)
+    assert (found.title, dict(found.facts)["Flags"]) == ("Area: 12/3 (Altdorf)", "1 parcel")
 
 
 def test_a_finding_counts_each_point_and_parcel_that_it_flags_once(run):
@@ -211,8 +239,8 @@ def test_a_finding_counts_each_point_and_parcel_that_it_flags_once(run):
             where status = 'flagged';
         update parcels set flagged_by = ['linear_closure', 'area'] where status = 'flagged'"""
     )
-    findings = elements(report(run), "Findings", Finding)
-    assert [dict(f.facts)["Flags"] for f in findings] == ["7 points, 1 parcel", "1 parcel"]
+    found = elements(report(run), "Findings", Finding)
+    assert [dict(f.facts)["Flags"] for f in found] == ["7 points, 1 parcel", "1 parcel"]
 
 
 def test_traverses_of_one_name_stay_apart(run):

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pipelines.errors import FestpunktError, closest
-from pipelines.publish.exports import SINGLE_TABLE, Layer, Options, write_layers
+from pipelines.publish.exports import SINGLE_TABLE, Layer, Options, districts, write_layers
 from pipelines.store import Store, sql
 from schemas.manifest import Manifest
 from schemas.message import Message
@@ -37,13 +37,22 @@ class LeftOut(NamedTuple):
 
 
 def export_run(
-    store: Store, manifest: Manifest, path: Path, *, table: str | None, flagged: bool, german: bool
+    store: Store,
+    manifest: Manifest,
+    path: Path,
+    *,
+    table: str | None,
+    flagged: bool,
+    german: bool,
+    district: str | None = None,
 ) -> LeftOut:
     if table is not None and table not in _VIEWS:
         hint = closest(table, _VIEWS)
         raise FestpunktError(Message("export_unknown_table", table=table, hint=hint, known=_VIEWS))
     ending = path.suffix.lower()
     with sql.open_run(store, manifest) as connection:
+        if district is not None:
+            districts.narrow(connection, store, manifest, district)
         names = [table] if table else _default_tables(manifest, path)
         if "runs" in names:
             sql.add_runs(connection, store)
@@ -52,7 +61,7 @@ def export_run(
             for name in names
         ]
         write_layers(path, layers, Options(manifest.target_crs, german))
-        return LeftOut() if flagged else _left_out(connection, manifest, names)
+        return LeftOut() if flagged else _left_out(connection, names)
 
 
 def _default_tables(manifest: Manifest, path: Path) -> list[str]:
@@ -69,13 +78,17 @@ def _default_tables(manifest: Manifest, path: Path) -> list[str]:
     return [*names, "current_points"] if "points" in names else names
 
 
-def _left_out(connection: sql.Connection, manifest: Manifest, tables: list[str]) -> LeftOut:
+def _left_out(connection: sql.Connection, tables: list[str]) -> LeftOut:
     """A point is not missed among the current ones if it has a sound entry beside a flagged one."""
-    points = manifest.summary.flagged_points
+
+    def flagged(table: str) -> int:
+        query = f"select count(*) as n from {table} where status = 'flagged'"
+        return int(sql.rows_of(connection, query)[0]["n"])
+
+    points = flagged("points")
     if points and "current_points" in tables and "points" not in tables:
-        query = "select count(*) as n from current_points where status = 'flagged'"
-        points = sql.rows_of(connection, query)[0]["n"]
-    return LeftOut(points, manifest.summary.flagged_parcels)
+        points = flagged("current_points")
+    return LeftOut(points, flagged("parcels"))
 
 
 def _query(table: str, ending: str, *, flagged: bool) -> str:

@@ -3,7 +3,8 @@
 import json
 from pathlib import Path
 
-from pipelines.publish.exports import replacing
+from pipelines.publish.exports import districts, replacing
+from pipelines.publish.report import verdicts
 from pipelines.publish.report.document import compose
 from pipelines.publish.report.page import Page
 from pipelines.publish.report.render import as_html, as_pdf
@@ -27,10 +28,20 @@ def with_reports(store: Store, draft: Manifest) -> Manifest:
     return draft.model_copy(update={"reports": reports})
 
 
-def export_report(store: Store, manifest: Manifest, path: Path, language: Language | None) -> None:
-    run = StoredRun(store, manifest)
+def export_report(
+    store: Store,
+    manifest: Manifest,
+    path: Path,
+    language: Language | None,
+    district: str | None = None,
+) -> None:
     with sql.open_run(store, manifest) as connection:
-        document = compose(Page(connection, run, language or run.job.language))
+        if district is not None:
+            districts.narrow(connection, store, manifest, district)
+            summary = verdicts.of_district(connection, manifest, district)
+            manifest = manifest.model_copy(update={"summary": summary})
+        run = StoredRun(store, manifest)
+        document = compose(Page(connection, run, language or run.job.language, district))
     data = as_pdf(document) if path.suffix.lower() == ".pdf" else as_html(document)
     with replacing(path) as aside:
         aside.write_bytes(data)

@@ -8,12 +8,14 @@ from pipelines.publish.report import (
     maps,
     provenance,
     unconfirmed,
+    verdicts,
 )
 from pipelines.publish.report.elements import Chapter, Document, KeyCount, Tone, VerdictBox
 from pipelines.publish.report.page import MARKS, Page
 from schemas.message import Message, Text
 
 _CHAPTERS = (
+    (Message("report_districts"), verdicts.table),
     (Message("report_findings"), findings.failed_checks),
     (Message("report_rejected_rows"), findings.rejected),
     (Message("report_not_yet_confirmed"), unconfirmed.missing),
@@ -42,13 +44,22 @@ def compose(page: Page) -> Document:
         target=page.target.id,
         name=page.target.name,
     )
-    is_mixed = manifest.format_version == 1 and page.language != "en"
+    title = str(manifest.job.get("title") or page.say(Message("report_survey_archive")))
+    notices = []
+    if page.district is not None:
+        # The subtitle stands at the foot of each printed page.
+        name = verdicts.named(page.district)
+        subtitle = Message("report_district_subtitle", district=name, subtitle=subtitle)
+        notices.append(Message("report_district_only", archive=title))
+        title = page.say(Message("report_district_title", district=name))
+    if manifest.format_version == 1 and page.language != "en":
+        notices.append(Message("report_stored_in_english"))
     return Document(
         language=page.language,
         kicker=page.say(Message("report_audit_report")),
-        title=str(manifest.job.get("title") or page.say(Message("report_survey_archive"))),
+        title=title,
         subtitle=page.say(subtitle),
-        notice=page.say(Message("report_stored_in_english")) if is_mixed else "",
+        notice=" ".join(map(page.say, notices)),
         verdict=_verdict(page),
         key_counts=_key_counts(page),
         chapters=tuple(

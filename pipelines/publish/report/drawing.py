@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from itertools import groupby, pairwise
 from xml.etree import ElementTree
 
 import numpy as np
@@ -10,6 +11,7 @@ from geodcore.arrays import Floats
 from geodcore.projections import Projection
 from geodcore.sheets import SHEET_SIDE, minute_ticks
 from pipelines.console import printable
+from pipelines.publish.report.lettering import FONT_SIZE, Lettering, text_width
 
 COLOURS = {
     "ok": "#1a6b3c",
@@ -19,7 +21,6 @@ COLOURS = {
     "accent": "#1f4e8c",
 }
 _WIDTH, _TALLEST, _MARGIN = 760.0, 560.0, 46.0
-_LETTER = 6.0
 
 
 def round_size(size: float) -> float:
@@ -46,13 +47,15 @@ class Drawing:
         }
         font = {
             "font-family": "Arial, Helvetica, DejaVu Sans, Libertinus Serif, sans-serif",
-            "font-size": "11",
+            "font-size": f"{FONT_SIZE:g}",
         }
         self.root = ElementTree.Element(
             "svg", {"xmlns": "http://www.w3.org/2000/svg"} | size | font
         )
         self._legend_at = _MARGIN
-        self._taken: list[tuple[float, float, float]] = []
+        self._segments: list[tuple[float, ...]] = []
+        self._marks: list[tuple[float, ...]] = []
+        self._labels: list[tuple[Floats, str, Sequence[Floats]]] = []
 
     def on_page(self, place: Sequence[float] | Floats) -> tuple[float, float]:
         return (
@@ -72,9 +75,14 @@ class Drawing:
     def path(
         self, lines: Iterable[Iterable[Sequence[float] | Floats]], colour: str, **style: float | str
     ) -> None:
+        drawn = [list(map(self.on_page, line)) for line in lines]
+        if not drawn:
+            return
+        for corners in drawn:
+            self._note_line(corners + corners[:1] if "fill" in style else corners)
         moves = (
-            "M" + "L".join(dict.fromkeys(f"{x:.1f} {y:.1f}" for x, y in map(self.on_page, line)))
-            for line in lines
+            "M" + "L".join(corner for corner, _ in groupby(f"{x:.1f} {y:.1f}" for x, y in corners))
+            for corners in drawn
         )
         closed = "Z" if "fill" in style else ""
         self.add(
@@ -85,9 +93,9 @@ class Drawing:
 
     def marker(self, x: float, y: float, status: str, size: float = 3.0) -> None:
         """A dot is ok, a ring unchecked and a cross flagged, so a map needs no colour."""
-        colour = COLOURS[status]
+        colour, arm = COLOURS[status], size * 1.3 if status == "flagged" else size
+        self._marks.append((x - arm, y - arm, x + arm, y + arm))
         if status == "flagged":
-            arm = size * 1.3
             self.add(
                 "path",
                 d=(
@@ -107,36 +115,50 @@ class Drawing:
                 fill=colour if status == "ok" else "#fff",
             )
 
-    def label(self, place: Sequence[float] | Floats, text: str, *, centred: bool = False) -> None:
-        """Write a name beside its point, where it covers no other. If there is no room, skip it."""
-        (x, y), text = self.on_page(place), text[:24]
-        width = _LETTER * len(text)
-        corners = (
-            [(x - width / 2, y + 4)]
-            if centred
-            else [(x + 5, y - 4), (x + 5, y + 12), (x - 5 - width, y - 4), (x - 5 - width, y + 12)]
-        )
-        for left, base in corners:
-            if all(
-                abs(base - b) > 10 or left > a + w or a > left + width for a, b, w in self._taken
-            ):
-                self._taken.append((left, base, width))
+    def ellipse(self, place: Floats, major: float, minor: float, degrees: float) -> None:
+        """The semi-axes are in metres, and `degrees` is the bearing of the major one."""
+        (x, y), rx, ry = self.on_page(place), minor * self.per_metre, major * self.per_metre
+        turned = f"rotate({degrees:.1f} {x:.1f} {y:.1f})"
+        style: dict[str, str] = {"fill": "none", "stroke": COLOURS["accent"], "transform": turned}
+        self.add("ellipse", cx=x, cy=y, rx=rx, ry=ry, stroke_width=1.2, **style)
+        around = np.linspace(0, math.tau, 33)
+        rim = (rx * np.cos(around) + 1j * ry * np.sin(around)) * np.exp(1j * math.radians(degrees))
+        self._note_line([(x + p.real, y + p.imag) for p in rim])
+
+    def _note_line(self, corners: Sequence[tuple[float, float]]) -> None:
+        self._segments += [(*start, *end) for start, end in pairwise(corners)]
+
+    def label(self, place: Floats, text: str, within: Sequence[Floats] = ()) -> None:
+        """Ask for the name of a point, or of the area `within` some rings. `letter` writes it."""
+        self._labels.append((place, text if len(text) <= 24 else f"{text[:23]}…", within))
+
+    def letter(self) -> list[str]:
+        """Write the names, once all else is drawn. Return those for which there was no room."""
+        (left, bottom), (right, top) = self.on_page(self.low), self.on_page(self.high)
+        segments, marks = (np.array(own).reshape(-1, 4) for own in (self._segments, self._marks))
+        lettering, left_out = Lettering(np.array([left, top, right, bottom]), segments, marks), []
+        for place, text, within in self._labels:
+            start = np.array(self.on_page(place))
+            rings = [np.column_stack(self.on_page(ring.T)) for ring in within]
+            found = lettering.within(rings, start, text) if rings else lettering.beside(start, text)
+            if found is None:
+                left_out.append(text)
+                continue
+            if found.leader is not None:
+                leader = "M{:.1f} {:.1f}L{:.1f} {:.1f}".format(*found.leader)
                 self.add(
-                    "text",
-                    text,
-                    x=left,
-                    y=base,
-                    fill="#1c2128",
-                    font_style="italic" if centred else "normal",
+                    "path", d=leader, stroke="#1c2128", stroke_width=0.6, stroke_dasharray="1 1.5"
                 )
-                return
+            style = {"text_anchor": "middle", "font_style": "italic" if rings else "normal"}
+            self.add("text", text, x=found.x, y=found.y + 3.8, fill="#1c2128", **style)
+        return left_out
 
     def legend(self, text: str, status: str | None = None) -> None:
         y = self.height + 10
         if status:
             self.marker(self._legend_at + 4, y - 4, status)
         self.add("text", text, x=self._legend_at + 13 * bool(status), y=y, fill="#1c2128")
-        self._legend_at += _LETTER * len(text) + 26
+        self._legend_at += text_width(text) + 26
 
     def frame(self, projection: Projection | None, corner: str) -> None:
         """Draw the frame, sheet edges, ticks and scale bar. `corner` goes at the bottom left."""

@@ -3,28 +3,15 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from pipelines.publish.report import maps
-from pipelines.publish.report.elements import Cell, Element, Grid
+from pipelines.publish.report import form, maps
+from pipelines.publish.report.elements import Element, Grid
 from pipelines.publish.report.page import SHARE_OF_LIMIT, Page, Row, Shown
-from schemas.message import Message, Text, term
+from schemas.identity import Locality
+from schemas.message import Message, term
 
 _MOST_FORMS = 25
-_MOST_STATIONS = 200
 _MOST_ROWS = 30
 _MOST_TIES = 10
-_FORM_HEADINGS: list[Text] = [
-    Message("report_point"),
-    Message("report_angle"),
-    "v",
-    Message("report_bearing"),
-    Message("report_side"),
-    Message("report_delta_easting"),
-    Message("report_v_easting"),
-    Message("report_delta_northing"),
-    Message("report_v_northing"),
-    Message("report_easting"),
-    Message("report_northing"),
-]
 
 
 def check_table(page: Page, checks: Sequence[Row]) -> Grid:
@@ -40,8 +27,8 @@ def check_table(page: Page, checks: Sequence[Row]) -> Grid:
         [
             page.check_name(c["kind"]),
             page.subject(c),
-            page.measure(c["value"], c["unit"]),
-            page.measure(c["limit"], c["unit"]),
+            page.measure(c, "value"),
+            page.measure(c, "limit"),
             page.share(c),
             page.status(c["status"], c["accepted"]),
         ]
@@ -98,50 +85,15 @@ def traverses(page: Page) -> Iterator[Element]:
 def traverse_form(page: Page, traverse_id: str) -> Iterator[Element]:
     """Lay one traverse out as on the computation form, with its closures under it."""
     checks = page.rows("from checks where traverse_id = $1", traverse_id)
-    stations = page.rows(
-        f"from traverses where traverse_id = $1 order by sequence limit {_MOST_STATIONS}",
-        traverse_id,
-    )
+    stations = page.rows("from traverses where traverse_id = $1 order by sequence", traverse_id)
     name, kind = page.subject(checks[0]), page.say(term("traverse", stations[0]["kind"]))
     yield page.heading(f"{name} ({kind}) · {page.place(checks[0]['file'], checks[0]['lines'])}")
-    rows = [*(_station(page, station) for station in stations), _sums(page, stations)]
-    yield page.table(_FORM_HEADINGS, rows, dense=True)
+    yield from form.computation(
+        page, stations, Locality(checks[0]["district"], checks[0]["section"])
+    )
     # An open traverse has no misclosure at all. One unchecked closure is enough to show that.
     measured = [c for c in checks if c["value"] is not None]
     yield check_table(page, measured or [c for c in checks if c["kind"] == "linear_closure"])
-
-
-def _station(page: Page, row: Row) -> list[Cell]:
-    correction = row["angle_correction_gon"]
-    return [
-        Cell(page.name(row, "point")),
-        page.number(row["angle_gon"], 4),
-        page.number(None if correction is None else correction * 1000, 1, "+"),
-        page.number(row["bearing_gon"], 4),
-        page.number(row["distance_m"]),
-        *(
-            page.number(row[key], 3, "+")
-            for key in (
-                "delta_easting_m",
-                "easting_correction_m",
-                "delta_northing_m",
-                "northing_correction_m",
-            )
-        ),
-        page.number(row["source_easting"]),
-        page.number(row["source_northing"]),
-    ]
-
-
-def _sums(page: Page, rows: list[Row]) -> list[Cell]:
-    """Return the form's last row: each column's sum, and for the coordinates end minus start."""
-    sums: Row = {
-        key: sum(values) if (values := [row[key] for row in rows if row[key] is not None]) else None
-        for key in rows[0]
-        if key.endswith(("_m", "_gon"))
-    }
-    ends = {key: rows[-1][key] - rows[0][key] for key in ("source_easting", "source_northing")}
-    return _station(page, sums | ends | {"point": "Σ", "section": "", "bearing_gon": None})
 
 
 def identical_points(page: Page) -> Iterator[Element]:

@@ -9,15 +9,18 @@ import numpy as np
 from geodcore.angles import GON
 from geodcore.arrays import Floats
 from pipelines.publish import labels
+from pipelines.publish.exports.districts import WHOLE_RUN
 from pipelines.publish.report.drawing import COLOURS, Drawing, round_size
 from pipelines.publish.report.elements import Element, Figure
 from pipelines.publish.report.page import ADJUSTED_POINTS, OPEN_FAILURES, Page, Row
+from pipelines.store import current
 from schemas.identity import Locality, PointId
 from schemas.message import Message, Text, term
 
 _MOST_MAPS = 4
 _MOST_MARKS = 1200
 _MOST_LABELS = 120
+_MOST_LEFT_OUT = 10
 _WORST_FIRST = "order by status != 'flagged', hash(point, line), section"
 
 
@@ -29,6 +32,11 @@ def _figure(page: Page, drawing: Drawing, *caption: Text) -> Figure:
     west, south = drawing.low
     corner = Message("report_map_corner", easting=west, northing=south)
     drawing.frame(page.target.projection, page.say(corner))
+    if left_out := drawing.letter():
+        names: Text = ", ".join(left_out[:_MOST_LEFT_OUT])
+        if len(left_out) > _MOST_LEFT_OUT:
+            names = Message("and_more", names=names, count=len(left_out) - _MOST_LEFT_OUT)
+        caption += (Message("report_names_left_out", names=names),)
     return Figure(drawing.svg(), " ".join(map(page.say, caption)))
 
 
@@ -50,7 +58,12 @@ def _label(row: Row, column: str) -> str:
 
 def _current(page: Page, names: Collection[str]) -> dict[PointId, Row]:
     """Return the current entries of all points with these names."""
-    query = "from drawn_points where easting is not null and point in (select unnest($1::text[]))"
+    # A line may lead into a district that the report leaves out.
+    entries = "points" if page.district is None else f"{WHOLE_RUN}.points"
+    named = f"(from {entries} where easting is not null and point in (select unnest($1::text[])))"
+    query = (
+        f"select district, section, point, easting, northing, status from ({current.query(named)})"
+    )
     rows = page.rows(query, sorted(names)) if names else []
     found, namesakes = {PointId.of(row): row for row in rows}, defaultdict(list)
     for point in found:
@@ -118,7 +131,7 @@ def _draw_parcels(
         has_room = np.ptp(rings[0], axis=0).min() * drawing.per_metre > 22
         if has_room:
             mark = " ✗" if parcel["status"] == "flagged" else ""
-            drawing.label(parcel["inside"], _label(parcel, "parcel") + mark, centred=True)
+            drawing.label(parcel["inside"], _label(parcel, "parcel") + mark, rings)
 
 
 def _outlines(parcels: list[Row]) -> list[list[Floats]]:
@@ -240,19 +253,7 @@ def _draw_ellipses(drawing: Drawing, points: list[Row]) -> float:
     """Draw the ellipses to search in, and return how many times they are enlarged."""
     largest = max(max(point["search_major_m"] for point in points), 1e-6)
     times = round_size((30 if len(points) <= _MOST_LABELS else 14) / drawing.per_metre / largest)
-    scale = times * drawing.per_metre
     for point, place in zip(points, _places(points), strict=True):
-        x, y = drawing.on_page(place)
-        degrees = np.degrees(point["ellipse_bearing_gon"] * GON)
-        drawing.add(
-            "ellipse",
-            cx=x,
-            cy=y,
-            rx=point["search_minor_m"] * scale,
-            ry=point["search_major_m"] * scale,
-            transform=f"rotate({degrees:.1f} {x:.1f} {y:.1f})",
-            fill="none",
-            stroke=COLOURS["accent"],
-            stroke_width=1.2,
-        )
+        major, minor = point["search_major_m"] * times, point["search_minor_m"] * times
+        drawing.ellipse(place, major, minor, np.degrees(point["ellipse_bearing_gon"] * GON))
     return times

@@ -1,10 +1,13 @@
 """What every chapter is written with: the run, and words and numbers in the report's language."""
 
-from collections.abc import Iterable, Sequence
+import re
+import shlex
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, TypeAlias
 
 from pipelines import errors
 from pipelines.publish.report import current_points
+from pipelines.publish.report.angles import NOTATIONS, AngleNotation
 from pipelines.publish.report.elements import (
     Bullets,
     Cell,
@@ -18,6 +21,7 @@ from pipelines.publish.report.elements import (
 from pipelines.publish.stored_run import StoredRun
 from pipelines.store import current, sql
 from schemas.message import Language, Message, Text, render, term
+from schemas.parts import ReadPart
 from schemas.table import worded
 
 Row: TypeAlias = dict[str, Any]
@@ -48,11 +52,19 @@ _UNITS: dict[str, Text] = {"m2": "m²", "lines": Message("report_unit_lines")}
 
 
 class Page:
-    def __init__(self, connection: sql.Connection, run: StoredRun, language: Language) -> None:
-        self.connection, self.run = connection, run
+    def __init__(
+        self,
+        connection: sql.Connection,
+        run: StoredRun,
+        language: Language,
+        district: str | None = None,
+    ) -> None:
+        """With a `district`, the views and the run's summary must have been narrowed to it."""
+        self.connection, self.run, self.district = connection, run, district
         self.manifest, self.target = run.manifest, run.target
         self.language: Language = language
         self.summary = run.manifest.summary
+        self._notations: dict[str, AngleNotation] = {}
         for table in _OFTEN_READ:
             self._load_if_scattered(table)
         current_points.add_tables(connection)
@@ -89,12 +101,39 @@ class Page:
         return self.name(check | {"subject": self.stored(check, "subject")}, "subject")
 
     def number(self, value: float | None, decimals: int = 3, sign: str = "") -> Cell:
-        text = "" if value is None else f"{value:{sign}z.{decimals}f}"
+        return self.digits("" if value is None else f"{value:{sign}z.{decimals}f}")
+
+    def digits(self, text: str) -> Cell:
         return Cell(text.replace(".", ",") if self.language == "de" else text, "number")
 
-    def measure(self, value: float | None, unit: str | None) -> Cell:
+    def notation(self, traverse_id: str) -> AngleNotation:
+        """Return how a traverse's book writes angles. Where nothing tells, it is in gon."""
+        if traverse_id not in self._notations:
+            query = (
+                "select angle_unit, file from traverses where traverse_id = $1 order by sequence"
+            )
+            rows = self.rows(f"{query} limit 1", traverse_id)
+            units = (unit for r in rows for unit in (r["angle_unit"], *self._units_of(r["file"])))
+            unit = next((unit for unit in units if unit in NOTATIONS), "gon")
+            self._notations[traverse_id] = NOTATIONS[unit]
+        return self._notations[traverse_id]
+
+    def _units_of(self, file: str) -> Iterator[Any]:
+        """Yield the units that the file's reader has noted, and then the job's setting."""
+        for part in self.manifest.parts.values():
+            if isinstance(part, ReadPart) and part.file == file:
+                yield from (note.parameters.get("unit") for note in part.detected)
+        for source, files in zip(self.run.job.source, self.manifest.assigned, strict=True):
+            if file in files:
+                yield source.angle_unit
+
+    def measure(self, check: Row, column: str) -> Cell:
+        """Give a check's `value` or `limit` with its unit, which for a traverse is the book's."""
+        value, unit = check[column], check["unit"]
         if value is None:
             return Cell("")
+        if unit == "gon" and check["traverse_id"]:
+            return self.digits(self.notation(check["traverse_id"]).misclosure(value))
         if not unit:
             return self.number(value, 2)
         digits = self.number(value, _DECIMALS.get(unit, 2)).text
@@ -149,5 +188,13 @@ class Page:
             return []
         return [
             self.paragraph(Message("report_rest", shown=shown, total=total)),
-            Command(f'festpunkt sql "{query}"'),
+            self.command(query),
         ]
+
+    def command(self, query: str) -> Command:
+        """SQL would list all districts, so a district's report names the export of the table."""
+        if self.district is None:
+            return Command(f'festpunkt sql "{query}"')
+        table = re.findall(r"from (\w+)", query)[0]
+        options = f"--table {table} --include-flagged --district={shlex.quote(self.district)}"
+        return Command(f"festpunkt export {table}.csv {options}")

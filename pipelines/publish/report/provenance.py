@@ -74,8 +74,6 @@ def assumptions(page: Page) -> Iterator[Element]:
     entries: list[Text] = [*summary.notes, *_unconfirmed_definitions(page)]
     if count := summary.points_outside_control:
         entries.append(Message("report_outside_control", count=count))
-    if summary.unchecked_points and not summary.missing:  # else they have their own chapter
-        entries.append(Message("report_points_without_check", count=summary.unchecked_points))
     yield page.bullets([*entries, Message("report_accuracy_note")])
 
 
@@ -101,7 +99,8 @@ def _unconfirmed_definitions(page: Page) -> Iterator[Message]:
 def signature(page: Page) -> Iterator[Element]:
     manifest = page.manifest
     software = ", ".join(f"{name} {version}" for name, version in manifest.software.items())
-    items = {
+    items = {} if page.district is None else {Message("report_district"): page.district}
+    items |= {
         Message("report_run"): f"{manifest.number} ({manifest.run_id}), {manifest.finished}",
         Message("report_hash_of_settings"): manifest.settings_sha256,
         Message("report_hash_of_inputs"): manifest.fingerprint,

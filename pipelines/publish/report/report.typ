@@ -25,20 +25,27 @@
 }
 
 #let data-table(part) = {
-  set text(size: if part.dense { 8pt } else { 9pt })
+  let crowded = part.headings.len() > 11
+  set text(size: if crowded { 7pt } else if part.dense { 8pt } else { 9pt })
   let longest = range(part.headings.len()).map(k => calc.max(0, ..part.rows.map(row => row.at(k).text.len())))
   let wide = longest.any(size => size > 40)
   // Spare width goes before the numbers, or after the text if there are no numbers.
   let stretched = if true in part.numeric { 0 } else { longest.len() - 1 }
-  table(
+  let laid-out(stretched, padding) = table(
     columns: longest.enumerate().map(((k, size)) =>
       if size > 40 { calc.min(size, 140) * 1fr } else if not wide and k == stretched { 1fr } else { auto }),
     align: part.numeric.map(numeric => if numeric { right } else { left }),
-    stroke: (bottom: .4pt + rule, rest: none), inset: (x: 4pt, y: 3.5pt),
+    stroke: (bottom: .4pt + rule, rest: none), inset: (x: padding, y: 3.5pt),
     fill: (_, row) => if row == 0 { wash },
     table.header(..part.headings.map(strong)),
     ..part.rows.flatten().map(cell),
   )
+  layout(room => {
+    let spare = room.width - measure(laid-out(none, 4pt)).width
+    // A form shares out its spare width. With none to spare, a stretched column would vanish.
+    if crowded { laid-out(none, calc.max(1.5pt, 3.99pt + spare / longest.len() / 2)) }
+    else { laid-out(if wide or spare > 0pt { stretched }, 4pt) }
+  })
 }
 
 #let finding(part) = block(width: 100%, fill: rgb("#fdf6f5"), stroke: (left: 3pt + colours.fail), inset: 8pt, breakable: false)[

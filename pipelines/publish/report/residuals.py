@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from pipelines.publish.report.elements import Cell, Command, Element, Grid
+from pipelines.publish.report.elements import Cell, Element, Grid
 from pipelines.publish.report.page import Page, Row, Shown
 from pipelines.store.shelves import StoreShelf
 from schemas.message import Message, Text, term
@@ -55,7 +55,8 @@ def _worst_first(page: Page, adjustments: Sequence[list[str]]) -> list[list[str]
         max(abs(normalised_residual)) desc nulls last, file"""
     )
     rank = {row["file"]: number for number, row in enumerate(files)}
-    return sorted(adjustments, key=lambda own: min(rank[file] for file in own))
+    shown = ([file for file in own if file in rank] for own in adjustments)  # a district has some
+    return sorted(filter(None, shown), key=lambda own: min(rank[file] for file in own))
 
 
 def _observations(page: Page, files: list[str]) -> Iterator[Element]:
@@ -103,7 +104,7 @@ def _others(page: Page, files: list[str]) -> Iterator[Element]:
                 poor=rest["poor"],
             )
         )
-        yield Command(f'festpunkt sql "from residuals {_WORST_FIRST}"')
+        yield page.command(f"from residuals {_WORST_FIRST}")
 
 
 def _observation(page: Page, row: Row) -> list[Shown]:

@@ -1,17 +1,25 @@
 """What nothing has confirmed yet: the systems of lists, computed points, and parcels."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from operator import itemgetter
 
 from pipelines.publish.report.elements import Element
 from pipelines.publish.report.page import Page, Row
+from schemas.identity import Locality, PointId
 from schemas.message import Message
 
 _MOST_ROWS, _MOST_ADVICE = 20, 5
+_MOST_EXPLAINED, _MOST_EXPLAINED_TO_SIGN, _MOST_NAMED = 50, 500, 2000
+_UNCHECKED = "select district, section, point, file, line from points where status = 'unchecked'"
 
 
 def missing(page: Page) -> Iterator[Element]:
+    """A run of format 1 lists nothing as missing, but may have unchecked points."""
     if page.summary.missing:
         yield page.bullets(page.summary.missing)
+    if page.summary.missing or page.summary.unchecked_points:
         yield from _systems(page)
         yield from _points(page)
         yield from _measurements(page)
@@ -53,17 +61,50 @@ def _measurements(page: Page) -> Iterator[Element]:
 
 
 def _points(page: Page) -> Iterator[Element]:
-    query = "select district, section, point, file, line from points where status = 'unchecked'"
-    explained = f"""select distinct on (district, section, point, p.file, p.line)
-        p.*, reason, messages from ({query}) p left join unchecked using (district, section, point)
-        order by district, p.file, p.line, point limit {_MOST_ROWS}"""
-    if rows := page.rows(explained):
-        yield page.heading(Message("report_unchecked_points"))
-        yield page.table(
-            [*_headings(Message("report_point")), Message("report_why_unchecked")],
-            ([*_cells(page, r, "point"), page.stored(r, "reason")] for r in rows),
-        )
-        yield from page.rest(len(rows), query)
+    """The first ones get their reasons, and many more are at least named."""
+    most = _MOST_EXPLAINED if page.district is None else _MOST_EXPLAINED_TO_SIGN
+    points = page.rows(
+        f"{_UNCHECKED} order by district, file, line, point limit {most + _MOST_NAMED}"
+    )
+    if not points:
+        return
+    explained, reasons = points[:most], _reasons(page, points[:most])
+    unknown = (
+        Message("report_reason_not_stored")
+        if page.manifest.format_version == 1
+        else Message("report_no_check_on_it")
+    )
+    yield page.heading(Message("report_unchecked_points"))
+    yield page.table(
+        [*_headings(Message("report_point")), Message("report_why_unchecked")],
+        (
+            [*_cells(page, row, "point"), "; ".join(reasons[PointId.of(row)]) or unknown]
+            for row in explained
+        ),
+        dense=True,
+    )
+    if further := points[most:]:
+        yield page.paragraph(Message("report_also_unchecked"))
+        yield page.bullets(_by_file(further))
+        yield page.paragraph(Message("report_all_reasons"))
+        yield page.command("select district, section, point, reason from unchecked")
+    yield from page.rest(len(points), _UNCHECKED)
+
+
+def _reasons(page: Page, points: Sequence[Row]) -> dict[PointId, list[str]]:
+    """A point may have one reason for its position and another for its height."""
+    query = "from unchecked where point in (select unnest($1::text[])) order by file, line, reason"
+    reasons: dict[PointId, list[str]] = defaultdict(list)
+    for row in page.rows(query, [point["point"] for point in points]):
+        own, reason = reasons[PointId.of(row)], page.stored(row, "reason")
+        own += [] if reason in own else [reason]
+    return reasons
+
+
+def _by_file(points: Sequence[Row]) -> Iterator[str]:
+    for (district, file), own in groupby(points, itemgetter("district", "file")):
+        names = ", ".join(PointId.of(row).label(Locality(district)) for row in own)
+        yield f"{', '.join(filter(None, (district, file)))}: {names}"
 
 
 def _parcels(page: Page) -> Iterator[Element]:
