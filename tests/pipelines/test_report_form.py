@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from pipelines import api
-from pipelines.publish.report import evidence
+from pipelines.publish.report import evidence, export_report
 from pipelines.publish.report.angles import NOTATIONS
 from pipelines.publish.report.elements import Grid, Paragraph
 from pipelines.publish.report.page import Page
@@ -210,6 +210,30 @@ def test_an_instrument_s_file_is_shown_in_the_unit_that_it_states(survey):
     ((form, notes, _),) = found.values()
     assert "minutes and seconds" in notes
     assert_true_to_the_places(form)
+
+
+def test_a_traverse_into_another_district(write, tmp_path):
+    """Its form names the neighbour's points as the book does, and the map draws all its sides."""
+    system = 'system = "EPSG:25832"'
+    for district, names in (("Au", "AS"), ("Berg", "EB")):
+        places = ((name, ORIGIN + PLACES[name]) for name in names)
+        rows = (f"{name},{place.real},{place.imag}\n" for name, place in places)
+        write(f"{district}/list.csv", "point,easting,northing\n" + "".join(rows))
+    write("book.csv", re.sub(r"\b([EB])\b", r"Berg:\1", book("SA1", "1S2", "21E", "E2B")))
+    own = f'files = "book.csv"\n{system}\ndistrict = "Au"\nangle_unit = "deg"'
+    write("festpunkt.toml", job(f'files = "{{district}}/list.csv"\n{system}', own))
+    api.run(tmp_path, direct=True)
+    form, _, _ = forms(tmp_path)["A S 1 2 Berg:E"]
+    assert list(form[-2].values())[:3] == ["2", "Berg:E", "Berg:B"]
+    end = api.sql(
+        "select district, backsight, foresight from traverses where point = 'E'", tmp_path
+    )
+    assert end.values.tolist() == [["Berg", "Au:2", "B"]]
+    store = Store(tmp_path / "store")
+    export_report(store, store.run(), tmp_path / "au.html", "en", "Au")
+    markup = (tmp_path / "au.html").read_text("utf-8")
+    assert re.search(r'<path d="([^"]*)" stroke="#1f4e8c"', markup)[1].count("L") == 3
+    assert "<td>Berg:B</td>" in markup
 
 
 def test_format_1_has_angles_from_grid_north_at_the_ends(tmp_path):

@@ -27,8 +27,8 @@ def check_table(page: Page, checks: Sequence[Row]) -> Grid:
         [
             page.check_name(c["kind"]),
             page.subject(c),
-            page.measure(c, "value"),
-            page.measure(c, "limit"),
+            page.check_size(c, "value"),
+            page.check_size(c, "limit"),
             page.share(c),
             page.status(c["status"], c["accepted"]),
         ]

@@ -103,7 +103,7 @@ def _rule_source(check: Row) -> Text:
 
 
 def _size(page: Page, check: Row) -> str:
-    value, limit = (page.measure(check, key).text for key in ("value", "limit"))
+    value, limit = (page.check_size(check, key).text for key in ("value", "limit"))
     share = page.share(check).text
     size = f"{value}; {page.say(Message('report_limit'))} {limit}"
     return f"{size} ({share})" if share else size

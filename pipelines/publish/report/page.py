@@ -127,13 +127,16 @@ class Page:
             if file in files:
                 yield source.angle_unit
 
-    def measure(self, check: Row, column: str) -> Cell:
+    def check_size(self, check: Row, column: str) -> Cell:
         """Give a check's `value` or `limit` with its unit, which for a traverse is the book's."""
         value, unit = check[column], check["unit"]
+        if value is not None and unit == "gon" and check["traverse_id"]:
+            return self.digits(self.notation(check["traverse_id"]).misclosure(value))
+        return self.measure(value, unit)
+
+    def measure(self, value: float | None, unit: str | None) -> Cell:
         if value is None:
             return Cell("")
-        if unit == "gon" and check["traverse_id"]:
-            return self.digits(self.notation(check["traverse_id"]).misclosure(value))
         if not unit:
             return self.number(value, 2)
         digits = self.number(value, _DECIMALS.get(unit, 2)).text

@@ -80,9 +80,9 @@ def named(district: str) -> Text:
 
 
 def _may_have_several(page: Page) -> bool:
-    each = (f"select district from {table}" for table in ("points", "parcels", "sources"))
-    found = {row["district"] for row in page.rows(" union ".join(each))}
-    return len(found) > 1
+    query = """select district from points union select district from parcels
+        union select district from sources where district != ''"""
+    return len(page.rows(query)) > 1
 
 
 def _unconfirmed_lists(connection: sql.Connection) -> dict[str, list[str]]:
