@@ -1,32 +1,20 @@
 """The computations, laid out so that a surveyor can follow them by hand."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 
-from pipelines.publish.report import maps
-from pipelines.publish.report.elements import Cell, Element, Grid
+from pipelines.publish.report import form, maps
+from pipelines.publish.report.elements import Element, Grid
 from pipelines.publish.report.page import SHARE_OF_LIMIT, Page, Row, Shown
-from schemas.message import Message, Text, term
+from schemas.identity import Locality
+from schemas.message import Message, term
 
 _MOST_FORMS = 25
-_MOST_STATIONS = 200
 _MOST_ROWS = 30
 _MOST_TIES = 10
-_FORM_HEADINGS: list[Text] = [
-    Message("report_point"),
-    Message("report_angle"),
-    "v",
-    Message("report_bearing"),
-    Message("report_side"),
-    Message("report_delta_easting"),
-    Message("report_v_easting"),
-    Message("report_delta_northing"),
-    Message("report_v_northing"),
-    Message("report_easting"),
-    Message("report_northing"),
-]
 
 
-def _check_table(page: Page, checks: list[Row]) -> Grid:
+def check_table(page: Page, checks: Sequence[Row]) -> Grid:
     headings = [
         Message("report_check"),
         Message("report_subject"),
@@ -39,8 +27,8 @@ def _check_table(page: Page, checks: list[Row]) -> Grid:
         [
             page.check_name(c["kind"]),
             page.subject(c),
-            page.measure(c["value"], c["unit"]),
-            page.measure(c["limit"], c["unit"]),
+            page.check_size(c, "value"),
+            page.check_size(c, "limit"),
             page.share(c),
             page.status(c["status"], c["accepted"]),
         ]
@@ -74,7 +62,7 @@ def overview(page: Page) -> Iterator[Element]:
     worst_first = f"order by {SHARE_OF_LIMIT} desc, subject, kind, file"
     if worst := page.rows(f"{closures} {worst_first} limit {_MOST_ROWS}"):
         yield page.heading(Message("report_misclosures"))
-        yield _check_table(page, worst)
+        yield check_table(page, worst)
         yield from page.rest(len(worst), closures)
 
 
@@ -88,78 +76,44 @@ def traverses(page: Page) -> Iterator[Element]:
     if worst:
         yield page.paragraph(Message("report_traverse_units"))
     for row in worst:
-        yield from _form(page, row["traverse_id"])
+        yield from traverse_form(page, row["traverse_id"])
     yield from page.rest(
         len(worst), "select distinct district, traverse, traverse_id from traverses"
     )
 
 
-def _form(page: Page, traverse_id: str) -> Iterator[Element]:
+def traverse_form(page: Page, traverse_id: str) -> Iterator[Element]:
     """Lay one traverse out as on the computation form, with its closures under it."""
     checks = page.rows("from checks where traverse_id = $1", traverse_id)
-    stations = page.rows(
-        f"from traverses where traverse_id = $1 order by sequence limit {_MOST_STATIONS}",
-        traverse_id,
-    )
+    stations = page.rows("from traverses where traverse_id = $1 order by sequence", traverse_id)
     name, kind = page.subject(checks[0]), page.say(term("traverse", stations[0]["kind"]))
     yield page.heading(f"{name} ({kind}) · {page.place(checks[0]['file'], checks[0]['lines'])}")
-    rows = [*(_station(page, station) for station in stations), _sums(page, stations)]
-    yield page.table(_FORM_HEADINGS, rows, dense=True)
+    yield from form.computation(
+        page, stations, Locality(checks[0]["district"], checks[0]["section"])
+    )
     # An open traverse has no misclosure at all. One unchecked closure is enough to show that.
     measured = [c for c in checks if c["value"] is not None]
-    yield _check_table(page, measured or [c for c in checks if c["kind"] == "linear_closure"])
-
-
-def _station(page: Page, row: Row) -> list[Cell]:
-    correction = row["angle_correction_gon"]
-    return [
-        Cell(page.name(row, "point")),
-        page.number(row["angle_gon"], 4),
-        page.number(None if correction is None else correction * 1000, 1, "+"),
-        page.number(row["bearing_gon"], 4),
-        page.number(row["distance_m"]),
-        *(
-            page.number(row[key], 3, "+")
-            for key in (
-                "delta_easting_m",
-                "easting_correction_m",
-                "delta_northing_m",
-                "northing_correction_m",
-            )
-        ),
-        page.number(row["source_easting"]),
-        page.number(row["source_northing"]),
-    ]
-
-
-def _sums(page: Page, rows: list[Row]) -> list[Cell]:
-    """Return the form's last row: each column's sum, and for the coordinates end minus start."""
-    sums: Row = {
-        key: sum(values) if (values := [row[key] for row in rows if row[key] is not None]) else None
-        for key in rows[0]
-        if key.endswith(("_m", "_gon"))
-    }
-    ends = {key: rows[-1][key] - rows[0][key] for key in ("source_easting", "source_northing")}
-    return _station(page, sums | ends | {"point": "Σ", "section": "", "bearing_gon": None})
+    yield check_table(page, measured or [c for c in checks if c["kind"] == "linear_closure"])
 
 
 def identical_points(page: Page) -> Iterator[Element]:
     ties = f"select distinct conversion from identical_points order by all limit {_MOST_TIES}"
     for name in (tie["conversion"] for tie in page.rows(ties)):
         rows = page.rows(
-            f"""select *, sqrt(residual_easting_m ** 2 + residual_northing_m ** 2) as size
-            from identical_points where conversion = $1
-            order by used, size desc, point, section limit {_MOST_ROWS}""",
+            f"""from identical_points where conversion = $1
+            order by used, residual_easting_m ** 2 + residual_northing_m ** 2 desc, point, section
+            limit {_MOST_ROWS}""",
             name,
         )
         yield page.heading(name)
         yield maps.residual_map(page, name)
-        yield _residual_table(page, rows)
+        yield residual_table(page, rows)
         if len(rows) == _MOST_ROWS:
             yield from page.rest(len(rows), "from identical_points")
 
 
-def _residual_table(page: Page, points: list[Row]) -> Grid:
+def residual_table(page: Page, points: Sequence[Row]) -> Grid:
+    """Tabulate rows of the view `identical_points`."""
     headings = [
         Message("report_point"),
         Message("report_easting"),
@@ -176,7 +130,7 @@ def _residual_table(page: Page, points: list[Row]) -> Grid:
             page.number(p["northing"]),
             page.number(p["residual_easting_m"], 3, "+"),
             page.number(p["residual_northing_m"], 3, "+"),
-            page.number(p["size"]),
+            page.number(math.hypot(p["residual_easting_m"], p["residual_northing_m"])),
             page.status("used" if p["used"] else "left out"),
         ]
         for p in points
