@@ -1,10 +1,8 @@
-"""One point with several entries: listed twice, or surveyed again (Nachmessung)."""
+"""Finding the points that have several entries, and comparing those of one time."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Container, Iterable, Mapping, Sequence
-from itertools import chain, pairwise, product
-from math import hypot, inf
-from typing import NamedTuple
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from itertools import product
 
 import numpy as np
 import pyarrow as pa
@@ -13,49 +11,16 @@ from numpy.typing import NDArray
 
 from pipelines.stages import coordinates
 from pipelines.stages.audit import Audit, Check, Place
-from pipelines.stages.items import ENTRY_COLUMNS, Entry, Item, named
-from pipelines.stages.known import is_older
-from pipelines.stages.limits import USUAL_SIGHT_M
+from pipelines.stages.items import ENTRY_COLUMNS, Entry, Item
+from pipelines.stages.later_surveys import EntryValue, History, by_survey, compare_in_turn
 from pipelines.stages.listing import SAME_POINT_M, is_given
-from pipelines.stages.status import Statuses
 from pipelines.stages.suspects import blame
 from schemas.identity import Locality, PointId
 from schemas.message import Message
 
 _WEIGHTS = np.random.default_rng(0).integers(2**64, size=64, dtype=np.uint64)
 _SEPARATOR = "\0"
-_CONFIRMS_M, _BESIDE_M, _OTHER_FRAME_M = 1.0, 10.0, 100.0
-
-
-class _Value(NamedTuple):
-    """What one entry says of its point. `is_tied` means that it went through a tie."""
-
-    entry: Entry
-    easting: float | None
-    northing: float
-    height: float | None
-    accuracy: float
-    way: str | None
-    is_given: bool
-    is_tied: bool
-    date: str | None
-    is_again: bool
-    """A survey has determined it although it was known."""
-
-
-class History(NamedTuple):
-    """What is needed to compare surveys. `audit_under` gives the audit with a file's rule.
-
-    `ways` has the same value for all routes that convert alike, so that their errors cancel.
-    `own_frames` gives each file of a survey on no known point all the files of that survey.
-    """
-
-    resurveyed: Container[str]
-    statuses: Callable[[], Statuses]
-    audit_under: Callable[[str], Audit]
-    ways: Mapping[str, str]
-    starting_points: Callable[[], pa.Table]
-    own_frames: Mapping[str, Sequence[str]]
+_BESIDE_M = 10.0
 
 
 def identities(points: pa.Table, localities: Collection[Locality]) -> pa.Array:
@@ -107,16 +72,10 @@ def check_duplicates(
         originals = [value for value in positions if not value.is_again]
         if known:  # an entry that is tied in has met its control point in the tie already
             _compare_positions(point, [v for v in originals if not v.is_tied][:1] + known, audit)
-        surveys = _by_survey(positions if originals else known[:1] + positions)
+        surveys = by_survey(positions if originals else known[:1] + positions)
         for values in surveys:
             _compare_positions(point, values, audit)
-        if len(surveys) > 1:  # what has failed already would only take the other with it
-            is_flagged = history.statuses().is_flagged
-            sound = [values for values in surveys if not is_flagged(values[0].entry.position)]
-            for k, (earlier, later) in enumerate(pairwise(sound)):
-                check = _compare_surveys(point, earlier, later, history)
-                for value in chain(*sound[:k]):  # else the oldest place would become current
-                    audit.subject_to(value.entry.position, [check])
+        compare_in_turn(point, surveys, history, audit)
         heights = [v for v in listed[point] + others[point] if v.height is not None]
         _compare_heights(point, heights, audit)
     _check_blank_sections(listed, audit)
@@ -149,29 +108,29 @@ def _suspect_coordinates(tables: Sequence[pa.Table], audit: Audit) -> None:
         blame(check, doubts, has_rivals=not (first and other))
 
 
-def _check_blank_sections(listed: Mapping[PointId, list[_Value]], audit: Audit) -> None:
+def _check_blank_sections(listed: Mapping[PointId, list[EntryValue]], audit: Audit) -> None:
     """A number without a section that fits several is its own point, unless it lies beside one."""
     for point, values in listed.items():
         blanks = listed.get(point._replace(section=""), []) if point.section else []
         for blank, value in product(blanks, values[:1]):
             is_located = blank.easting is not None and value.easting is not None
-            if is_located and SAME_POINT_M < _gap(blank, value) < _BESIDE_M:
-                advice = Message("section_missing", section=point.section, gap=_gap(blank, value))
+            if is_located and SAME_POINT_M < blank.gap(value) < _BESIDE_M:
+                advice = Message("section_missing", section=point.section, gap=blank.gap(value))
                 check = audit.fail(
                     "duplicate_point", point.name, advice, [blank.entry, value.entry]
                 )
                 _attach(point, [check], (blank.entry.position, value.entry.position), audit)
 
 
-def _by_point(points: pa.Table, history: History) -> dict[PointId, list[_Value]]:
+def _by_point(points: pa.Table, history: History) -> dict[PointId, list[EntryValue]]:
     """A control file's entry counts for the point that a survey took it for."""
     columns = [*ENTRY_COLUMNS, "easting", "northing", "height", "accuracy_m", "conversion", "date"]
     taken = [name for name in points.column_names if name.startswith("taken_")]
     rows = points.select([*columns, "outside_control", *taken])
     rows = rows.append_column("is_given", is_given(points))
-    values: dict[PointId, list[_Value]] = defaultdict(list)
+    values: dict[PointId, list[EntryValue]] = defaultdict(list)
     for row in rows.sort_by([("file", "ascending"), ("line", "ascending")]).to_pylist():
-        value = _Value(
+        value = EntryValue(
             entry := Entry.of(row),
             row["easting"],
             row["northing"],
@@ -189,7 +148,7 @@ def _by_point(points: pa.Table, history: History) -> dict[PointId, list[_Value]]
     return values
 
 
-def _without_blank_sections(sides: Sequence[dict[PointId, list[_Value]]]) -> list[PointId]:
+def _without_blank_sections(sides: Sequence[dict[PointId, list[EntryValue]]]) -> list[PointId]:
     """Give a number without a section to the one section that has it too, and return all points."""
     namesakes = defaultdict(set)
     for point in (point for side in sides for point in side if point.section):
@@ -200,109 +159,12 @@ def _without_blank_sections(sides: Sequence[dict[PointId, list[_Value]]]) -> lis
     return sorted({point for side in sides for point in side})
 
 
-def _by_survey(values: Sequence[_Value]) -> list[list[_Value]]:
-    """Part the entries that are of different times, the earliest first."""
-    surveys: list[list[_Value]] = []
-    for value in sorted(values, key=lambda value: value.is_again):
-        alike = (
-            own
-            for own in surveys
-            if not (is_older(own[0].date, value.date) or is_older(value.date, own[0].date))
-        )
-        if not value.is_again and (found := next(alike, None)):
-            found.append(value)
-        else:
-            surveys.append([value])
-    is_dated = all(own[0].date for own in surveys)
-    return sorted(surveys, key=lambda own: own[0].date or "") if is_dated else surveys
-
-
-def _compare_surveys(
-    point: PointId, earlier: Sequence[_Value], later: Sequence[_Value], history: History
-) -> Check:
-    """The later survey's rule holds, or the earlier one's if only that has a limit for this."""
-    old, new = earlier[0], later[0]
-    audits = [history.audit_under(value.entry.file) for value in (new, old)]
-    audit = next((own for own in audits if own.rule.position or own.rule.length), audits[0])
-    gap, places = _gap(old, new), [new.entry, old.entry]
-    if (allowed := _conversion_error(old, new)) > 0:
-        limit = audit.bound("position", USUAL_SIGHT_M, against_coordinates=True) + allowed
-        reason = Message("resurvey_across_limit")
-        check = audit.by_limit("resurvey", point.name, gap, limit, reason, places)
-    else:
-        check = audit.by_rule(
-            "resurvey",
-            "position",
-            point.name,
-            gap,
-            places,
-            s=USUAL_SIGHT_M,
-            against_coordinates=True,
-        )
-    check.locality = point.locality
-    if check.status == "fail":
-        confirmed = history.statuses().confirmed
-        if all(value.is_given or value.entry.position in confirmed for value in (old, new)):
-            check.suspect = point.name  # else one slip in a reading would do as well
-        check.suggestion = (
-            Message("resurvey_differs", file=old.entry.file, line=old.entry.line)
-            if old.date and new.date
-            else Message("resurvey_differs_undated", file=old.entry.file, line=old.entry.line)
-        )
-        for value in (old, new) if gap > _OTHER_FRAME_M else ():
-            if files := history.own_frames.get(value.entry.file):
-                check.suspect, check.suggestion = None, Message("own_frame", file=value.entry.file)
-                for file in files:
-                    audit.subject_to(named("conversion", file), [check])
-        _check_order(point, earlier, later, history.starting_points(), audit)
-    items = [value.entry.position for value in (*earlier, *later)]
-    for item in items:
-        audit.subject_to(item, [check])
-    # Two lists say nothing new, and a survey is repeated only from points that are confirmed.
-    # Whoever accepts a failure vouches for both entries, so that the later one becomes current.
-    is_strict = (check.limit or check.bound or inf) <= _CONFIRMS_M
-    if is_strict and (old.is_again or new.is_again):
-        audit.confirm(items, check if check.status == "fail" else None)
-    return check
-
-
-def _check_order(
-    point: PointId,
-    earlier: Sequence[_Value],
-    later: Sequence[_Value],
-    starts: pa.Table,
-    audit: Audit,
-) -> None:
-    """Fail each survey that has built on a moved mark's place from the wrong side of the move."""
-    old, new = earlier[0], later[0]
-    for value in (*earlier, *later):
-        for survey in starts.filter(pc.field("item") == value.entry.position).to_pylist():
-            is_after = is_older(new.date, survey["date"])
-            is_between = is_older(old.date, survey["date"]) and is_older(survey["date"], new.date)
-            if is_after if value in earlier else is_between:
-                right = new if is_after else old
-                advice = Message(
-                    "built_out_of_order", taken=value.entry.file, right=right.entry.file
-                )
-                check = audit.fail("survey_order", point.name, advice, [Place(survey["file"])])
-                _attach(point, [check], [value.entry.position], audit)
-
-
-def _gap(first: _Value, other: _Value) -> float:
-    return hypot((other.easting or 0) - (first.easting or 0), other.northing - first.northing)
-
-
-def _conversion_error(first: _Value, other: _Value) -> float:
-    """Return how far apart two sound entries may be published if they took different routes."""
-    return 3 * (other.way != first.way) * hypot(first.accuracy, other.accuracy)
-
-
-def _compare_positions(point: PointId, values: Sequence[_Value], audit: Audit) -> None:
+def _compare_positions(point: PointId, values: Sequence[EntryValue], audit: Audit) -> None:
     """Nothing says which entry is right, so a contradiction flags them all."""
     checks = []
     for other in values[1:]:
         first = values[0]
-        gap, limit = _gap(first, other), SAME_POINT_M + _conversion_error(first, other)
+        gap, limit = first.gap(other), SAME_POINT_M + first.conversion_error(other)
         advice = Message("another_position", file=first.entry.file, line=first.entry.line)
         checks.append(
             _check(first, other, gap, limit, Message("same_position_limit"), advice, audit)
@@ -310,7 +172,7 @@ def _compare_positions(point: PointId, values: Sequence[_Value], audit: Audit) -
     _attach(point, checks, (value.entry.position for value in values), audit)
 
 
-def _compare_heights(point: PointId, values: Sequence[_Value], audit: Audit) -> None:
+def _compare_heights(point: PointId, values: Sequence[EntryValue], audit: Audit) -> None:
     checks = []
     for other in values[1:]:
         first = values[0]
@@ -331,8 +193,8 @@ def _attach(point: PointId, checks: Sequence[Check], items: Iterable[Item], audi
 
 
 def _check(
-    first: _Value,
-    other: _Value,
+    first: EntryValue,
+    other: EntryValue,
     gap: float,
     limit: float,
     reason: Message,

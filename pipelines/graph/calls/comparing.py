@@ -10,6 +10,7 @@ from pipelines.graph.calls.shared import resurveyed_in, statuses_so_far, write_a
 from pipelines.graph.context import Context
 from pipelines.stages import duplicates, open_ends
 from pipelines.stages.audit import Audit
+from pipelines.stages.later_surveys import History
 from pipelines.store.shelves import Writer
 from schemas.decisions import Decision
 from schemas.identity import Locality
@@ -50,7 +51,7 @@ def check_duplicates(
         names = pc.list_element(pc.split_pattern(repeated, "\0"), 0)
         batches = shelf.batches(placed, POINTS, names=names)
         published = POINTS.concat(b.filter(pc.is_in(identities(b), repeated)) for b in batches)
-        history = duplicates.History(
+        history = History(
             resurveyed_in(context, judged),
             cache(partial(statuses_so_far, context, judged, acceptances)),
             lambda file: audit_with(rules.get(file)),
