@@ -57,6 +57,11 @@ def sentence_for(error: Exception) -> str:
     )
 
 
+def text_for(error: Exception) -> Text:
+    """As `sentence_for`, but our own errors can still be worded in another language."""
+    return error.message if isinstance(error, FestpunktError) else sentence_for(error)
+
+
 def problem_of(error: Exception) -> Text:
     """Return our own message, or else the words of the library that raised the error."""
     return error.message if isinstance(error, BadValueError) else str(error)

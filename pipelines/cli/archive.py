@@ -29,7 +29,7 @@ Run = Annotated[
 Direct = Annotated[bool, Option("--direct", help="Run the same stages without Prefect.")]
 Workers = Annotated[int, Option(min=1, metavar="N", help="Processes on this machine.")]
 Dask = Annotated[str | None, Option(metavar="local|ADDRESS", help="Run the tasks on Dask.")]
-_HERE = Path()
+HERE = Path()
 _MOST_SHOWN = 50
 
 
@@ -94,7 +94,7 @@ def demo(folder: Folder = Path("festpunkt-demo"), direct: Direct = False) -> Non
     say("The example is synthetic, and holds these three faults on purpose.")
 
 
-def init(folder: Folder = _HERE) -> None:
+def init(folder: Folder = HERE) -> None:
     """Look at the files in DIR and write a commented festpunkt.toml."""
     from pipelines.graph.init import write_job_file
 
@@ -102,7 +102,7 @@ def init(folder: Folder = _HERE) -> None:
 
 
 def run(
-    folder: Folder = _HERE,
+    folder: Folder = HERE,
     direct: Direct = False,
     workers: Workers = 1,
     dask: Dask = None,
@@ -114,7 +114,7 @@ def run(
 
 def schedule(
     cron: Annotated[str, Option(help='When to run, such as "0 2 * * *".')],
-    folder: Folder = _HERE,
+    folder: Folder = HERE,
     timezone: Annotated[
         str, Option(help="The time zone of --cron, such as Europe/Berlin.")
     ] = "UTC",
@@ -129,7 +129,7 @@ def schedule(
 
 def sql(
     query: Annotated[str, Argument(help="Such as \"from checks where status = 'fail'\".")],
-    folder: Dir = _HERE,
+    folder: Dir = HERE,
     form: Annotated[Format, Option("--format", help="How to print the rows.")] = Format.TABLE,
     run: Run = None,
 ) -> None:
@@ -158,7 +158,7 @@ def explain(
     point: Annotated[
         str, Argument(help="A point or parcel: 17, or with its section 3:17 or Neudorf:3:17.")
     ],
-    folder: Dir = _HERE,
+    folder: Dir = HERE,
     district: Annotated[str | None, Option(help="Its district, if several have that name.")] = None,
     run: Run = None,
     language: Annotated[
@@ -174,7 +174,7 @@ def explain(
 
 
 def verify(
-    folder: Folder = _HERE,
+    folder: Folder = HERE,
     replay: Annotated[bool, Option("--replay", help="Also compute the latest run again.")] = False,
 ) -> None:
     """Check the hashes of sources, settings and results, and the chain of manifests."""
@@ -197,7 +197,7 @@ def diff(
     runs: Annotated[
         list[str] | None, Argument(metavar="[RUN [RUN]]", help="The last two if not given.")
     ] = None,
-    folder: Dir = _HERE,
+    folder: Dir = HERE,
     as_json: Annotated[
         bool, Option("--json", help="Print all changes as one JSON object.")
     ] = False,
@@ -247,7 +247,7 @@ def export(
         Path,
         Argument(help=".gpkg .parquet .dxf .csv .xlsx .duckdb; or the report as .pdf or .html"),
     ],
-    folder: Dir = _HERE,
+    folder: Dir = HERE,
     table: Annotated[
         str | None, Option(help="Export this table alone, such as current_points.")
     ] = None,
@@ -292,7 +292,7 @@ def export(
 
 def prune(
     keep: Annotated[int, Option(min=1, metavar="N", help="How many of the latest runs stay.")],
-    folder: Folder = _HERE,
+    folder: Folder = HERE,
 ) -> None:
     """Remove old runs, and the files that only they use."""
     from pipelines.graph.archive import Archive

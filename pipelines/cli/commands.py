@@ -2,7 +2,7 @@
 
 import typer
 
-from pipelines.cli import archive, single
+from pipelines.cli import archive, review, single
 
 app = typer.Typer(
     help="Turn an archive of old coordinate lists and field books into one audited dataset.\n\n"
@@ -13,7 +13,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _command in (*archive.COMMANDS, *single.COMMANDS):
+for _command in (*archive.COMMANDS, *review.COMMANDS, *single.COMMANDS):
     app.command()(_command)
 
 

@@ -28,7 +28,7 @@ def plan_job(snapshot: Snapshot, sources: Store, results: Store) -> tuple[Plan, 
     decisions: tuple[Decision, ...] = ()
     if job.decisions in inputs:
         listed = settings.load(Decisions, sources.path(inputs[job.decisions]), job.decisions)
-        decisions = _with_names_of(inputs, listed.decision)
+        decisions = tuple(dict.fromkeys(with_names_of(inputs, listed.decision)))
     groups = tuple(_groups(snapshot))
     plan = Plan(
         Goal.PUBLISH, groups, inputs, job.target, decisions, job.decisions, snapshot.not_data
@@ -46,14 +46,13 @@ def _groups(snapshot: Snapshot) -> Iterator[SourceGroup]:
             yield SourceGroup(source.in_district(district), tuple(files[district]), number)
 
 
-def _with_names_of(inputs: Iterable[str], decisions: Iterable[Decision]) -> tuple[Decision, ...]:
-    """Return each decision once, with its file spelt as the run spells it."""
+def with_names_of(inputs: Iterable[str], decisions: Iterable[Decision]) -> list[Decision]:
+    """Return each decision with its file spelt as the run spells it."""
     names = {comparable(name): name for name in inputs}
-    respelt = (
+    return [
         d.model_copy(update={"file": names.get(comparable(d.file), d.file)}) if d.file else d
         for d in decisions
-    )
-    return tuple(dict.fromkeys(respelt))
+    ]
 
 
 def check_settings(plan: Plan, context: Context) -> None:

@@ -1,10 +1,11 @@
 """A published run, with the systems and conversions that it was made with."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from pipelines.filenames import side_files
-from pipelines.readers import SourceFile
+from pipelines.readers import SourceFile, source_lines
 from pipelines.reference.catalogue import Catalogue
 from pipelines.reference.system import System
 from pipelines.stages.placement import Placement
@@ -49,6 +50,13 @@ class StoredRun:
             tuple(d for d in self._line_decisions if d.file == name),
             side_files={end: self.store.checked(inputs[side]) for end, side in sides.items()},
         )
+
+    def lines(
+        self, name: str, first: int, last: int, decisions: Iterable[Decision]
+    ) -> dict[int, str]:
+        """Return lines of an input as these decisions leave them, in place of the run's own."""
+        own = tuple(d for d in decisions if d.action == "correct" and d.file == name)
+        return source_lines(replace(self.source(name), decisions=own), first, last)
 
     def _read_settings(self, name: str) -> tuple[ReadSettings, str | None]:
         """Also return its system. A file that is both a source and control counts as a source."""

@@ -5,11 +5,11 @@ import re
 from schemas.decisions import Decision
 
 
-def quoted_spans(line: str, decision: Decision) -> list[tuple[int, int]]:
+def quoted_spans(line: str, was: str | None) -> list[tuple[int, int]]:
     """Return where `was` stands in the line. It must not be part of a longer number."""
-    if not decision.was:
+    if not was:
         return []
-    return [found.span() for found in re.finditer(rf"(?<!\d){re.escape(decision.was)}(?!\d)", line)]
+    return [found.span() for found in re.finditer(rf"(?<!\d){re.escape(was)}(?!\d)", line)]
 
 
 def corrected(line: str, decision: Decision) -> str | None:
@@ -18,7 +18,7 @@ def corrected(line: str, decision: Decision) -> str | None:
     A correction fits if `was` stands there exactly once. An exclusion fits if it stands there at
     all, and leaves the text as it is.
     """
-    spans = quoted_spans(line, decision)
+    spans = quoted_spans(line, decision.was)
     if decision.action == "exclude" and spans:
         return line
     if decision.action == "correct" and len(spans) == 1:

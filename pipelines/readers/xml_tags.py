@@ -56,7 +56,7 @@ def column_meant(line: str, exclusion: Decision, names: Collection[str]) -> int 
 
     If it quotes none or several, as a line with a whole set of directions does, there is none.
     """
-    spans = quoted_spans(line, exclusion)
+    spans = quoted_spans(line, exclusion.was)
 
     def is_quoted(start: int, end: int) -> bool:
         following = bisect_right(spans, start, key=itemgetter(1))

@@ -167,6 +167,27 @@ class MemoryShelf(Shelf):
             yield rows.select(columns) if columns else rows
 
 
+class TrialShelf(MemoryShelf):
+    """Reads the tables of a store, but keeps all new ones in memory."""
+
+    def __init__(self, store: Store) -> None:
+        super().__init__()
+        self._stored = StoreShelf(store)
+
+    def is_intact(self, file: StoredTable) -> bool:
+        return not file.sha256 or self._stored.is_intact(file)
+
+    def open(
+        self,
+        file: StoredTable,
+        columns: Sequence[str] | None = None,
+        names: pa.Array | None = None,
+    ) -> Iterator[pa.Table]:
+        if file.sha256:
+            return self._stored.open(file, columns, names)
+        return super().open(file, columns, names)
+
+
 class _MemoryWriter(Writer):
     def __init__(self, shelf: MemoryShelf) -> None:
         self._shelf = shelf

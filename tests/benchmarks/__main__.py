@@ -2,7 +2,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tests.benchmarks import archive, conversion, suggestions, surveys, towns, villages
+from tests.benchmarks import archive, conversion, review, suggestions, surveys, towns, villages
 
 BENCHMARKS = {
     "arrays": conversion.arrays,
@@ -18,6 +18,7 @@ BENCHMARKS = {
     "towns": towns.towns,
     "parcels": archive.parcels,
     "archive": archive.archive,
+    "review": review.review,
 }
 
 if __name__ == "__main__":  # some cases start this module again in a new process

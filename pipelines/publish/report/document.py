@@ -60,8 +60,8 @@ def compose(page: Page) -> Document:
         title=title,
         subtitle=page.say(subtitle),
         notice=" ".join(map(page.say, notices)),
-        verdict=_verdict(page),
-        key_counts=_key_counts(page),
+        verdict=verdict_box(page),
+        key_counts=key_counts(page),
         chapters=tuple(
             Chapter(page.say(title), elements)
             for title, write in _CHAPTERS
@@ -71,7 +71,7 @@ def compose(page: Page) -> Document:
     )
 
 
-def _verdict(page: Page) -> VerdictBox:
+def verdict_box(page: Page) -> VerdictBox:
     summary = page.summary
 
     def box(tone: Tone, text: Text, *advice: Text, missing: tuple[Text, ...] = ()) -> VerdictBox:
@@ -102,7 +102,7 @@ def _advice_to_sign(page: Page) -> list[Message]:
     return [*advice, Message("report_advice_sign")]
 
 
-def _key_counts(page: Page) -> tuple[KeyCount, ...]:
+def key_counts(page: Page) -> tuple[KeyCount, ...]:
     summary = page.summary
     counts = (
         (page.count_points(), Message("report_count_points")),
