@@ -32,7 +32,7 @@ docs: .venv/installed
 
 .venv/installed: pyproject.toml constraints.txt pipelines/festpunkt/__init__.py
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e .
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[pdf]"
 	touch $@
 
 .venv/installed-dev: .venv/installed

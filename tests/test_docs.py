@@ -47,11 +47,8 @@ def test_the_walk_through_the_sketch(festpunkt, tmp_path, monkeypatch):
 
 def test_the_walk_through_the_demo(festpunkt, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for language, block in fenced("walkthrough.md"):
-        if language == "toml":
-            (tmp_path / "altdorf" / "decisions.toml").write_text(block, "utf-8")
-        else:
-            follow(block, festpunkt)
+    for _, block in fenced("walkthrough.md", "console"):
+        follow(block, festpunkt)
     assert (
         value(
             "altdorf",
