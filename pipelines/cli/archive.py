@@ -95,10 +95,15 @@ def demo(folder: Folder = Path("festpunkt-demo"), direct: Direct = False) -> Non
 
 
 def init(folder: Folder = _HERE) -> None:
-    """Look at the files in DIR and write a commented festpunkt.toml."""
+    """Work out from the files in DIR their systems, districts and units; write festpunkt.toml."""
     from pipelines.graph.init import write_job_file
 
-    show([f"Wrote {write_job_file(folder)}. Fill in the systems, then: festpunkt run {folder}"])
+    def ask(question: Message) -> str:
+        say(str(question))
+        return sys.stdin.readline()
+
+    is_terminal = sys.stdin is not None and sys.stdin.isatty()
+    show(map(str, write_job_file(folder, ask if is_terminal else None)))
 
 
 def run(

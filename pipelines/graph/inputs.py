@@ -14,7 +14,7 @@ from pipelines.graph.turns import ReadSource
 from pipelines.graph.work import Call, Work
 from schemas.identity import Locality
 from schemas.job import ReadSettings, Settings
-from schemas.message import Message, term
+from schemas.message import Message, Text, term
 from schemas.parts import NOT_DATA, LineCounts, ReadPart
 
 
@@ -40,21 +40,54 @@ def read(plan: Plan, work: Work) -> tuple[list[ReadSource], dict[str, ReadPart]]
     inputs = [*(source_input(plan, k, name) for k, name in named), *controls]
     parts = work.do(Stage.READ, [Call(reading.read_file, given) for given in inputs])
     own, control_parts = parts[: len(named)], parts[len(named) :]
-    may_go_on = plan.goal is Goal.PUBLISH and not all(part.refusal for part in own)
-    for part in control_parts if may_go_on else (*control_parts, *own):
-        if part.refusal:
-            raise FestpunktError(part.refusal)
-    routes, sources = Routes(plan, work.context), []
+    sources = []
     for (group, _), part in zip(named, own, strict=True):
         is_shared = plan.groups[group].settings.shared
-        source = ReadSource(part.model_copy(update={"is_shared": is_shared}), group, None)
-        has_coordinates = source.is_book or part.has_outlines or source.has_points
-        if plan.goal is Goal.PUBLISH and has_coordinates and not part.refusal:
-            if part.system is None:
-                raise FestpunktError(Message("job_no_system", file=part.file))
-            source = source._replace(route=routes.of(group, part.system))
-        sources.append(source)
+        sources.append(ReadSource(part.model_copy(update={"is_shared": is_shared}), group, None))
+    _require_settings(plan, sources, control_parts)
+    if plan.goal is Goal.PUBLISH:
+        routes = Routes(plan, work.context)
+        sources = [
+            source._replace(route=routes.of(source.group, source.part.system))
+            if _has_coordinates(source) and source.part.system
+            else source
+            for source in sources
+        ]
     return sources, {part.file: part for part in control_parts}
+
+
+def _has_coordinates(source: ReadSource) -> bool:
+    holds_any = source.is_book or source.part.has_outlines or source.has_points
+    return holds_any and not source.part.refusal
+
+
+def _require_settings(
+    plan: Plan, sources: Sequence[ReadSource], controls: Sequence[ReadPart]
+) -> None:
+    """A run goes on without a refused source. If it must stop, it names all that is missing."""
+    own = [source.part for source in sources]
+    refusals = [part.refusal for part in (*controls, *own) if part.refusal]
+    if plan.goal is not Goal.PUBLISH:
+        if refusals:
+            raise FestpunktError(refusals[0])
+        return
+    unplaced = [s.part.file for s in sources if _has_coordinates(s) and not s.part.system]
+    if unplaced or any(part.refusal for part in controls) or all(part.refusal for part in own):
+        unplaced += [
+            part.file
+            for part in own
+            if part.refusal and not part.system and part.content not in ("", "parcel register")
+        ]
+        missing = [Message("job_no_system", files=unplaced)] if unplaced else []
+        raise FestpunktError(all_of([*missing, *refusals]))
+
+
+def all_of(problems: Sequence[Text]) -> Text:
+    """Join sentences into one message. It nests by halves, so that thousands do not go too deep."""
+    if len(problems) == 1:
+        return problems[0]
+    half = len(problems) // 2
+    return Message("job_also", first=all_of(problems[:half]), second=all_of(problems[half:]))
 
 
 def _control_inputs(plan: Plan) -> list[Input]:

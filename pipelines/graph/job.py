@@ -2,12 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 from pipelines import settings
 from pipelines.errors import FestpunktError
 from pipelines.filenames import comparable
 from pipelines.graph.archive import Snapshot
 from pipelines.graph.context import Context, OwnFile
+from pipelines.graph.inputs import all_of
 from pipelines.graph.plan import Goal, Plan, SourceGroup
 from pipelines.graph.routes import Routes
 from pipelines.reference.catalogue import length_unit
@@ -58,19 +60,33 @@ def _with_names_of(inputs: Iterable[str], decisions: Iterable[Decision]) -> tupl
 
 def check_settings(plan: Plan, context: Context) -> None:
     """Find every wrong name in the job file before any work starts."""
-    catalogue, where, routes = context.catalogue, JOB_FILE, Routes(plan, context)
-    try:
+    routes, problems = Routes(plan, context), dict[Message, None]()
+
+    @contextmanager
+    def noting(place: str) -> Iterator[None]:
+        try:
+            yield
+        except FestpunktError as error:
+            problems[Message("job_at", place=place, error=error.message)] = None
+
+    with noting(JOB_FILE):
         if context.target.projection is None or context.target.unit != 1:
             raise FestpunktError(Message("job_wrong_target", system=context.target.id))
-        for number, (own, _, entry) in enumerate(plan.groups):
-            where = f"{JOB_FILE}, [[source]] {entry}"
-            if own.rules:
-                catalogue.rule(own.rules)
-            if own.length_unit:
-                length_unit(own.length_unit)
-            if own.control_settings:
-                context.system(own.control_settings.system)
-            if own.system:
-                context.placement(routes.of(number, own.system))
-    except FestpunktError as error:
-        raise FestpunktError(Message("job_at", place=where, error=error.message)) from None
+    places = [f"{JOB_FILE}, [[source]] {group.entry}" for group in plan.groups]
+    for place, (own, _, _) in zip(places, plan.groups, strict=True) if not problems else ():
+        for look_up, name in (
+            (context.catalogue.rule, own.rules),
+            (length_unit, own.length_unit),
+            (context.system, own.control_settings and own.control_settings.system),
+            (context.system, own.system),
+        ):
+            with noting(place):
+                if name:
+                    look_up(name)  # type: ignore[arg-type]
+    # A route looks at the systems of its whole district, so it needs all names to be right.
+    for number, group in enumerate(() if problems else plan.groups):
+        with noting(places[number]):
+            if group.settings.system:
+                context.placement(routes.of(number, group.settings.system))
+    if problems:
+        raise FestpunktError(all_of(list(problems)))

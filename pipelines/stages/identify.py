@@ -59,18 +59,42 @@ def identify(
     _, written, official, *_ = match(points, control, Statuses())
     if len(written) < 2:
         raise FestpunktError(Message("identify_too_few", count=len(written)))
-    step = -(-len(written) // _MOST_POINTS)
-    written, official = written[::step], official[::step]
-    found, fitting = [], set()
-    for system in _systems(catalogue):
-        expected = _convert(official, target, system)
-        if expected is not None:
-            found.append(_best_reading(written, expected, system))
-            if found[-1].rms_m <= _FITS_M + 3 * system.accuracy_m:
-                fitting.add(system.id)
-    found.sort(key=lambda candidate: round(candidate.rms_m, 3))
-    decided, verdict = _verdict([c for c in found if c.system in fitting])
-    return Identification(found[:_MOST_CANDIDATES], len(written), decided, verdict)
+    ranked = _ranked(written, official, target, catalogue)
+    decided, verdict = _verdict(_rivals(ranked, catalogue))
+    used = len(_thinned(written))
+    return Identification(ranked[:_MOST_CANDIDATES], used, decided, verdict)
+
+
+def rivals(
+    written: Floats, official: Floats, target: System, catalogue: Catalogue
+) -> list[Candidate]:
+    """Return the systems that these identical points fit and cannot tell apart, the best first."""
+    return _rivals(_ranked(written, official, target, catalogue), catalogue)
+
+
+def fit_limit_m(system: System) -> float:
+    return _FITS_M + 3 * system.accuracy_m
+
+
+def _thinned(points: Floats) -> Floats:
+    return points[:: -(-len(points) // _MOST_POINTS)]
+
+
+def _ranked(
+    written: Floats, official: Floats, target: System, catalogue: Catalogue
+) -> list[Candidate]:
+    written, official = _thinned(written), _thinned(official)
+    found = [
+        _best_reading(written, expected, system)
+        for system in _systems(catalogue)
+        if (expected := converted(official, target, system)) is not None
+    ]
+    return sorted(found, key=lambda candidate: round(candidate.rms_m, 3))
+
+
+def _rivals(ranked: list[Candidate], catalogue: Catalogue) -> list[Candidate]:
+    fitting = [c for c in ranked if c.rms_m <= fit_limit_m(catalogue.system(c.system))]
+    return [c for c in fitting if c.rms_m <= 3 * fitting[0].rms_m + 1.0]
 
 
 def _systems(catalogue: Catalogue) -> Iterator[System]:
@@ -102,18 +126,19 @@ def _fingerprint(projection: Projection) -> bytes:
     return np.round(projection.forward(0.9, 0.2), 2).tobytes()
 
 
-def _convert(official: Floats, target: System, system: System) -> Floats | None:
+def converted(points: Floats, source: System, target: System) -> Floats | None:
+    """Return the points in `target`, good to some metres, or None if any cannot go there."""
     for settings in (
         (ConversionSettings(), _WIDE_STEP)
-        if system.datum == DHDN != target.datum
+        if target.datum == DHDN != source.datum
         else (ConversionSettings(),)
     ):
         try:
-            expected = np.stack(Conversion(target, system, settings).exact(*official.T), axis=1)
+            result = np.stack(Conversion(source, target, settings).exact(*points.T), axis=1)
         except FestpunktError:
             continue
-        if np.isfinite(expected).all():
-            return expected
+        if np.isfinite(result).all():
+            return result
     return None
 
 
@@ -139,10 +164,9 @@ def _best_reading(written: Floats, expected: Floats, system: System) -> Candidat
     return best
 
 
-def _verdict(fitting: list[Candidate]) -> tuple[bool, Message]:
-    if not fitting:
+def _verdict(best: list[Candidate]) -> tuple[bool, Message]:
+    if not best:
         return False, Message("identify_none")
-    rivals = [c.system for c in fitting if c.rms_m <= 3 * fitting[0].rms_m + 1.0]
-    if len(rivals) > 1:
-        return False, Message("identify_undecided", systems=rivals)
-    return True, Message("identify_found", system=rivals[0], rms=fitting[0].rms_m)
+    if len(best) > 1:
+        return False, Message("identify_undecided", systems=[c.system for c in best])
+    return True, Message("identify_found", system=best[0].system, rms=best[0].rms_m)

@@ -154,19 +154,6 @@ def test_a_book_may_stand_on_points_of_another_zone(write, tmp_path):
     )
 
 
-def test_init_writes_a_job_that_needs_only_its_systems(festpunkt, demo):
-    shutil.rmtree(demo / "control")
-    (demo / "festpunkt.toml").unlink()
-    assert festpunkt("init", demo).status == 0
-    assert festpunkt("init", demo).status == 2
-    text = (demo / "festpunkt.toml").read_text("utf-8")
-    (demo / "festpunkt.toml").write_text(
-        text.replace('# system = ""', 'system = "prussia-33"'), "utf-8"
-    )
-    assert "Gauss-Krüger" in text
-    assert api.run(demo, direct=True)["parcels"] == 3
-
-
 @pytest.mark.parametrize(
     ("text", "shown"),
     [

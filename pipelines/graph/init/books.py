@@ -1,0 +1,245 @@
+"""Giving each book and sketch to the list whose points it uses."""
+
+from collections.abc import Iterable
+from itertools import count
+
+from pipelines.graph.init.closing import CLEAR_LEAD, Attempt, BookTrials
+from pipelines.graph.init.districts import Home
+from pipelines.graph.init.draft import Draft, Exhibit, PointSample
+from pipelines.graph.init.figures import distinct_units
+from pipelines.graph.init.files import ALTERNATIVES
+from pipelines.graph.init.lists import settle_by_area
+from pipelines.graph.init.trials import compute_on
+from pipelines.graph.init.writing import entries
+from schemas.message import Message, Text
+
+_ETRS89_SINCE = 1989
+
+
+def settle_books(draft: Draft, homes: list[Home]) -> None:
+    """A book may stand on the points of another, so each success gives the rest a new chance."""
+    books = [file for file in draft.files if file.is_book and file.is_readable]
+    books.sort(key=lambda book: (book.label, book.value("date") or 9999, book.name))
+    waiting = {book: BookTrials(draft, book) for book in books}
+    stands_on: dict[Exhibit, Home] = {}
+    turns = count(1)
+    while waiting:
+        findings = (
+            (book, found)
+            for search in (_by_closure, _by_adjustment, _by_names)
+            for book, trials in waiting.items()
+            if (found := search(trials, homes))
+        )
+        if not (first := next(findings, None)):
+            break
+        book, (attempt, evidence) = first
+        # Books on official points come last, so that old ones do not build on their results.
+        book.turn = next(turns) + len(books) * attempt.home.is_official
+        stands_on[book] = _take(waiting.pop(book), attempt, evidence, homes)
+    for book, trials in waiting.items():
+        book.turn = next(turns) + 2 * len(books)
+        _leave_open(trials, homes)
+    for entry in entries(draft):
+        if entry[0] in stands_on:
+            _adjust_if_needed(draft, entry, stands_on[entry[0]])
+
+
+def candidates(file: Exhibit, names: set[str], homes: Iterable[Home]) -> list[list[Home]]:
+    """Return the homes that have some of these names: first those of the file's own folder."""
+    label = file.label
+    sharing = [home for home in homes if not names.isdisjoint(home.points.names)]
+    near = [home for home in sharing if label in home.labels]
+    return [group for group in (near, [home for home in sharing if home not in near]) if group]
+
+
+def _by_closure(
+    trials: BookTrials, homes: list[Home], adjust: bool = False
+) -> tuple[Attempt, Message] | None:
+    book = trials.book
+    for group in candidates(book, book.used_names(), homes):
+        attempts = trials.best(group, adjust)
+        best = _old_or_official(book, attempts)
+        district = _district(book, best.home, homes)
+        others = [a for a in attempts if not _on_same_points(a.home, best.home)]
+        elsewhere = [a for a in others if _district(book, a.home, homes) != district]
+        rival = max((a.closure.weight for a in elsewhere), default=0)
+        is_unusual = best.settings.get("length_unit", "m") not in best.home.usual_units
+        has_choice = bool(elsewhere) or is_unusual
+        lead = min(trials.support(best), best.closure.weight - rival)
+        if lead >= (CLEAR_LEAD if has_choice else 1):
+            held, checks = best.closure.held, best.closure.checks
+            return best, Message("init_closes", file=best.home.lead.name, held=held, checks=checks)
+    return None
+
+
+def _by_adjustment(trials: BookTrials, homes: list[Home]) -> tuple[Attempt, Message] | None:
+    """Try the homes on which the classical methods check nothing, and leave points unfixed."""
+    names, unsolved = trials.book.used_names(), []
+    for group in candidates(trials.book, names, homes):
+        for home, _, closure in trials.best(group):
+            is_anchored = len(names & home.points.names) > 1
+            is_solved = names <= home.points.names | closure.points.names
+            unsolved += [home] * (is_anchored and not is_solved and not closure.checks)
+    return _by_closure(trials, unsolved, adjust=True)
+
+
+def _on_same_points(home: Home, other: Home) -> bool:
+    """Tell whether one's list is the other's control, or they share an official list."""
+    if home.lead is other.lead:
+        return home.is_copy or other.is_copy
+    return bool(home.lead.name == other.lead.value("control")) or bool(
+        other.lead.name == home.lead.value("control")
+    )
+
+
+def _old_or_official(book: Exhibit, attempts: list[Attempt]) -> Attempt:
+    """Identical points are in both lists, so a book on them closes on either.
+
+    It goes with the list of its time, unless the other fits twice as well.
+    """
+    is_modern = (book.value("date") or 0) >= _ETRS89_SINCE
+    equal = [a for a in attempts if a.closure.weight > attempts[0].closure.weight - 0.5]
+    return min(equal, key=lambda a: a.closure.misfit_m * (1 + (a.home.is_official != is_modern)))
+
+
+def _by_names(trials: BookTrials, homes: list[Home]) -> tuple[Attempt, Message] | None:
+    """No check can tell, but the folder or the whole archive has only one list with its names."""
+    book = trials.book
+    label, old = book.label, [home for home in homes if not home.is_official]
+    is_alone = len({home.district for home in old}) == 1
+    own = [home for home in old if is_alone or (label and label in home.labels)]
+    sharing = [home for group in candidates(book, book.used_names(), own) for home in group]
+    if len(sharing) != 1:
+        return None
+    (best,) = trials.best(sharing)
+    if best.closure.failed and not (label and label in best.home.labels):
+        return None
+    return best, Message("init_names_only", file=best.home.lead.name)
+
+
+def _district(book: Exhibit, home: Home, homes: list[Home]) -> str:
+    """A book on an official list is of the district whose old list has the most of its points."""
+    label = book.label
+    if home.is_copy or (home.is_official and home.district):
+        return home.district
+    if not home.is_official:
+        is_guest = home.is_open_to_all and label and label not in home.labels
+        return label if is_guest else home.district
+    tied = [own for own in homes if own.lead.value("control") == home.lead.name]
+    names = book.used_names()
+    best = max(tied, key=lambda own: (label in own.labels, len(names & own.points.names)))
+    if label in best.labels or names & best.points.names:
+        return best.district
+    return label or best.district
+
+
+def _take(trials: BookTrials, attempt: Attempt, evidence: Message, homes: list[Home]) -> Home:
+    """Write down what the attempt shows, and let later books use its points."""
+    book, draft, home = trials.book, trials.draft, attempt.home
+    district, lead = _district(book, home, homes), home.lead
+    book.settle("district", district or None, evidence)
+    as_list = Message("init_as_list", file=lead.name)
+    if not book.value("system") and lead.value("system"):
+        book.settle("system", lead.value("system"), as_list)
+    elif not book.value("system"):
+        book.open["system"] = lead.open["system"]._replace(reason=as_list)
+    if home.is_official:
+        book.settle("control", lead.name, Message("init_known_points"))
+    elif lead.value("control"):
+        book.settle("control", lead.value("control"), as_list)
+    if home.is_open_to_all and district != home.district:
+        lead.settle("shared", True, Message("init_shared", file=book.name))
+    if attempt.settings.get("adjust"):
+        book.settle("adjust", True, Message("init_adjust_only"))
+    for key in [key for key in attempt.settings if key != "adjust"]:
+        _settle_unit(trials, attempt, key)
+    if (district != home.district or home.is_official) and not home.is_copy:
+        home = Home(lead, district, home.points, home.is_official, is_copy=True)
+        homes.insert(0, home)
+    home.labels.add(book.label)
+    home.length_units.update(filter(None, [book.value("length_unit")]))
+    if not book.open.keys() - {"system", "length_unit"}:
+        new = compute_on([book], home.points, _trial_settings([book]), draft.systems_file).points
+        old = home.points
+        home.points = PointSample(new.places | old.places, new.heights | old.heights)
+    return home
+
+
+def _settle_unit(trials: BookTrials, attempt: Attempt, key: str) -> None:
+    book, closure = trials.book, attempt.closure
+    values = trials.rivals(attempt, key)
+    if len(values) == 1 and closure.closes:
+        is_default = values[0] == "m" and key not in book.doubts
+        evidence = Message("init_unit_closes", unit=str(values[0]))
+        book.settle(key, None if is_default else values[0], evidence)
+        return
+    reason: Text = book.doubts.get(key) or Message("init_metres_assumed")
+    options = ALTERNATIVES.get(key, list(distinct_units()))
+    trials.draft.leave_open(book, key, values if closure.closes else options, reason)
+
+
+def _leave_open(trials: BookTrials, homes: list[Home]) -> None:
+    book, draft = trials.book, trials.draft
+    sharing = [home for group in candidates(book, book.used_names(), homes) for home in group]
+    reason = Message("init_no_list")
+    if sharing:
+        reason = Message("init_closes_nowhere", files=sorted({h.lead.name for h in sharing})[:5])
+        if districts := sorted({home.district for home in sharing} - {""}):
+            draft.leave_open(book, "district", districts, reason)
+    elif label := book.label:
+        book.settle("district", label, Message("init_district_by_folder"))
+    if book.has_places and not book.value("system"):
+        settle_by_area(draft, book)
+    elif not book.value("system"):
+        settle_by_district(draft, book, sharing or homes, reason)
+    if trials.takes_length_unit:
+        why = book.doubts.get("length_unit") or Message("init_metres_assumed")
+        draft.leave_open(book, "length_unit", list(distinct_units()), why)
+    for key in trials.doubted:
+        draft.leave_open(book, key, ALTERNATIVES[key], book.doubts[key])
+
+
+def settle_by_district(draft: Draft, file: Exhibit, homes: list[Home], reason: Message) -> None:
+    """Heights are not converted, so they can go with any list of their district.
+
+    For all else, the systems of those lists are only what to choose from.
+    """
+    placed = [home for home in homes if home.lead.value("system")]
+    leads = [home.lead for home in placed if home.district == (file.value("district") or "")]
+    sights = file.reading.sights
+    is_levelled = bool(sights) and all(
+        (s.direction, s.angle, s.bearing, s.along) == (None,) * 4
+        and s.height_difference is not None
+        for s in sights
+    )
+    if leads and (is_levelled or (file.samples and not sights and not file.reading.tracts)):
+        evidence = Message("init_as_list", file=leads[0].name)
+        file.settle("system", leads[0].value("system"), evidence)
+        if leads[0].value("control"):
+            file.settle("control", leads[0].value("control"), evidence)
+    else:
+        systems = {lead.value("system") for lead in leads or (home.lead for home in placed)}
+        draft.leave_open(file, "system", sorted(systems), reason)
+
+
+def _trial_settings(books: list[Exhibit]) -> dict[str, object]:
+    values = {key: value for book in books for key, value in book.values.items()}
+    return {key: values[key] for key in values.keys() - {"district", "control", "date"}}
+
+
+def _adjust_if_needed(draft: Draft, books: list[Exhibit], home: Home) -> None:
+    """Adjust the books of an entry if that fixes points which the classical methods cannot."""
+    settings = _trial_settings(books)
+    names = set[str]().union(*(book.used_names() for book in books))
+    if settings.get("adjust") or names <= home.points.names:
+        return
+    classical, adjusted = (
+        compute_on(books, home.points, settings | {"adjust": adjust}, draft.systems_file)
+        for adjust in (False, True)
+    )
+    gained = adjusted.points.places.keys() - classical.points.places.keys() - home.points.names
+    if gained and not adjusted.failed:
+        for book in books:
+            book.settle("adjust", True, Message("init_adjust_gains", points=sorted(gained)[:5]))
+        home.points.places |= {name: adjusted.points.places[name] for name in gained}
+    home.points.places = classical.points.places | home.points.places

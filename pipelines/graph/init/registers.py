@@ -1,0 +1,110 @@
+"""Giving registers, and whatever else only names points, to their district."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pipelines.errors import FestpunktError
+from pipelines.graph.init.books import candidates, settle_by_district
+from pipelines.graph.init.districts import Home
+from pipelines.graph.init.draft import Draft, Exhibit, Places
+from pipelines.graph.init.figures import gross_limit
+from pipelines.graph.init.files import ALTERNATIVES, opened, sample
+from pipelines.readers import Reading
+from pipelines.readers.records import Tract
+from pipelines.readers.typed.register import area_units
+from schemas.message import Message
+
+
+class _AreaFit(NamedTuple):
+    held: int
+    compared: int
+    district: str
+    unit: str | None
+
+
+def settle_registers(draft: Draft, homes: list[Home]) -> None:
+    # A control file is not published, so no parcel can be drawn on it.
+    homes = [home for home in homes if home.is_copy or not home.is_official]
+    for file in draft.files:
+        if file.is_list or (file.is_book and file.is_readable):
+            continue
+        readings = _readings(file)
+        if readings and not file.is_readable:
+            file.reading = next(iter(readings.values()))
+        names = file.used_names().union(*(own.names for own in file.samples.values()))
+        if not _settle_by_areas(file, readings, candidates(file, names, homes)):
+            _settle_by_names(draft, file, names, homes)
+        if file.needs_system and not file.value("system"):
+            settle_by_district(draft, file, homes, Message("init_system_unread"))
+        for key in [key for key in file.doubts if key not in file.settled]:
+            options = list(filter(None, readings)) if key == "area_unit" else []
+            draft.leave_open(file, key, ALTERNATIVES.get(key, options), file.doubts[key])
+
+
+def _readings(file: Exhibit) -> dict[str | None, Reading]:
+    """Return the file as read in each unit of area that its headings allow."""
+    if list(file.doubts) != ["area_unit"]:
+        return {} if file.doubts else {None: file.reading}
+    found: dict[str | None, Reading] = {}
+    for unit in area_units():
+        try:
+            sample(reading := opened(file.source, {"area_unit": unit}), set())
+        except FestpunktError:
+            continue
+        found[unit] = reading
+    return found
+
+
+def _area(tract: Tract, places: Places) -> float | None:
+    if not tract.boundary or any(name not in places for ring in tract.boundary for name in ring):
+        return None
+    sizes = []
+    for ring in tract.boundary:
+        corners = np.array([places[name] - places[ring[0]] for name in ring])
+        sizes.append(abs((corners.conj() * np.roll(corners, -1)).imag.sum()) / 2)
+    return float(sizes[0] - sum(sizes[1:]))
+
+
+def _fit(reading: Reading, home: Home, unit: str | None) -> _AreaFit:
+    pairs = [(tract.official_area, _area(tract, home.points.places)) for tract in reading.tracts]
+    limit = gross_limit("area")
+    holds = [abs(given - area) <= limit.evaluate(given) for given, area in pairs if given and area]
+    return _AreaFit(sum(holds), len(holds), home.district, unit)
+
+
+def _settle_by_areas(
+    file: Exhibit, readings: dict[str | None, Reading], groups: list[list[Home]]
+) -> bool:
+    for homes in groups:
+        fits = [_fit(reading, home, unit) for unit, reading in readings.items() for home in homes]
+        best = max(fits, key=lambda fit: fit.held, default=None)
+        if not best or 2 * best.held <= best.compared:
+            continue
+        equal = [fit for fit in fits if fit.held == best.held]
+        evidence = Message("init_areas_agree", held=best.held, count=best.compared)
+        if len({fit.district for fit in equal}) == 1:
+            file.settle("district", best.district or None, evidence)
+            if best.unit and len({fit.unit for fit in equal}) == 1:
+                file.settle("area_unit", best.unit, evidence)
+            return True
+    return False
+
+
+def _settle_by_names(draft: Draft, file: Exhibit, names: set[str], homes: list[Home]) -> None:
+    label = file.label
+    known: dict[str, set[str]] = {}
+    for home in homes:
+        known.setdefault(home.district, set()).update(names & home.points.names)
+    having = sorted(district for district, own in known.items() if 2 * len(own) > len(names))
+    in_folder = sorted({home.district for home in homes if label and label in home.labels})
+    if len(in_folder) == 1 or (label and not having):
+        district = in_folder[0] if len(in_folder) == 1 else label
+        file.settle("district", district or None, Message("init_district_by_folder"))
+    elif len(having) == 1:
+        file.settle("district", having[0] or None, Message("init_only_district_with_names"))
+    elif len(known) == 1:
+        file.settle("district", next(iter(known)) or None, Message("init_one_district"))
+    elif known and (names or not file.is_readable):
+        options = list(filter(None, having or sorted(known)))
+        draft.leave_open(file, "district", options, Message("init_district_open"))
