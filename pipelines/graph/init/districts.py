@@ -13,7 +13,7 @@ from pipelines.errors import FestpunktError
 from pipelines.graph.init import areas
 from pipelines.graph.init.draft import Draft, Exhibit, PointSample
 from pipelines.graph.init.figures import congruence
-from pipelines.readers import source_line
+from pipelines.readers import source_lines
 from pipelines.stages.identify import converted
 from schemas.message import Message
 from schemas.shipped import shipped
@@ -182,7 +182,7 @@ def _name(draft: Draft, file: Exhibit, taken: set[str]) -> tuple[str | None, Mes
 
 def _in_title(file: Exhibit) -> str:
     with suppress(FestpunktError):
-        for line in range(1, _TITLE_LINES + 1):
-            if found := _TITLE.search(source_line(file.source, line) or ""):
+        for line in source_lines(file.source, 1, _TITLE_LINES).values():
+            if found := _TITLE.search(line):
                 return found[1]
     return ""
