@@ -4,12 +4,15 @@ import math
 from collections.abc import Sequence
 from typing import TypeVar
 
+import numpy as np
+
 from geodcore.arrays import Floats
 
 GON = math.pi / 200
 DEGREE = math.pi / 180
 ARC_SECOND = DEGREE / 3600
 MIL = math.tau / 6400
+_MOST_VOTERS = 15
 
 Angle = TypeVar("Angle", float, Floats)
 
@@ -34,3 +37,13 @@ def spread(angles: Sequence[float]) -> float:
     """Return the largest difference between angles that may lie on both sides of zero."""
     offsets = [signed(angle - angles[0]) for angle in angles]
     return max(offsets) - min(offsets)
+
+
+def most_agreed(angles: Floats | Sequence[float]) -> float:
+    """Return the angle nearest to the others, which a few wrong ones cannot move as they do a mean.
+
+    >>> round(most_agreed([399 * GON, 1 * GON, 2 * GON, 201 * GON, 3 * GON]) / GON, 9)
+    2.0
+    """
+    voters = np.asarray(angles[:_MOST_VOTERS], dtype=float)
+    return float(voters[np.abs(signed(voters[:, None] - voters)).sum(axis=1).argmin()])

@@ -4,6 +4,7 @@ import json
 import re
 import tomllib
 from collections.abc import Mapping
+from datetime import date
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -99,3 +100,10 @@ def _line(text: str, location: tuple[int | str, ...], key: str) -> int | None:
 def load(model: type[Model], path: Path, name: str | None = None) -> Model:
     values, text = read_toml(path, name)
     return validate(model, values, name or str(path), text)
+
+
+def toml_literal(value: object) -> str:
+    """Write a value as TOML, which differs from JSON in dates, infinity and the sign DEL."""
+    if isinstance(value, date | float):
+        return str(value)
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from geodcore.angles import signed
+from geodcore.angles import most_agreed
 from geodcore.arrays import Bools, Floats, Ints, floats
 from geodcore.network.model import Lineariser, Network, first_state
 from geodcore.network.propagation import Probes, Reweigher, parts_of
@@ -131,9 +131,7 @@ class Reweighting:
         rows = np.flatnonzero(self.used & (circle >= 0))
         rows = rows[np.argsort(circle[rows], kind="stable")]
         for own in np.split(rows, np.flatnonzero(np.diff(circle[rows])) + 1) if len(rows) else ():
-            turns = self.misfit[own[:15]]
-            apart = np.abs(signed(turns[:, None] - turns)).sum(axis=1)
-            self.state[size + circle[own[0]]] -= turns[apart.argmin()]
+            self.state[size + circle[own[0]]] -= most_agreed(self.misfit[own])
         self._linearise()
 
     def _step(self, weigh: Callable[..., Floats]) -> None:

@@ -1,7 +1,6 @@
 """The decisions file. It stays the only record, and people may edit it by hand at any time."""
 
 import datetime
-import json
 import re
 import tomllib
 from collections.abc import Callable, Iterator, Sequence
@@ -107,11 +106,7 @@ def _split(text: str) -> list[str]:
 
 def _as_toml(decision: Decision) -> str:
     values = ((key, getattr(decision, key)) for key in (*_KEYS, *_SIGNATURE))
-    lines = (f"{key} = {_literal(value)}\n" for key, value in values if value is not None)
+    lines = (
+        f"{key} = {settings.toml_literal(value)}\n" for key, value in values if value is not None
+    )
     return "[[decision]]\n" + "".join(lines)
-
-
-def _literal(value: object) -> str:
-    if isinstance(value, str):  # TOML escapes as JSON does, and the sign DEL besides
-        return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
-    return str(value)

@@ -1,12 +1,12 @@
 """The job file's text, and the few lines that sum it up."""
 
-import json
 import textwrap
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from pipelines.console import printable
 from pipelines.graph.init.draft import Choices, Draft, Exhibit, OpenSetting
+from pipelines.settings import toml_literal
 from schemas.message import Message, Text, term
 
 _KEYS = ("system", "district", "control", "date")
@@ -70,15 +70,11 @@ def job_text(draft: Draft) -> str:
         lines += [
             "",
             f"[[source]]  # {contents}",
-            f"files = {_toml((names[1:] and names) or names[0])}",
+            f"files = {toml_literal((names[1:] and names) or names[0])}",
         ]
         lines += [*_settings(files), *_control_settings(draft, files[0]), *_rule(files[0])]
     lines += [""] * bool(draft.left_out) + [f"# {printable(str(note))}" for note in draft.left_out]
     return "\n".join(lines) + "\n"
-
-
-def _toml(value: object) -> str:
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
 def _comment(text: Text) -> list[str]:
@@ -90,7 +86,7 @@ def _settings(files: Sequence[Choices], prefix: str = "") -> Iterator[str]:
     keys = dict.fromkeys(key for file in files for key in (*file.settled, *file.open))
     for key in [*(key for key in _KEYS if key in keys), *(k for k in keys if k not in _KEYS)]:
         if unsettled := next((file.open[key] for file in files if key in file.open), None):
-            options = list(map(_toml, unsettled.options))
+            options = list(map(toml_literal, unsettled.options))
             hint = Message("init_one_of", options=options) if options else ""
             yield from _comment(Message("init_open", reason=unsettled.reason, options=hint))
             yield f'# {prefix}{key} = ""'
@@ -103,7 +99,7 @@ def _settings(files: Sequence[Choices], prefix: str = "") -> Iterator[str]:
         for reason in dict.fromkeys(reasons):
             yield from _comment(reason if value is not None else f"{key}: {reason}")
         if value is not None:
-            yield f"{prefix}{key} = {_toml(value)}"
+            yield f"{prefix}{key} = {toml_literal(value)}"
 
 
 def _control_settings(draft: Draft, file: Exhibit) -> Iterator[str]:
@@ -126,7 +122,7 @@ def _rule(file: Exhibit) -> Iterator[str]:
     year, is_prussian = file.value("date") or 0, str(file.value("system")).startswith("prussia-")
     rule = next((rule for rule, years in _PRUSSIAN_RULES.items() if year in years), None)
     if rule and is_prussian:
-        yield f"# rules = {_toml(rule)}  # {Message('init_rule_suggested', year=year)}"
+        yield f"# rules = {toml_literal(rule)}  # {Message('init_rule_suggested', year=year)}"
     else:
         yield f'# rules = ""  # {Message("init_rule_unset")}'
 

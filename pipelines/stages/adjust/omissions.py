@@ -6,9 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TypeVar
 
-import numpy as np
-
-from geodcore.angles import signed
+from geodcore.angles import most_agreed
 from geodcore.plane import Position
 from pipelines.readers.records import Sight
 from pipelines.stages.adjust.frames import FITS_M, Frames, Placing
@@ -20,7 +18,6 @@ _GROSS_SHARE = 0.05
 _SLIGHT_SHARE = 0.005
 _LEAST_MISS_M = 0.5
 """A sight misfits if it misses its target by such a share of its length, and by this much."""
-_MOST_VOTERS = 15
 _SKETCH_COST = 50
 """A trial takes so much longer if it has to look ahead at points with two places."""
 
@@ -179,9 +176,7 @@ def _misfits(sights: list[Sight], positions: Mapping[str, Position], share: floa
         if is_large(max(map(abs, misses)), length):
             found.append(sight)
     for rays in circles.values():
-        turns = [turn for _, _, turn in rays]
-        voters = np.array(turns[:_MOST_VOTERS])
-        orientation = turns[np.abs(signed(voters[:, None] - voters)).sum(axis=1).argmin()]
+        orientation = most_agreed([turn for _, _, turn in rays])
         found += [
             sight
             for sight, length, turn in rays
