@@ -95,14 +95,14 @@ class Atlas:
         return [*points[:_MOST_HITS], *parcels[:_MOST_HITS]]
 
     def bounds_of(self, matter: Matter) -> Bounds | None:
-        """Return where a finding lies: all that it flags or names."""
-        if not matter.checks:
-            return None
+        """Return where a finding lies: all that it flags or names, or else all of its file."""
+        if matter.kind in ("rejected", "system"):
+            of_file = "(district, point) in (select district, point from points where file = $1)"
+            return self._bounds(of_file, [], matter.file)
         check = matter.checks[0]
         query = """select distinct point from points where status = 'flagged' and district = $2
-            and list_contains(flagged_by, $1) or $3 = 'system' and file = $4 limit 5000"""
-        keys = (check[key] for key in ("check_id", "district", "kind", "file"))
-        names = [row["point"] for row in self._rows(query, *keys)]
+            and list_contains(flagged_by, $1)"""
+        names = [row["point"] for row in self._rows(query, check["check_id"], check["district"])]
         flagged = [
             k
             for k, row in enumerate(self._parcels)

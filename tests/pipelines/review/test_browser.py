@@ -18,7 +18,7 @@ WORDS = {
     "en": ("Show the effect", "Record", "Run again", "Withdraw", "No open finding", "7 moved"),
     "de": (
         *("Wirkung zeigen", "Eintragen", "Neu rechnen", "Zurücknehmen"),
-        *("Kein offener Befund", "7 verschoben"),
+        *("Keine offene Beanstandung", "7 verschoben"),
     ),
 }
 HOSTILE = "<img src=x onerror=alert(1)>'\""
