@@ -1,11 +1,15 @@
 """What a survey's results rest on, as the edges that the status stage follows."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
+from itertools import pairwise
 
 from pipelines.stages.audit import Audit
 from pipelines.stages.fieldbook.heights import Heights
 from pipelines.stages.fieldbook.survey import Basis, Survey
-from pipelines.stages.items import Entry, Item
+from pipelines.stages.items import Entry, Item, reached
+
+_OF_PLACES = ("tie_distance", "orientation", "condition", "line_length", "determined_twice")
+"""These checks compare a reading with coordinates, and so with all that led to them."""
 
 
 def record_edges(survey: Survey, heights: Heights, entries: Mapping[str, Entry]) -> None:
@@ -33,6 +37,31 @@ def record_edges(survey: Survey, heights: Heights, entries: Mapping[str, Entry])
             audit.rest(entries[name].height, [item])
             audit.confirm([entries[name].height])
             audit.need(entries[name].height, [] if level.is_listed else [item])
+
+
+def blame_unchecked_origins(
+    survey: Survey, entries: Mapping[str, Entry], unchecked: Container[str]
+) -> None:
+    """Let a failure reach back to the points before it that no check at all has tested.
+
+    The slip that makes a station of an open traverse miss a tie may lie in any of its sides, and
+    has moved all stations after it.
+    """
+    fixes = survey.fixes
+    untested = {
+        name
+        for name, fix in fixes.items()
+        if fix.row and name in unchecked and all(c.value is None for c in fix.basis.checks)
+    }
+    origins = {name: untested.intersection(fix.basis.depends_on) for name, fix in fixes.items()}
+    for traverse in (own for own in survey.traverses if own.kind == "open"):
+        for first, second in pairwise(traverse.stations):
+            origins[second] |= untested & {first}
+            origins[first] |= untested & {second} if fixes[first].row else set()
+    for name, fix in fixes.items() if untested else ():
+        if failed := [c for c in fix.basis.checks if c.status == "fail" and c.kind in _OF_PLACES]:
+            for origin in sorted(set(reached([name], origins)) - {name}):
+                survey.audit.subject_to(entries[origin].position, failed)
 
 
 def _record(audit: Audit, item: Item, basis: Basis, items: Mapping[str, Item]) -> None:

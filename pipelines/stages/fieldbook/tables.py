@@ -11,7 +11,7 @@ from geodcore.angles import GON, mean_angle, signed
 from geodcore.plane import Position, bearing
 from pipelines.readers.records import Condition, Sight
 from pipelines.stages.fieldbook.book import Book, Ray, Reductions
-from pipelines.stages.fieldbook.edges import record_edges
+from pipelines.stages.fieldbook.edges import blame_unchecked_origins, record_edges
 from pipelines.stages.fieldbook.form import form_rows, in_gon
 from pipelines.stages.fieldbook.heights import Heights
 from pipelines.stages.fieldbook.noise import as_computation
@@ -85,6 +85,7 @@ def tabulate(
     readings, failures = Readings(survey), Failures.of(survey, around.acceptances)
     net = as_net(readings, heights, entries, failures, around.plane.id if around.plane else "")
     coverage = find_checked(net.with_earlier(around.earlier_nets))
+    blame_unchecked_origins(survey, entries, {gap.point for gap in coverage.gaps})
     errors = position_errors(as_computation(readings, failures))
     parents = {name for fix in survey.fixes.values() for name in fix.basis.depends_on}
     return Surveyed(

@@ -61,8 +61,13 @@ def as_net(
     sound = {name: fix for name, fix in survey.fixes.items() if name not in failures.points}
     net = Net(plane, dict(readings.places), books=books_of(s.file for s in survey.book.reductions))
     net.tape_length = survey.book.settings.tape_length
-    net.positions = {name: entries[name].position for name, fix in sound.items() if fix.row}
-    net.parents = {name: list(sound[name].basis.depends_on) for name in net.positions}
+    # A doubted station of a sound point's traverse stays unknown. Held fixed, it would check it.
+    steps = {fix.basis.step for fix in sound.values() if fix.row}
+    unknown = {
+        name: fix for name, fix in survey.fixes.items() if fix.row and fix.basis.step in steps
+    }
+    net.positions = {name: entries[name].position for name in unknown}
+    net.parents = {name: list(fix.basis.depends_on) for name, fix in unknown.items()}
     net.guesses = [
         Guess(name, row.file, row.line, is_turn)
         for seeds, is_turn in ((survey.guesses, True), (survey.forced, False))

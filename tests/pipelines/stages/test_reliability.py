@@ -301,3 +301,14 @@ def test_a_tie_point_beside_the_station_does_not_check_a_direction(write):
     known = "point,easting,northing\nS,0,0\nA,381.688,96.193\nB,38.235,-339.897\nK,1.479,-3.580\n"
     tables = api.adjust(write("a.csv", book), control=write("k.csv", known), angle_unit="gon")
     assert "a slip of 30.0000 gon" in only(tables["unchecked"]).reason
+
+
+@pytest.mark.parametrize(("side", "status"), [(170.0, "flagged"), (150.0, "unchecked")])
+def test_a_failed_tie_at_the_end_of_an_open_traverse_reaches_its_first_side(write, side, status):
+    """The true places are 11 = (150, 300) and 12 = (150, 460). One tie cannot check it all."""
+    known = write("known.csv", "point,easting,northing\n1,0,0\n2,0,300\n3,450,860\n")
+    rows = f"2,1,0,\n2,11,300,{side}\n11,2,0,\n11,12,100,160\n"
+    book = write("book.csv", "station,target,direction [gon],distance\n" + rows)
+    tie = write("tie.csv", "station,target,distance\n12,3,500\n")
+    points = api.compute([book, tie], control=known).points.set_index("point")
+    assert points.status[["11", "12"]].tolist() == [status, status]
