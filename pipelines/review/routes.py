@@ -170,6 +170,9 @@ class PageRoutes:
 
     def download(self, query: _Query) -> Response:
         wanted, store = query.as_a(_Download), self._desk.archive.store
+        with self._views() as views:
+            if views.count_waiting(self._desk.recorded(views.records)):
+                raise FestpunktError(Message("review_run_before_download"))
         folder = tempfile.TemporaryDirectory(prefix="festpunkt-", ignore_cleanup_errors=True)
         path, district = Path(folder.name, wanted.name), wanted.district or None
         if path.suffix in REPORT_ENDINGS:

@@ -14,7 +14,7 @@ from pipelines.graph.job import with_names_of
 from pipelines.publish.review.effects import DecisionEffect
 from pipelines.publish.stored_run import StoredRun
 from pipelines.publish.trail.records import Records
-from pipelines.store import sql
+from pipelines.store import sha256_of, sql
 from schemas.base import Strict
 from schemas.decisions import Decision
 from schemas.message import Message
@@ -70,13 +70,14 @@ class Desk:
         """It needs no name or reason yet. Decisions that no run has seen count too."""
         with self.latest() as records:
             recorded = list(self.recorded(records).values())
-            drafts = _drafted(records, recorded, proposal, Signer("trial", "trial"))
+            drafts = self._drafted(records, recorded, proposal, Signer("trial", "trial"))
             return try_out(records, [*recorded, *drafts], proposal.check_ids)
 
     def decide(self, proposal: Proposal) -> list[Decision]:
         with self.latest() as records, self.ledger.locked():
             recorded = list(self.recorded(records).values())
-            drafts = _drafted(records, recorded, proposal, Signer(proposal.name, proposal.reason))
+            signer = Signer(proposal.name, proposal.reason)
+            drafts = self._drafted(records, recorded, proposal, signer)
             self.ledger.add(drafts)
             return drafts
 
@@ -85,10 +86,15 @@ class Desk:
             raise FestpunktError(Message("decide_unsigned"))
         self.ledger.withdraw(decision_id, signer.name.strip(), signer.reason.strip())
 
-
-def _drafted(
-    records: Records, recorded: Sequence[Decision], proposal: Proposal, signer: Signer
-) -> list[Decision]:
-    return Drafts(records, recorded, signer).of(
-        proposal.action, proposal.check_ids, proposal.changes
-    )
+    def _drafted(
+        self, records: Records, recorded: Sequence[Decision], proposal: Proposal, signer: Signer
+    ) -> list[Decision]:
+        """The person has seen the run's copy. In a changed file, the line may be another row."""
+        action, ids, changes = proposal.action, proposal.check_ids, proposal.changes
+        drafts = Drafts(records, recorded, signer).of(action, ids, changes)
+        inputs = records.run.manifest.inputs
+        for file in {draft.file for draft in drafts if draft.file} & inputs.keys():
+            path = self.archive.path(file)
+            if not path.is_file() or sha256_of(path) != inputs[file].sha256:
+                raise FestpunktError(Message("decide_file_changed", file=file))
+        return drafts

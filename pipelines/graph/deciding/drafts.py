@@ -3,13 +3,17 @@
 import datetime
 import math
 import re
+from collections import deque
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from itertools import accumulate, zip_longest
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 from pipelines import settings
-from pipelines.errors import FestpunktError, closest, place
+from pipelines.errors import FestpunktError, RefusedFileError, closest, place
 from pipelines.publish.trail.records import Record, Records
+from pipelines.readers import Reading, read_points
 from pipelines.readers.decisions import corrected, quoted_spans
 from pipelines.stages.audit import Acceptances
 from schemas.base import Strict
@@ -70,19 +74,38 @@ class Drafts:
         about = {key: check[key] for key in ("kind", "subject", "file", "line", "value")}
         if Acceptances(self._recorded).matching(**about):
             raise FestpunktError(Message("decide_accepted_already", id=check["check_id"]))
+        seen = {row["decision_id"] for row in self._records.rows("from decisions")}
+        for other in (d for d in self._recorded if d.decision_id not in seen):
+            if (
+                other.action != "accept"
+                and other.file == check["file"]
+                and other.line in check["lines"]
+            ):
+                where = place(check["file"], other.line)
+                raise FestpunktError(Message("decide_line_decided", place=where))
         size = check["value"] or 0.0
         value = round(size, 4) if math.isfinite(size) else size
         return self._decision(action="accept", **about | {"value": value})
 
     def _exclusion(self, change: Change) -> Decision:
         """The whole line is quoted. In XML it may hold several elements, and `was` says which."""
-        text = self._line(change)
-        if change.was and text.lstrip().startswith("<"):
-            text = change.was
-        quote = text.strip()[:_LONGEST_QUOTE]
-        if len(quote) < len(text.strip()):
-            quote = quote.rstrip("0123456789")  # a part of a number would not be found
-        return self._decision(action="exclude", file=change.file, line=change.line, was=quote)
+        line = self._line(change).strip()
+        is_xml = line.startswith("<")
+        text = change.was if is_xml and change.was else line
+        # A part of a number would not be found.
+        quote = text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE].rstrip("0123456789")
+        decision = self._decision(action="exclude", file=change.file, line=change.line, was=quote)
+        if is_xml and not self._takes_effect(decision, change.file):
+            where = place(change.file, change.line)
+            raise FestpunktError(Message("decide_no_single_element", place=where))
+        return decision
+
+    def _takes_effect(self, decision: Decision, file: str) -> bool:
+        earlier = (d for d in self._recorded if d.file == file and d.action != "accept")
+        reading = Reading(replace(self._records.run.source(file), decisions=(*earlier, decision)))
+        with suppress(RefusedFileError):
+            deque(read_points(reading), maxlen=0)
+        return decision.decision_id in reading.applied
 
     def _correction(self, change: Change) -> Decision:
         text, where = self._line(change), place(change.file, change.line)

@@ -110,6 +110,8 @@ def key_counts(page: Page) -> tuple[KeyCount, ...]:
         (page.count_points("unchecked"), Message("report_count_unchecked_points")),
         (summary.checks_passed, Message("report_count_checks_passed")),
         (summary.checks_failed, Message("report_count_checks_failed")),
+        *[(summary.checks_accepted, Message("report_count_accepted"))]
+        * bool(summary.checks_accepted),
         (summary.checks_unchecked, Message("report_count_checks_unchecked")),
         (summary.rejected, Message("report_count_rejected")),
     )

@@ -101,8 +101,10 @@ class Atlas:
             return self._bounds(of_file, [], matter.file)
         check = matter.checks[0]
         query = """select distinct point from points where status = 'flagged' and district = $2
-            and list_contains(flagged_by, $1)"""
-        names = [row["point"] for row in self._rows(query, check["check_id"], check["district"])]
+            and list_contains(flagged_by, $1)
+            union select point from traverses where traverse_id = $3"""
+        keys = (check[key] for key in ("check_id", "district", "traverse_id"))
+        names = [row["point"] for row in self._rows(query, *keys)]
         flagged = [
             k
             for k, row in enumerate(self._parcels)

@@ -38,6 +38,8 @@ class DecisionEffect:
             unchecked_after=new.unchecked_points,
             points=old.points,
             points_after=new.points,
+            parcels=old.parcels,
+            parcels_after=new.parcels,
         )
 
 

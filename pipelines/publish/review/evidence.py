@@ -91,7 +91,7 @@ def computation(page: Page, matter: Matter) -> Iterator[Element]:
     if page.rows("from traverses where traverse_id = $1 limit 1", check["traverse_id"]):
         yield from evidence.traverse_form(page, check["traverse_id"])
     elif parcels:
-        yield _parcel_table(page, parcels[0]["parcel_id"])
+        yield from [_parcel_table(page, parcels[0]["parcel_id"])] * (check["kind"] == "area")
         yield from explained(page, [parcel_explanation(records, parcels[0]["parcel_id"])])
     elif check["kind"] in _OF_ADJUSTMENTS:
         yield residuals.observation_table(page, _residuals_around(page, check))

@@ -53,8 +53,12 @@ class RunViews:
         page.language = language
         return page
 
+    def count_waiting(self, recorded: Mapping[str, Decision]) -> int:
+        """Count the decisions that were made or withdrawn since the run."""
+        return len({own.decision_id for own in recorded.values()} ^ self._applied.keys())
+
     def overview(self, language: Language, recorded: Mapping[str, Decision]) -> str:
-        page, ids = self.page(language), {own.decision_id for own in recorded.values()}
+        page = self.page(language)
         query = "select distinct district from drawn_points where district != '' order by 1"
         return html(
             "overview",
@@ -62,7 +66,7 @@ class RunViews:
             run=page.manifest.number,
             verdict=document.verdict_box(page),
             counts=document.key_counts(page),
-            waiting=len(ids ^ self._applied.keys()),
+            waiting=self.count_waiting(recorded),
             districts=[row["district"] for row in page.rows(query)],
         )
 

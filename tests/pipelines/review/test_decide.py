@@ -9,7 +9,7 @@ import pytest
 from pipelines import api
 from pipelines.graph.deciding.desk import Desk, Proposal
 from pipelines.graph.deciding.drafts import Change
-from tests.helpers import value
+from tests.helpers import job, value
 
 BOOK = "books/traverses-1891.csv"
 BY_HAND = """# Prüfung im Frühjahr
@@ -113,6 +113,30 @@ def test_the_same_finding_is_not_decided_twice(decide, demo):
     for about, action in (("linear_closure", "correct"), ("area", "accept")):
         assert [decide(about, action, name=name).status for name in "AB"] == [0, 2]
     assert len(recorded(demo)) == 2
+
+
+def test_a_line_is_not_decided_in_a_file_that_has_changed_since_the_run(decide, demo):
+    (demo / BOOK).write_bytes(b"# a further line\n" + (demo / BOOK).read_bytes())
+    for more in ((), ("--dry-run",)):
+        assert "has changed since the last run" in decide("linear_closure", "correct", *more).err
+
+
+def test_a_check_is_not_accepted_while_a_correction_of_it_waits(decide):
+    decide("linear_closure", "correct")
+    assert "so this check will change" in decide("linear_closure", "accept").err
+
+
+def test_an_exclusion_in_xml_must_quote_one_element(festpunkt, write, tmp_path):
+    points = "".join(f'<CgPoint name="{n}">570000{n} 50000{n}</CgPoint>' for n in "12")
+    units = '<Units><Metric linearUnit="meter"/></Units>'
+    write("a.xml", f"<LandXML>{units}\n<CgPoints>{points}</CgPoints>\n</LandXML>")
+    write("festpunkt.toml", job('files = "a.xml"\nsystem = "EPSG:25832"'))
+    api.run(tmp_path, direct=True)
+    words = "decide", "a.xml:2", "--action=exclude", "--name=N", "--reason=R", "--dir", tmp_path
+    assert "must quote one" in festpunkt(*words).err
+    assert festpunkt(*words, "--was", 'name="2"').status == 0
+    api.run(tmp_path, direct=True)
+    assert value(tmp_path, "select point from points") == "1"
 
 
 def test_decisions_made_at_the_same_time_are_all_kept(demo):

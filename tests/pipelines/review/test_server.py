@@ -123,6 +123,8 @@ def test_an_edit_by_hand_shows_at_once_and_a_broken_file_is_not_overwritten(clie
     (demo / "decisions.toml").write_text("# mended\n")
     assert client.post("decide", json=accept).status_code == 200
     assert (demo / "decisions.toml").read_text().startswith("# mended\n\n[[decision]]")
+    assert "Out of date" in client.get("overview").text
+    assert "Run again" in client.get("download", params={"name": "report.html"}).text
 
 
 @pytest.mark.parametrize("language", ["en", "de"])
