@@ -90,12 +90,11 @@ class Drafts:
     def _exclusion(self, change: Change) -> Decision:
         """The whole line is quoted. In XML it may hold several elements, and `was` says which."""
         line = self._line(change).strip()
-        is_xml = line.startswith("<")
-        text = change.was if is_xml and change.was else line
+        text = change.was if _is_xml(line) and change.was else line
         # A part of a number would not be found.
         quote = text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE].rstrip("0123456789")
         decision = self._decision(action="exclude", file=change.file, line=change.line, was=quote)
-        if is_xml and not self._takes_effect(decision, change.file):
+        if _is_xml(line) and not self._takes_effect(decision, change.file):
             where = place(change.file, change.line)
             raise FestpunktError(Message("decide_no_single_element", place=where))
         return decision
@@ -142,12 +141,16 @@ class Drafts:
         return text
 
     def _span(self, change: Change, text: str) -> tuple[int, int]:
-        """A suspected value is the first such text in its line. Any other must be the only one."""
+        """A text must stand only once in its line, but a suspected value of a table is the first.
+
+        A line of XML may hold several points, and the first such text be another's.
+        """
         if not change.was:
             return 0, len(text)
         first, *others = quoted_spans(text, change.was)
         query = "from suspected where (file, line, was) = ($1, $2, $3)"
-        if others and not self._records.rows(query, change.file, change.line, change.was):
+        is_suspected = self._records.rows(query, change.file, change.line, change.was)
+        if others and (_is_xml(text) or not is_suspected):
             where = place(change.file, change.line)
             raise FestpunktError(Message("decide_twice_in_line", place=where, was=change.was))
         return first
@@ -158,6 +161,10 @@ class Drafts:
             raise FestpunktError(Message("decide_unsigned"))
         signature = {"name": name, "reason": reason, "date": datetime.date.today()}
         return settings.validate(Decision, values | signature, Message("decide_new_decision"))
+
+
+def _is_xml(line: str) -> bool:
+    return line.lstrip().startswith("<")
 
 
 def _quotes(old: str, new: str, start: int, end: int) -> Iterator[tuple[str, str]]:

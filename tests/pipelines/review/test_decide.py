@@ -134,6 +134,8 @@ def test_an_exclusion_in_xml_must_quote_one_element(festpunkt, write, tmp_path):
     api.run(tmp_path, direct=True)
     words = "decide", "a.xml:2", "--action=exclude", "--name=N", "--reason=R", "--dir", tmp_path
     assert "must quote one" in festpunkt(*words).err
+    twice = "--action=correct", "--was=CgPoint name", "--now=x"
+    assert "more than once" in festpunkt(*words, *twice).err
     assert festpunkt(*words, "--was", 'name="2"').status == 0
     api.run(tmp_path, direct=True)
     assert value(tmp_path, "select point from points") == "1"
