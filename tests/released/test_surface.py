@@ -18,6 +18,7 @@ from tests.helpers import close, only
 from tests.released import surface
 
 RELEASED = json.loads((surface.FIXTURES / "released-surface.json").read_bytes())
+WITH_FORMAT_2 = json.loads((surface.FIXTURES / "released-surface-2.json").read_bytes())
 POINT = pd.DataFrame({"point": ["1"], "easting": [3500000.0], "northing": [5600000.0]})
 
 
@@ -29,7 +30,8 @@ def archive(tmp_path_factory):
 @pytest.mark.parametrize("section", RELEASED)
 def test_nothing_released_is_lost(section, archive, monkeypatch):
     monkeypatch.chdir(archive)
-    lost = list(surface.losses(RELEASED[section], surface.SECTIONS[section](), section))
+    today, releases = surface.SECTIONS[section](), (RELEASED, WITH_FORMAT_2)
+    lost = [loss for own in releases for loss in surface.losses(own[section], today, section)]
     assert not lost, "\n".join(lost)
 
 
