@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from itertools import count
 
 from pipelines.graph.init.closing import CLEAR_LEAD, Attempt, BookTrials
-from pipelines.graph.init.districts import Home
+from pipelines.graph.init.districts import Home, other_place
 from pipelines.graph.init.draft import Draft, Exhibit, PointSample
 from pipelines.graph.init.figures import distinct_units
 from pipelines.graph.init.files import ALTERNATIVES
@@ -109,7 +109,7 @@ def _by_names(trials: BookTrials, homes: list[Home]) -> tuple[Attempt, Message] 
     is_alone = len({home.district for home in old}) == 1
     own = [home for home in old if is_alone or (label and label in home.labels)]
     sharing = [home for group in candidates(book, book.used_names(), own) for home in group]
-    if len(sharing) != 1:
+    if len(sharing) != 1 or other_place(book, sharing[0], homes):
         return None
     (best,) = trials.best(sharing)
     if best.closure.failed and not (label and label in best.home.labels):
@@ -182,14 +182,22 @@ def _leave_open(trials: BookTrials, homes: list[Home]) -> None:
     book, draft = trials.book, trials.draft
     sharing = [home for group in candidates(book, book.used_names(), homes) for home in group]
     reason = Message("init_no_list")
+    place = ""
     if sharing:
-        reason = Message("init_closes_nowhere", files=sorted({h.lead.name for h in sharing})[:5])
+        files = sorted({home.lead.name for home in sharing})[:5]
+        place = next(filter(None, (other_place(book, home, homes) for home in sharing)), "")
+        reason = Message("init_closes_nowhere", files=files)
+        if place:
+            reason = Message("init_names_other_place", place=place, files=files)
         if districts := sorted({home.district for home in sharing} - {""}):
             draft.leave_open(book, "district", districts, reason)
     elif label := book.label:
         book.settle("district", label, Message("init_district_by_folder"))
     if book.has_places and not book.value("system"):
         settle_by_area(draft, book)
+    elif place and "district" not in book.settled and not book.value("system"):
+        systems = {home.lead.value("system") for home in sharing} - {None}
+        draft.leave_open(book, "system", sorted(systems), reason)
     elif not book.value("system"):
         settle_by_district(draft, book, sharing or homes, reason)
     if trials.takes_length_unit:

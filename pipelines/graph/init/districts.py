@@ -20,6 +20,7 @@ from schemas.shipped import shipped
 
 _TITLE = re.compile(r"\b(?:Gemarkung|[Dd]istrict of):? +([A-ZÄÖÜ][^\W\d_]+(?:-[^\W\d_]+)*)")
 _TITLE_LINES = 3
+_UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue"})
 _FARTHEST_M = 30_000
 """Lists that lie farther apart are not of one village, though they share a folder."""
 
@@ -178,6 +179,36 @@ def _name(draft: Draft, file: Exhibit, taken: set[str]) -> tuple[str | None, Mes
         return next((own for own in names[:2] if own[0]), (None, Message("init_one_district")))
     names += [(path.stem, by_name), (file.name, by_name)]
     return next((name, why) for name, why in names if name and name not in taken)
+
+
+def other_place(file: Exhibit, home: Home, homes: list[Home]) -> str:
+    """Return what its title, name or folder calls its place, if the home goes by other names.
+
+    Any word that is no kind of file may be a village whose list is missing. Within the home's own
+    folder, a file's name counts only if it is that of another district.
+    """
+    stem, lead = PurePosixPath(file.name).stem, PurePosixPath(home.lead.name).stem
+    own = _place_words(home.district, *home.labels, _in_title(home.lead), lead)
+    if not own:
+        return ""
+    if title := _in_title(file):
+        return title if own.isdisjoint(_place_words(title)) else ""
+    named = _place_words(stem)
+    if named & own:
+        return ""
+    if named & _place_words(*(other.district for other in homes)):
+        return " ".join(_own_words(stem))
+    if file.label and file.label in home.labels:
+        return ""
+    path = f"{_folder(file)} {stem}"
+    words = _place_words(path)
+    return " ".join(_own_words(path)) if words and own.isdisjoint(words) else ""
+
+
+def _place_words(*texts: str) -> set[str]:
+    """Return the words that may name a place, so spelt that "Mühlau" equals "muehlau"."""
+    words = _own_words(" ".join(texts))
+    return {word.casefold().translate(_UMLAUTS) for word in words if len(word) > 2}
 
 
 def _in_title(file: Exhibit) -> str:

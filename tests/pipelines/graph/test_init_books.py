@@ -1,0 +1,64 @@
+"""What `init` makes of books and registers. All are synthetic, computed here from the places."""
+
+import cmath
+import math
+import tomllib
+from itertools import pairwise
+
+import pytest
+from pyproj import Transformer
+
+from pipelines import api
+from pipelines.errors import FestpunktError
+from pipelines.graph.init import write_job_file
+from tests.village.archives import RUTE_M, listed
+
+PLACES = {"1": 0j, "2": 520 - 90j, "3": 560 - 700j, "4": 90 - 930j, "5": -310 - 480j}
+NEW = {"21": 380 - 330j, "22": 300 - 640j}
+GK, UTM = "EPSG:31467", "EPSG:25832"
+ORIGIN = 3_451_500 + 5_730_000j
+POLAR = "station,target,direction [gon],distance [m]\n1,2,10.0,\n1,31,80.0,50.0\n"
+
+
+@pytest.fixture
+def altdorf(write):
+    """Write a Gauss-Krüger list and the official list of the same points."""
+
+    def altdorf(folder="Altdorf/", name="list", unit_m=1.0):
+        old = {point: ORIGIN + place for point, place in PLACES.items()}
+        write(f"{folder}{name}.csv", listed({k: place / unit_m for k, place in old.items()}))
+        to_utm = Transformer.from_crs(GK, UTM, always_xy=True).transform
+        official = {k: complex(*to_utm(place.real, place.imag)) for k, place in old.items()}
+        write(f"{folder}utm32.csv", listed(official))
+
+    return altdorf
+
+
+def init(folder):
+    """Return the settings of each file, and the job file as one line."""
+    write_job_file(folder)
+    text = (folder / "festpunkt.toml").read_text("utf-8")
+    settings = {}
+    for source in tomllib.loads(text)["source"]:
+        names = source["files"]
+        settings |= dict.fromkeys([names] if isinstance(names, str) else names, source)
+    return settings, text.replace("\n# ", " ")
+
+
+@pytest.mark.parametrize(
+    ("folder", "book", "title", "other"),
+    [
+        ("Altdorf/", "Altdorf/Polar.csv", "Feldbuch der Gemarkung Kirchdorf\n\n", "Kirchdorf"),
+        ("Altdorf/", "Altdorf/Polar.csv", "Feldbuch der Gemarkung Altdorf\n\n", None),
+        ("Altdorf/", "Altdorf/Meyer.csv", "", None),
+        ("", "Bergheim-Polar.csv", "", "Bergheim"),
+        ("", "Bergheim/Polar.csv", "", "Bergheim"),
+        ("", "Polaraufnahme 3.csv", "", None),
+    ],
+)
+def test_an_unchecked_book_of_another_place(altdorf, write, tmp_path, folder, book, title, other):
+    altdorf(folder, "Altdorf")
+    write(book, title + POLAR)
+    settings, text = init(tmp_path)
+    assert settings[book].get("system") == (None if other else GK)
+    assert (f"says '{other}'" in text) == bool(other)
