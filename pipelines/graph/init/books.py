@@ -99,7 +99,37 @@ def _old_or_official(book: Exhibit, attempts: list[Attempt]) -> Attempt:
     """
     is_modern = (book.value("date") or 0) >= _ETRS89_SINCE
     equal = [a for a in attempts if a.closure.weight > attempts[0].closure.weight - 0.5]
+    equal.sort(key=lambda a: a.home.is_official != is_modern)  # decides if nothing is checked
     return min(equal, key=lambda a: a.closure.misfit_m * (1 + (a.home.is_official != is_modern)))
+
+
+def _twin(book: Exhibit, home: Home, homes: list[Home]) -> Home | None:
+    """Return the official list for an old one, or the reverse, if it serves the book as well."""
+    names, district = book.used_names(), _district(book, home, homes)
+    twins = (
+        other
+        for other in homes
+        if other.is_official != home.is_official
+        and other.district in ("", district)
+        and _on_same_points(home, other)
+        and names & home.points.places.keys() <= other.points.places.keys()
+        and names & home.points.heights.keys() <= other.points.heights.keys()
+    )
+    return next(twins, None)
+
+
+def _doubt_north(trials: BookTrials, attempt: Attempt, homes: list[Home]) -> None:
+    """Bearings count from the grid north of one system. Other readings serve on either list."""
+    book, (home, settings, closure) = trials.book, attempt
+    has_bearings = any(sight.bearing is not None for sight in book.reading.sights)
+    if book.value("date") or not has_bearings or not (twin := _twin(book, home, homes)):
+        return
+    other = trials.attempt(twin, settings).closure
+    if other.weight > closure.weight - 0.5 and other.misfit_m <= 2 * closure.misfit_m:
+        leads = home.lead, twin.lead
+        reason = Message("init_north_open", files=[lead.name for lead in leads])
+        systems = [lead.value("system") for lead in leads if lead.value("system")]
+        trials.draft.leave_open(book, "system", systems, reason)
 
 
 def _by_names(trials: BookTrials, homes: list[Home]) -> tuple[Attempt, Message] | None:
@@ -111,9 +141,16 @@ def _by_names(trials: BookTrials, homes: list[Home]) -> tuple[Attempt, Message] 
     sharing = [home for group in candidates(book, book.used_names(), own) for home in group]
     if len(sharing) != 1 or other_place(book, sharing[0], homes):
         return None
-    (best,) = trials.best(sharing)
-    if best.closure.failed and not (label and label in best.home.labels):
+    twin = _twin(book, sharing[0], homes)
+    best = _old_or_official(book, trials.best([*sharing, twin] if twin else sharing))
+    if best.closure.failed and not (label and label in sharing[0].labels):
         return None
+    if twin:
+        files = [sharing[0].lead.name, twin.lead.name]
+        if year := book.value("date"):
+            file = best.home.lead.name
+            return best, Message("init_list_by_date", files=files, year=year, file=file)
+        return best, Message("init_names_in_both", files=files)
     return best, Message("init_names_only", file=best.home.lead.name)
 
 
@@ -141,6 +178,7 @@ def _take(trials: BookTrials, attempt: Attempt, evidence: Message, homes: list[H
     as_list = Message("init_as_list", file=lead.name)
     if not book.value("system") and lead.value("system"):
         book.settle("system", lead.value("system"), as_list)
+        _doubt_north(trials, attempt, homes)
     elif not book.value("system"):
         book.open["system"] = lead.open["system"]._replace(reason=as_list)
     if home.is_official:

@@ -62,3 +62,14 @@ def test_an_unchecked_book_of_another_place(altdorf, write, tmp_path, folder, bo
     settings, text = init(tmp_path)
     assert settings[book].get("system") == (None if other else GK)
     assert (f"says '{other}'" in text) == bool(other)
+
+
+@pytest.mark.parametrize(("year", "system"), [(" 2015", UTM), (" 1954", GK), ("", None)])
+def test_unchecked_bearings_go_by_their_date(altdorf, write, tmp_path, year, system):
+    altdorf()
+    book = f"Altdorf/Polar{year}.csv"
+    write(book, "station,target,bearing [gon],distance [m]\n1,31,80.0,50.0\n")
+    settings, text = init(tmp_path)
+    assert (settings[book].get("system"), settings[book]["district"]) == (system, "Altdorf")
+    assert ("grid north" in text) == (system is None)
+    assert "the only list" not in text
