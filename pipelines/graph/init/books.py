@@ -5,7 +5,7 @@ from itertools import count
 
 from pipelines.graph.init.closing import CLEAR_LEAD, Attempt, BookTrials
 from pipelines.graph.init.districts import Home, other_place
-from pipelines.graph.init.draft import Draft, Exhibit, PointSample
+from pipelines.graph.init.draft import Draft, Exhibit, OpenSetting, PointSample
 from pipelines.graph.init.figures import distinct_units
 from pipelines.graph.init.files import ALTERNATIVES
 from pipelines.graph.init.lists import settle_by_area
@@ -42,6 +42,8 @@ def settle_books(draft: Draft, homes: list[Home]) -> None:
     for entry in entries(draft):
         if entry[0] in stands_on:
             _adjust_if_needed(draft, entry, stands_on[entry[0]])
+    for book in books:
+        _stop_for_length_unit(draft, book, homes)
 
 
 def candidates(file: Exhibit, names: set[str], homes: Iterable[Home]) -> list[list[Home]]:
@@ -214,6 +216,21 @@ def _settle_unit(trials: BookTrials, attempt: Attempt, key: str) -> None:
     reason: Text = book.doubts.get(key) or Message("init_metres_assumed")
     options = ALTERNATIVES.get(key, list(distinct_units()))
     trials.draft.leave_open(book, key, values if closure.closes else options, reason)
+
+
+def _stop_for_length_unit(draft: Draft, book: Exhibit, homes: list[Home]) -> None:
+    """A run takes metres for an open unit. Where the district has another, it must stop instead.
+
+    It stops for an open system, so the book's system is withheld until the user has chosen.
+    """
+    if "length_unit" not in book.open or not book.value("system"):
+        return
+    district = book.value("district") or ""
+    files = [file for file in draft.files if (file.value("district") or "") == district]
+    files += [home.lead for home in homes if home.district == district]
+    if other := next((f for f in files if f.value("length_unit") not in (None, "m")), None):
+        reason = Message("init_unit_first", file=other.name, unit=other.value("length_unit"))
+        book.open["system"] = OpenSetting([book.settled.pop("system").value], reason)
 
 
 def _leave_open(trials: BookTrials, homes: list[Home]) -> None:

@@ -73,3 +73,17 @@ def test_unchecked_bearings_go_by_their_date(altdorf, write, tmp_path, year, sys
     assert (settings[book].get("system"), settings[book]["district"]) == (system, "Altdorf")
     assert ("grid north" in text) == (system is None)
     assert "the only list" not in text
+
+
+@pytest.mark.parametrize("unit_m", [1.0, RUTE_M])
+def test_a_run_stops_for_an_open_unit_beside_ruten(altdorf, write, tmp_path, unit_m):
+    altdorf(unit_m=unit_m)
+    write("Altdorf/Polar.csv", POLAR.replace(" [m]", ""))
+    settings, text = init(tmp_path)
+    assert '# length_unit = ""' in (tmp_path / "festpunkt.toml").read_text("utf-8")
+    if unit_m == 1:
+        assert settings["Altdorf/Polar.csv"]["system"] == GK
+        return
+    assert "Altdorf/list.csv of its district is in prussian-rute" in text
+    with pytest.raises(FestpunktError, match=r"names no system for Altdorf/Polar\.csv"):
+        api.run(tmp_path, direct=True)
