@@ -208,14 +208,15 @@ def _take(trials: BookTrials, attempt: Attempt, evidence: Message, homes: list[H
 def _settle_unit(trials: BookTrials, attempt: Attempt, key: str) -> None:
     book, closure = trials.book, attempt.closure
     values = trials.rivals(attempt, key)
-    if len(values) == 1 and closure.closes:
+    closes = closure.closes or (key == "angle_unit" and closure.angles_close)
+    if len(values) == 1 and closes:
         is_default = values[0] == "m" and key not in book.doubts
         evidence = Message("init_unit_closes", unit=str(values[0]))
         book.settle(key, None if is_default else values[0], evidence)
         return
     reason: Text = book.doubts.get(key) or Message("init_metres_assumed")
     options = ALTERNATIVES.get(key, list(distinct_units()))
-    trials.draft.leave_open(book, key, values if closure.closes else options, reason)
+    trials.draft.leave_open(book, key, values if closes else options, reason)
 
 
 def _stop_for_length_unit(draft: Draft, book: Exhibit, homes: list[Home]) -> None:
@@ -259,7 +260,12 @@ def _leave_open(trials: BookTrials, homes: list[Home]) -> None:
         why = book.doubts.get("length_unit") or Message("init_metres_assumed")
         draft.leave_open(book, "length_unit", list(distinct_units()), why)
     for key in trials.doubted:
-        draft.leave_open(book, key, ALTERNATIVES[key], book.doubts[key])
+        attempts = trials.best(sharing) if sharing and key == "angle_unit" else []
+        closing = [attempt for attempt in attempts if attempt.closure.angles_close]
+        if len({attempt.settings[key] for attempt in closing}) == 1:
+            _settle_unit(trials, closing[0], key)
+        else:
+            draft.leave_open(book, key, ALTERNATIVES[key], book.doubts[key])
 
 
 def settle_by_district(draft: Draft, file: Exhibit, homes: list[Home], reason: Message) -> None:

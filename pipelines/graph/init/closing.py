@@ -106,7 +106,8 @@ class BookTrials:
     def support(self, attempt: Attempt) -> float:
         """Return the weight of the held checks that would fail on another village's points."""
         home, settings, closure = attempt
-        if not closure.closes:
+        is_near = bool(self.book.label) and self.book.label in home.labels
+        if not (closure.closes or (closure.angles_close and is_near)):
             return 0
         given = settings | {"system": home.lead.value("system")}
         blind = compute_on([self.book], shaken(home.points), given, self.draft.systems_file)

@@ -21,6 +21,7 @@ _CLOSURES = {
     **dict.fromkeys(("condition", "levelling_closure", "height_closure"), 1),
 }
 """The checks that need the geometry to be right. Those of a position test two coordinates."""
+_OF_ANGLES = ("angular_closure", "orientation")
 _FEWEST_REDUNDANCY = 0.05
 
 
@@ -29,6 +30,7 @@ class Closure:
     """`held` checks stay within the bounds of a gross error, and `failed` ones do not.
 
     `weight` counts the coordinates that the held ones test, and `misfit_m` adds up their sizes.
+    `angles_close` if most checks of angles alone hold, whatever slips there are in the lengths.
     """
 
     held: int = 0
@@ -36,6 +38,7 @@ class Closure:
     weight: float = 0
     misfit_m: float = 0
     points: PointSample = field(default_factory=PointSample)
+    angles_close: bool = False
 
     @property
     def checks(self) -> int:
@@ -75,10 +78,12 @@ def _write(path: Path, known: PointSample, names: list[str]) -> None:
 
 
 def _closure(dataset: Dataset) -> Closure:
+    checks = dataset[CHECKS].select(["kind", "status", "value", "unit"]).to_pylist()
+    checks = [row for row in checks if row["kind"] in _CLOSURES and row["value"] is not None]
+    angles = [row["status"] != "fail" for row in checks if row["kind"] in _OF_ANGLES]
     tests = [  # whether it holds, its weight, and its size in metres
         (row["status"] != "fail", _CLOSURES[row["kind"]], abs(row["value"]) * (row["unit"] == "m"))
-        for row in dataset[CHECKS].select(["kind", "status", "value", "unit"]).to_pylist()
-        if row["kind"] in _CLOSURES and row["value"] is not None
+        for row in checks
     ]
     # An adjustment's own tests would depend on deviations that nobody has stated.
     for row in dataset[RESIDUALS].to_pylist():
@@ -95,7 +100,8 @@ def _closure(dataset: Dataset) -> Closure:
             points.heights[row["point"]] = row["height"]
     held = [(weight, size) for holds, weight, size in tests if holds]
     weight, misfit = (sum(own[k] for own in held) for k in (0, 1))
-    return Closure(len(held), len(tests) - len(held), weight, misfit, points)
+    angles_close = 2 * sum(angles) > len(angles)
+    return Closure(len(held), len(tests) - len(held), weight, misfit, points, angles_close)
 
 
 def shaken(known: PointSample) -> PointSample:

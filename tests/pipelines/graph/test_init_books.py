@@ -87,3 +87,31 @@ def test_a_run_stops_for_an_open_unit_beside_ruten(altdorf, write, tmp_path, uni
     assert "Altdorf/list.csv of its district is in prussian-rute" in text
     with pytest.raises(FestpunktError, match=r"names no system for Altdorf/Polar\.csv"):
         api.run(tmp_path, direct=True)
+
+
+def traverse(slip_m):
+    """From 2 to 4, sighting 1 and 5, in gon. The leg to 22 is too long by the slip."""
+    places, route = PLACES | NEW, ["1", "2", "21", "22", "4", "5"]
+    rows = ["station,target,direction,distance"]
+    for (back, station), (_, fore) in pairwise(pairwise(route)):
+        for target in (back, fore):
+            ray = places[target] - places[station]
+            gon = (100 - cmath.phase(ray) * 200 / math.pi + 37 * int(station)) % 400
+            length = f"{abs(ray) + slip_m * (target == '22'):.3f}"
+            rows.append(f"{station},{target},{gon:.4f},{length * (target == fore != '5')}")
+    return "\n".join(rows) + "\n"
+
+
+@pytest.mark.parametrize("folder", ["Altdorf/", ""])
+def test_a_tape_slip_does_not_hide_the_angle_unit(altdorf, write, tmp_path, folder):
+    altdorf(folder)
+    write(f"{folder}Zug.csv", traverse(20))
+    settings, text = init(tmp_path)
+    book = settings[f"{folder}Zug.csv"]
+    assert book["angle_unit"] == "gon"
+    assert "Read as gon" in text
+    assert book.get("system") == (GK if folder else None)
+    if folder:
+        api.run(tmp_path, direct=True)
+        failed = api.sql("select kind from checks where status = 'fail'", tmp_path)
+        assert "linear_closure" in list(failed["kind"])
