@@ -115,3 +115,19 @@ def test_a_tape_slip_does_not_hide_the_angle_unit(altdorf, write, tmp_path, fold
         api.run(tmp_path, direct=True)
         failed = api.sql("select kind from checks where status = 'fail'", tmp_path)
         assert "linear_closure" in list(failed["kind"])
+
+
+@pytest.mark.parametrize(
+    ("folder", "is_place"),
+    [
+        *(
+            (name, True)
+            for name in ("Altenbuch", "Rothenbuch", "Langenzug", "Vorderriss", "Planetz")
+        ),
+        *((name, False) for name in ("Feldbuch", "Flurbücher", "Polygonzug", "Handriß", "Netze")),
+    ],
+)
+def test_a_village_may_end_like_a_kind_of_file(write, tmp_path, folder, is_place):
+    write(f"{folder}/a.csv", listed({name: ORIGIN + place for name, place in PLACES.items()}))
+    settings, _ = init(tmp_path)
+    assert settings[f"{folder}/a.csv"].get("district") == (folder if is_place else None)
