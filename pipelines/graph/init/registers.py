@@ -1,5 +1,6 @@
 """Giving registers, and whatever else only names points, to their district."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,11 +9,12 @@ from pipelines.errors import FestpunktError
 from pipelines.graph.init.books import candidates, settle_by_district
 from pipelines.graph.init.districts import Home
 from pipelines.graph.init.draft import Draft, Exhibit, Places
-from pipelines.graph.init.figures import gross_limit
+from pipelines.graph.init.figures import distinct_units, gross_limit
 from pipelines.graph.init.files import ALTERNATIVES, opened, sample
 from pipelines.readers import Reading
 from pipelines.readers.records import Tract
 from pipelines.readers.typed.register import area_units
+from pipelines.reference.catalogue import units
 from schemas.message import Message
 
 
@@ -33,7 +35,8 @@ def settle_registers(draft: Draft, homes: list[Home]) -> None:
         if readings and not file.is_readable:
             file.reading = next(iter(readings.values()))
         names = file.used_names().union(*(own.names for own in file.samples.values()))
-        if not _settle_by_areas(file, readings, candidates(file, names, homes)):
+        groups = candidates(file, names, homes)
+        if not (_settle_by_areas(file, readings, groups) or _settle_old_unit(draft, file, groups)):
             _settle_by_names(draft, file, names, homes)
         if file.needs_system and not file.value("system"):
             settle_by_district(draft, file, homes, Message("init_system_unread"))
@@ -46,8 +49,12 @@ def _readings(file: Exhibit) -> dict[str | None, Reading]:
     """Return the file as read in each unit of area that its headings allow."""
     if list(file.doubts) != ["area_unit"]:
         return {} if file.doubts else {None: file.reading}
+    return _read_in(file, area_units())
+
+
+def _read_in(file: Exhibit, area_unit_names: Iterable[str]) -> dict[str | None, Reading]:
     found: dict[str | None, Reading] = {}
-    for unit in area_units():
+    for unit in area_unit_names:
         try:
             sample(reading := opened(file.source, {"area_unit": unit}), set())
         except FestpunktError:
@@ -88,6 +95,34 @@ def _settle_by_areas(
             if best.unit and len({fit.unit for fit in equal}) == 1:
                 file.settle("area_unit", best.unit, evidence)
             return True
+    return False
+
+
+def _settle_old_unit(draft: Draft, file: Exhibit, groups: list[list[Home]]) -> bool:
+    """A heading without a unit is read as square metres. Try the others if those do not agree."""
+    if file.doubts or not groups or not any(t.official_area for t in file.reading.tracts):
+        return False
+    as_given = [tract.official_area for tract in file.reading.tracts]
+    for in_hectares in _read_in(file, ["ha"]).values():
+        if [tract.official_area for tract in in_hectares.tracts] == as_given:
+            return False  # the heading states the unit
+    alike = {f"square-{name}" for name in units().keys() - distinct_units().keys()}
+    readings = _read_in(file, [unit for unit in area_units() if unit not in alike])
+    for homes in groups:
+        fits = [_fit(reading, home, unit) for unit, reading in readings.items() for home in homes]
+        # Among so many units, one area may agree by chance.
+        agreeing = [fit for fit in fits if fit.held > 1 and 2 * fit.held > fit.compared]
+        if len({fit.district for fit in agreeing}) != 1:
+            continue
+        best = max(agreeing, key=lambda fit: fit.held)
+        evidence = Message("init_areas_agree", held=best.held, count=best.compared)
+        file.settle("district", best.district or None, evidence)
+        options = list(dict.fromkeys(fit.unit for fit in agreeing if fit.held == best.held))
+        if len(options) == 1:
+            file.settle("area_unit", best.unit, evidence)
+        else:
+            draft.leave_open(file, "area_unit", options, Message("init_area_unit_open"))
+        return True
     return False
 
 

@@ -131,3 +131,23 @@ def test_a_village_may_end_like_a_kind_of_file(write, tmp_path, folder, is_place
     write(f"{folder}/a.csv", listed({name: ORIGIN + place for name, place in PLACES.items()}))
     settings, _ = init(tmp_path)
     assert settings[f"{folder}/a.csv"].get("district") == (folder if is_place else None)
+
+
+@pytest.mark.parametrize(
+    ("heading", "rings", "unit_m", "unit"),
+    [
+        ("Fläche", ["123", "134", "145"], RUTE_M, "square-prussian-rute"),
+        ("Fläche", ["123", "134", "145"], 1, None),
+        ("Fläche", ["123"], RUTE_M, None),
+        ("Fläche [m²]", ["123", "134", "145"], RUTE_M, None),
+    ],
+)
+def test_areas_show_their_unit(altdorf, write, tmp_path, heading, rings, unit_m, unit):
+    altdorf()
+    rows = [f"Flurstück;Grenzpunkte;{heading}"]
+    for ring in rings:
+        a, b, c = (PLACES[name] / unit_m for name in ring)
+        rows.append(f"{ring};{' '.join(ring)};{abs(((b - a).conjugate() * (c - a)).imag) / 2:.0f}")
+    write("Altdorf/Flurbuch.csv", "\n".join(rows) + "\n")
+    settings, _ = init(tmp_path)
+    assert settings["Altdorf/Flurbuch.csv"].get("area_unit") == unit
