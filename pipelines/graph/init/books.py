@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from itertools import count
 
 from pipelines.graph.init.closing import CLEAR_LEAD, Attempt, BookTrials
-from pipelines.graph.init.districts import Home
-from pipelines.graph.init.draft import Draft, Exhibit, PointSample
+from pipelines.graph.init.districts import Home, other_place
+from pipelines.graph.init.draft import Draft, Exhibit, OpenSetting, PointSample
 from pipelines.graph.init.figures import distinct_units
 from pipelines.graph.init.files import ALTERNATIVES
 from pipelines.graph.init.lists import settle_by_area
@@ -42,6 +42,8 @@ def settle_books(draft: Draft, homes: list[Home]) -> None:
     for entry in entries(draft):
         if entry[0] in stands_on:
             _adjust_if_needed(draft, entry, stands_on[entry[0]])
+    for book in books:
+        _stop_for_length_unit(draft, book, homes)
 
 
 def candidates(file: Exhibit, names: set[str], homes: Iterable[Home]) -> list[list[Home]]:
@@ -99,7 +101,37 @@ def _old_or_official(book: Exhibit, attempts: list[Attempt]) -> Attempt:
     """
     is_modern = (book.value("date") or 0) >= _ETRS89_SINCE
     equal = [a for a in attempts if a.closure.weight > attempts[0].closure.weight - 0.5]
+    equal.sort(key=lambda a: a.home.is_official != is_modern)  # decides if nothing is checked
     return min(equal, key=lambda a: a.closure.misfit_m * (1 + (a.home.is_official != is_modern)))
+
+
+def _twin(book: Exhibit, home: Home, homes: list[Home]) -> Home | None:
+    """Return the official list for an old one, or the reverse, if it serves the book as well."""
+    names, district = book.used_names(), _district(book, home, homes)
+    twins = (
+        other
+        for other in homes
+        if other.is_official != home.is_official
+        and other.district in ("", district)
+        and _on_same_points(home, other)
+        and names & home.points.places.keys() <= other.points.places.keys()
+        and names & home.points.heights.keys() <= other.points.heights.keys()
+    )
+    return next(twins, None)
+
+
+def _doubt_north(trials: BookTrials, attempt: Attempt, homes: list[Home]) -> None:
+    """Bearings count from the grid north of one system. Other readings serve on either list."""
+    book, (home, settings, closure) = trials.book, attempt
+    has_bearings = any(sight.bearing is not None for sight in book.reading.sights)
+    if book.value("date") or not has_bearings or not (twin := _twin(book, home, homes)):
+        return
+    other = trials.attempt(twin, settings).closure
+    if other.weight > closure.weight - 0.5 and other.misfit_m <= 2 * closure.misfit_m:
+        leads = home.lead, twin.lead
+        reason = Message("init_north_open", files=[lead.name for lead in leads])
+        systems = [lead.value("system") for lead in leads if lead.value("system")]
+        trials.draft.leave_open(book, "system", systems, reason)
 
 
 def _by_names(trials: BookTrials, homes: list[Home]) -> tuple[Attempt, Message] | None:
@@ -109,11 +141,18 @@ def _by_names(trials: BookTrials, homes: list[Home]) -> tuple[Attempt, Message] 
     is_alone = len({home.district for home in old}) == 1
     own = [home for home in old if is_alone or (label and label in home.labels)]
     sharing = [home for group in candidates(book, book.used_names(), own) for home in group]
-    if len(sharing) != 1:
+    if len(sharing) != 1 or other_place(book, sharing[0], homes):
         return None
-    (best,) = trials.best(sharing)
-    if best.closure.failed and not (label and label in best.home.labels):
+    twin = _twin(book, sharing[0], homes)
+    best = _old_or_official(book, trials.best([*sharing, twin] if twin else sharing))
+    if best.closure.failed and not (label and label in sharing[0].labels):
         return None
+    if twin:
+        files = [sharing[0].lead.name, twin.lead.name]
+        if year := book.value("date"):
+            file = best.home.lead.name
+            return best, Message("init_list_by_date", files=files, year=year, file=file)
+        return best, Message("init_names_in_both", files=files)
     return best, Message("init_names_only", file=best.home.lead.name)
 
 
@@ -141,6 +180,7 @@ def _take(trials: BookTrials, attempt: Attempt, evidence: Message, homes: list[H
     as_list = Message("init_as_list", file=lead.name)
     if not book.value("system") and lead.value("system"):
         book.settle("system", lead.value("system"), as_list)
+        _doubt_north(trials, attempt, homes)
     elif not book.value("system"):
         book.open["system"] = lead.open["system"]._replace(reason=as_list)
     if home.is_official:
@@ -168,35 +208,64 @@ def _take(trials: BookTrials, attempt: Attempt, evidence: Message, homes: list[H
 def _settle_unit(trials: BookTrials, attempt: Attempt, key: str) -> None:
     book, closure = trials.book, attempt.closure
     values = trials.rivals(attempt, key)
-    if len(values) == 1 and closure.closes:
+    closes = closure.closes or (key == "angle_unit" and closure.angles_close)
+    if len(values) == 1 and closes:
         is_default = values[0] == "m" and key not in book.doubts
         evidence = Message("init_unit_closes", unit=str(values[0]))
         book.settle(key, None if is_default else values[0], evidence)
         return
     reason: Text = book.doubts.get(key) or Message("init_metres_assumed")
     options = ALTERNATIVES.get(key, list(distinct_units()))
-    trials.draft.leave_open(book, key, values if closure.closes else options, reason)
+    trials.draft.leave_open(book, key, values if closes else options, reason)
+
+
+def _stop_for_length_unit(draft: Draft, book: Exhibit, homes: list[Home]) -> None:
+    """A run takes metres for an open unit. Where the district has another, it must stop instead.
+
+    It stops for an open system, so the book's system is withheld until the user has chosen.
+    """
+    if "length_unit" not in book.open or not book.value("system"):
+        return
+    district = book.value("district") or ""
+    files = [file for file in draft.files if (file.value("district") or "") == district]
+    files += [home.lead for home in homes if home.district == district]
+    if other := next((f for f in files if f.value("length_unit") not in (None, "m")), None):
+        reason = Message("init_unit_first", file=other.name, unit=other.value("length_unit"))
+        book.open["system"] = OpenSetting([book.settled.pop("system").value], reason)
 
 
 def _leave_open(trials: BookTrials, homes: list[Home]) -> None:
     book, draft = trials.book, trials.draft
     sharing = [home for group in candidates(book, book.used_names(), homes) for home in group]
     reason = Message("init_no_list")
+    place = ""
     if sharing:
-        reason = Message("init_closes_nowhere", files=sorted({h.lead.name for h in sharing})[:5])
+        files = sorted({home.lead.name for home in sharing})[:5]
+        place = next(filter(None, (other_place(book, home, homes) for home in sharing)), "")
+        reason = Message("init_closes_nowhere", files=files)
+        if place:
+            reason = Message("init_names_other_place", place=place, files=files)
         if districts := sorted({home.district for home in sharing} - {""}):
             draft.leave_open(book, "district", districts, reason)
     elif label := book.label:
         book.settle("district", label, Message("init_district_by_folder"))
     if book.has_places and not book.value("system"):
         settle_by_area(draft, book)
+    elif place and "district" not in book.settled and not book.value("system"):
+        systems = {home.lead.value("system") for home in sharing} - {None}
+        draft.leave_open(book, "system", sorted(systems), reason)
     elif not book.value("system"):
         settle_by_district(draft, book, sharing or homes, reason)
     if trials.takes_length_unit:
         why = book.doubts.get("length_unit") or Message("init_metres_assumed")
         draft.leave_open(book, "length_unit", list(distinct_units()), why)
     for key in trials.doubted:
-        draft.leave_open(book, key, ALTERNATIVES[key], book.doubts[key])
+        attempts = trials.best(sharing) if sharing and key == "angle_unit" else []
+        closing = [attempt for attempt in attempts if attempt.closure.angles_close]
+        if len({attempt.settings[key] for attempt in closing}) == 1:
+            _settle_unit(trials, closing[0], key)
+        else:
+            draft.leave_open(book, key, ALTERNATIVES[key], book.doubts[key])
 
 
 def settle_by_district(draft: Draft, file: Exhibit, homes: list[Home], reason: Message) -> None:
