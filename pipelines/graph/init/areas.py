@@ -1,11 +1,9 @@
 """What the size of a list's coordinates says of its system. It narrows, and seldom decides."""
 
-import re
-
 import numpy as np
 
 from geodcore.arrays import Floats
-from pipelines.graph.init.draft import Exhibit
+from pipelines.graph.init.draft import Draft, Exhibit
 from pipelines.graph.init.figures import as_array
 from pipelines.reference.catalogue import Catalogue
 from pipelines.reference.system import System
@@ -34,13 +32,18 @@ def looks_like_utm(file: Exhibit) -> bool:
     return _is_german_grid(file) and easting // 1e6 in (0, *UTM) and easting % 1e6 > 2e5
 
 
-def zone_in_eastings(file: Exhibit) -> str | None:
-    return UTM.get(int(middle(file)[0] // 1e6))
+def zone_in_eastings(file: Exhibit) -> int | None:
+    prefix = int(middle(file)[0] // 1e6)
+    return prefix if prefix in UTM else None
 
 
-def zone_in_name(file: Exhibit) -> str | None:
-    zones = set(re.findall(r"(?i)(?:utm[\W_]?|(?<!\d)258)(3[23])(?!\d)", file.name))
-    return UTM[int(zones.pop())] if len(zones) == 1 else None
+def has_leading_3(file: Exhibit) -> bool:
+    """Brandenburg wrote UTM zone 33 with a 3 before the eastings, like Gauss-Krüger zone 3."""
+    return _is_german_grid(file) and middle(file)[0] // 1e6 == 3
+
+
+def utm(draft: Draft, zone: int) -> System:
+    return draft.catalogue.system(UTM[zone])
 
 
 def gauss_krueger_systems(file: Exhibit, catalogue: Catalogue) -> list[str]:

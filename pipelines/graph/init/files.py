@@ -134,10 +134,13 @@ def _add_named_points(files: list[Exhibit]) -> None:
             file.samples, _ = sample(opened(file.source, stand_ins(file.doubts)), wanted)
 
 
+def years_in(text: str) -> set[int]:
+    return {int(m[1]) for m in _YEAR.finditer(text) if not _NUMBERED.search(text[: m.start()])}
+
+
 def _settle_what_it_says(file: Exhibit) -> None:
     if file.reading.states_system and file.reading.system:
         file.settle("system", file.reading.system.id, Message("init_file_states"))
-    stem = Path(file.name).stem
-    years = {int(m[1]) for m in _YEAR.finditer(stem) if not _NUMBERED.search(stem[: m.start()])}
+    years = years_in(Path(file.name).stem)
     if len(years) == 1 and file.needs_system:
         file.settle("date", years.pop(), Message("init_year_in_name"))

@@ -8,12 +8,12 @@ import numpy as np
 
 from geodcore import tie
 from pipelines.errors import FestpunktError
-from pipelines.graph.init import areas
+from pipelines.graph.init import areas, labels
 from pipelines.graph.init.draft import Draft, Exhibit, Kinship, Places
 from pipelines.graph.init.figures import as_array, congruence, distinct_units
 from pipelines.graph.init.files import ALTERNATIVES, opened, sample, stand_ins
 from pipelines.graph.init.kinship import identified, kin_of, their_points
-from pipelines.graph.init.official import may_be_official, settle_target, settle_zones
+from pipelines.graph.init.official import may_be_official, settle_official, settle_target
 from pipelines.reference.catalogue import units
 from pipelines.reference.system import LOCAL, System
 from pipelines.stages.identify import Candidate, converted, fit_limit_m
@@ -26,11 +26,11 @@ _FEWEST_FOR_LOCAL = 4
 
 def settle_lists(draft: Draft) -> None:
     lists = [file for file in draft.files if file.is_list]
-    draft.official = [file for file in lists if may_be_official(file, draft)]
-    old = [file for file in lists if file not in draft.official]
-    draft.kin = {file: kin_of(file, draft.official) for file in old}
-    settle_zones(draft)
-    settle_target(draft, old)
+    candidates = [file for file in lists if may_be_official(file, draft)]
+    old = [file for file in lists if file not in candidates]
+    draft.kin = {file: kin_of(file, candidates) for file in old}
+    settle_official(draft, candidates)
+    settle_target(draft, candidates, old)
     for file in old:
         any(_settle_by(draft, file, kinship) for kinship in draft.kin[file])
     waiting = [file for file in old if not file.value("system")]
@@ -46,7 +46,8 @@ def settle_lists(draft: Draft) -> None:
 def _settle_by(draft: Draft, file: Exhibit, kinship: Kinship) -> bool:
     """Settle a list's system by the points that it shares with another. Tell whether it worked."""
     other = kinship.other
-    if not other.value("system"):
+    is_old = other in draft.kin
+    if not other.value("system") or not (is_old or other in draft.official):
         return False
     reference = draft.catalogue.system(other.value("system"))
     reference = reference.zone_of(areas.middle(other)[0])
@@ -163,15 +164,21 @@ def _take_reading(file: Exhibit, settings: dict[str, Any], system: System, why: 
     for key, value in settings.items():
         file.settle(key, value, why)
     held = set[str]().union(*(own.names for own in file.samples.values()))
-    reading = opened(file.source, settings, system)
+    reading = opened(file.source, settings | _shift(file), system)
     file.samples, _ = sample(reading, held if file.is_cut_short else set())
     file.doubts.clear()
+
+
+def _shift(file: Exhibit) -> dict[str, Any]:
+    return {"add_easting": file.value("add_easting") or 0}
 
 
 def settle_by_area(draft: Draft, file: Exhibit) -> None:
     """With no identical point, only a Gauss-Krüger zone that had a single datum is decided."""
     systems = areas.gauss_krueger_systems(file, draft.catalogue) if file.has_places else []
-    if len(systems) == 1:
+    if systems and (objection := labels.against_dhdn(file)):
+        draft.leave_open(file, "system", [], Message("init_gauss_krueger_but", why=objection))
+    elif len(systems) == 1:
         zone = int(areas.middle(file)[0] // 1e6)
         system = draft.catalogue.system(systems[0]).zones[zone]
         file.settle("system", system.id, Message("init_system_by_area", zone=zone))
@@ -187,7 +194,7 @@ def _settle_doubts(draft: Draft, file: Exhibit) -> None:
     """The system's area may settle what the reader had to doubt without it."""
     system = draft.catalogue.system(file.value("system")) if file.value("system") else None
     for key, reason in list(file.doubts.items()):
-        others = stand_ins(file.doubts.keys() - {key})
+        others = stand_ins(file.doubts.keys() - {key}) | _shift(file)
         try:
             sample(opened(file.source, others, system), set())
         except FestpunktError:

@@ -106,6 +106,11 @@ def _control_settings(draft: Draft, file: Exhibit) -> Iterator[str]:
     """A control file is read in the target system, and by no setting of the source."""
     for control in (own for own in draft.official if own.name == file.value("control")):
         unsaid = {"date"} | ({"system"} if _is_in_target(draft, control) else set())
+        if "system" in unsaid and file.is_list:
+            system, why = control.settled["system"]
+            yield from _comment(
+                Message("init_control_in", file=control.name, system=system, why=why)
+            )
         settled = {key: own for key, own in control.settled.items() if key not in unsaid}
         own = Choices(control.name, settled=settled, open=control.open)
         yield from _settings([own], "control_settings.")
@@ -138,6 +143,8 @@ def closing_words(draft: Draft, folder: Path) -> Iterator[Message]:
         yield Message("init_found_control", files=_some(controls), target=target)
     else:
         yield Message("init_found_no_control", target=target)
+    if unconfirmed := [file.name for file in draft.official if _rests_on_name_or_prefix(file)]:
+        yield Message("init_found_unconfirmed", files=_some(unconfirmed))
     if districts := sorted({file.value("district") for file in files} - {None}):
         yield Message("init_found_districts", districts=_some(districts))
     if untied := [
@@ -153,6 +160,11 @@ def closing_words(draft: Draft, folder: Path) -> Iterator[Message]:
         yield Message("init_next_after_editing", folder=_quoted(folder))
     else:
         yield Message("init_next", folder=_quoted(folder))
+
+
+def _rests_on_name_or_prefix(file: Exhibit) -> bool:
+    weak = Message("init_zone_in_eastings"), Message("init_zone_in_name")
+    return "system" in file.settled and file.settled["system"].evidence in weak
 
 
 def _some(names: list[str]) -> list[Text]:

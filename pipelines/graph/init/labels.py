@@ -1,0 +1,82 @@
+"""What a list's name and title say of its system."""
+
+import re
+import unicodedata
+from contextlib import suppress
+from itertools import takewhile
+
+from pipelines.errors import FestpunktError
+from pipelines.graph.init.draft import Exhibit
+from pipelines.graph.init.files import years_in
+from pipelines.readers import source_lines
+from schemas.message import Message
+
+ETRS89_SINCE = 1989
+_TITLE_LINES = 10
+_COORDINATE = re.compile(r"\d{7}|\d{3}[.,' ]\d{3}")
+_ZONE = re.compile(
+    r"(?i)(?:(?:utm|etrs[\W_]?(?:19)?89)[\W_]*(?:(?:koordinaten|zone|z)[\W_]*)*|(?<!\d)258)"
+    r"(3[23])(?!\d)"
+)
+
+
+def _any_word(*patterns: str) -> re.Pattern[str]:
+    return re.compile(rf"(?i)(?<![^\W\d_])(?:{'|'.join(patterns)})")
+
+
+_UTM = "utm(?![a-z])", r"etrs(?:[\W_]?89)?", r"(?<!\d)2583[23](?!\d)"
+_GAUSS_KRUEGER = (
+    r"gau(?:ss|ß|s)[\W_]*kr(?:ü|ue|u)ger",
+    "gk(?![a-zäöü])",
+    "dhdn",
+    "bessel",
+    r"(?:potsdam|rauenberg)[\W_]*datum",
+    r"(?<!\d)3146[6-9](?!\d)",
+)
+_OTHERS = (
+    r"ed[\W_]?(?:19)?50",
+    r"europ\w+[\W_]+datum",
+    "hayford",
+    r"(?<!\d)2303[23](?!\d)",
+    r"wgs[\W_]?84",
+    "soldner",
+    r"krass?o[wv]sk[iy]",
+    r"[pr]d[\W_]?83",
+    r"(?<!\d)4[02]/83(?!\d)",
+    r"(?:lokal|local|örtlich|oertlich)(?:e[nrs]?)?(?![a-z])",
+)
+_NOT_UTM = _any_word(*_GAUSS_KRUEGER, *_OTHERS)
+_NOT_DHDN = _any_word(*_UTM, *_OTHERS)
+
+
+def _texts(file: Exhibit) -> list[str]:
+    """Return its path, and the lines above its first coordinates unless it states its system."""
+    lines: list[str] = []
+    if not file.reading.states_system:
+        with suppress(FestpunktError):
+            lines = list(source_lines(file.source, 1, _TITLE_LINES).values())
+    title = takewhile(lambda line: not _COORDINATE.search(line), lines)
+    return [unicodedata.normalize("NFC", text) for text in (file.name, *title)]
+
+
+def zones_named(file: Exhibit) -> set[int]:
+    return {int(zone) for text in _texts(file) for zone in _ZONE.findall(text)}
+
+
+def against_etrs89(file: Exhibit) -> Message | None:
+    if other := _other_system(file, _NOT_UTM):
+        return other
+    # A title may give the year of the survey beside that of the list, so the latest counts.
+    years = {file.value("date")} - {None} | set[int]().union(*map(years_in, _texts(file)[1:]))
+    if years and max(years) < ETRS89_SINCE:
+        return Message("init_before_etrs89", year=str(max(years)))
+    return None
+
+
+def against_dhdn(file: Exhibit) -> Message | None:
+    return _other_system(file, _NOT_DHDN)
+
+
+def _other_system(file: Exhibit, words: re.Pattern[str]) -> Message | None:
+    found = next(filter(None, map(words.search, _texts(file))), None)
+    return Message("init_names_other_system", words=found[0]) if found else None
