@@ -8,12 +8,11 @@ from pipelines.graph.init.districts import Home, other_place
 from pipelines.graph.init.draft import Draft, Exhibit, OpenSetting, PointSample
 from pipelines.graph.init.figures import distinct_units
 from pipelines.graph.init.files import ALTERNATIVES
+from pipelines.graph.init.labels import ETRS89_SINCE
 from pipelines.graph.init.lists import settle_by_area
 from pipelines.graph.init.trials import compute_on
 from pipelines.graph.init.writing import entries
 from schemas.message import Message, Text
-
-_ETRS89_SINCE = 1989
 
 
 def settle_books(draft: Draft, homes: list[Home]) -> None:
@@ -99,7 +98,7 @@ def _old_or_official(book: Exhibit, attempts: list[Attempt]) -> Attempt:
 
     It goes with the list of its time, unless the other fits twice as well.
     """
-    is_modern = (book.value("date") or 0) >= _ETRS89_SINCE
+    is_modern = (book.value("date") or 0) >= ETRS89_SINCE
     equal = [a for a in attempts if a.closure.weight > attempts[0].closure.weight - 0.5]
     equal.sort(key=lambda a: a.home.is_official != is_modern)  # decides if nothing is checked
     return min(equal, key=lambda a: a.closure.misfit_m * (1 + (a.home.is_official != is_modern)))
