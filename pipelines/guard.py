@@ -46,10 +46,10 @@ class Guard:
     def end_helpers(self) -> None:
         """Kill the helpers. The folder is renamed first, so that none can enlist too late."""
         closed = Path(f"{self.folder}-closed")
-        try:
+        with suppress(OSError):  # it is gone, or Windows refuses since a helper is enlisting
             Path(self.folder).rename(closed)
-        except OSError:  # it is gone already, or Windows refuses since a helper is enlisting
-            closed = Path(self.folder)
+        # A run that was killed at this very point has left the renamed folder to its guard.
+        closed = closed if closed.exists() else Path(self.folder)
         for entry in closed.glob("*.pid"):
             with suppress(psutil.Error, OSError):
                 helper = psutil.Process(int(entry.stem))

@@ -1,12 +1,14 @@
 """Runs without Prefect that are ended from outside. test_flows.py does the same with Prefect."""
 
 import os
+import subprocess
 import sys
 from types import SimpleNamespace
 
 import pytest
 
 from pipelines.graph.archive import Archive
+from pipelines.guard import Guard
 from tests.processes import FESTPUNKT, Stall, stop, stoppable
 
 pytestmark = pytest.mark.skipif(os.name == "nt", reason="the tests send POSIX signals")
@@ -61,3 +63,12 @@ def test_ctrl_c_during_the_first_import(festpunkt, monkeypatch):
     done = festpunkt("--help")
     monkeypatch.undo()
     assert (done.status, done.err) == (130, "")
+
+
+def test_the_guard_finishes_a_cleaning_that_was_cut_short(tmp_path):
+    (tmp_path / "guard-closed").mkdir()
+    with subprocess.Popen([sys.executable, "-c", "input()"], stdin=subprocess.PIPE) as helper:
+        (tmp_path / "guard-closed" / f"{helper.pid}.pid").touch()
+        Guard(str(tmp_path / "guard")).end_helpers()
+        assert helper.wait(10) != 0
+    assert list(tmp_path.iterdir()) == []
