@@ -346,5 +346,7 @@ def test_the_less_bad_of_two_places_is_never_ok(compute):
     lines = "A,P,Q,30,;A,P,S,45,;A,P,P,64.0312,;B,P,R,20,;B,P,P,64.0312,"
     tables = compute(SQUARE, lines=lines, tapes="Q,C,101.06;S,R,51.6719;R,A,85.3025;S,B,70.69")
     assert only(failed(tables)).subject == "Q > C"
-    assert set(tables.points.query("point != 'Q'").status) == {"unchecked"}
+    # R got the less bad place. Nothing tests P, from which Q came, so the failure reaches it.
+    statuses = dict(tables.points[["point", "status"]].values)
+    assert statuses == {"R": "unchecked", "P": "flagged", "Q": "flagged", "S": "flagged"}
     assert "unchecked_side" in set(tables["unchecked"].reason_code)
