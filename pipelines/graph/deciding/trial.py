@@ -10,6 +10,7 @@ from pipelines.graph.build import build
 from pipelines.graph.context import Context
 from pipelines.graph.job import plan_job
 from pipelines.graph.work import Work
+from pipelines.publish.report.page import OPEN_FAILURES
 from pipelines.publish.review.effects import DecisionEffect
 from pipelines.publish.trail.records import Record, Records
 from pipelines.store.shelves import TrialShelf
@@ -29,7 +30,7 @@ def try_out(
     is_open = (pc.field("status") == "fail") & pc.field("accepted").is_null()
     is_wanted = pc.field("check_id").isin([*check_ids, ""])
     checks = dataset[CHECKS].filter(is_open | is_wanted).to_pylist()
-    before = records.rows("from checks where status = 'fail' and accepted is null")
+    before = records.rows(OPEN_FAILURES)
     known = {check["check_id"] for check in before}.union(check_ids)
     rejected = {_origin(row) for row in records.rows("select file, line from rejected")}
     return DecisionEffect(

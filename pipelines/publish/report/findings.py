@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from pipelines.publish.report.elements import Cell, Element, Finding
-from pipelines.publish.report.page import OPEN_FAILURES, SHARE_OF_LIMIT, Page, Row, Shown
+from pipelines.publish.report.page import OPEN_FAILURES, WORST_FAILURES, Page, Row, Shown
 from schemas.message import Message, Text, term
 from schemas.table import worded
 
@@ -26,8 +26,7 @@ join members using (check_id) group by finding"""
 
 
 def failed_checks(page: Page) -> Iterator[Element]:
-    worst_first = f"order by {SHARE_OF_LIMIT} desc nulls first, file, line, kind"
-    checks = page.rows(f"{OPEN_FAILURES} {worst_first} limit {_MOST_FINDINGS}")
+    checks = page.rows(f"{WORST_FAILURES} limit {_MOST_FINDINGS}")
     if not checks:
         return
     groups = by_cause(checks)

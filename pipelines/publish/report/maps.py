@@ -46,12 +46,12 @@ def _mark_points(page: Page, drawing: Drawing, rows: list[Row]) -> None:
         drawing.marker(*drawing.on_page(place), row["status"], 3.0 if few else 1.7)
     for row, place in zip(rows if few else rows[:20], _places(rows), strict=False):
         if few or row["status"] == "flagged":
-            drawing.label(place, _label(row, "point"))
+            drawing.label(place, short_label(row, "point"))
     for status in ("ok", "unchecked", "flagged"):
         drawing.legend(page.say(term("status", status)), status)
 
 
-def _label(row: Row, column: str) -> str:
+def short_label(row: Row, column: str) -> str:
     """A map has room only for the short form, `3:17`."""
     return PointId(row["district"], row["section"], row[column]).label(Locality(row["district"]))
 
@@ -131,7 +131,7 @@ def _draw_parcels(
         has_room = np.ptp(rings[0], axis=0).min() * drawing.per_metre > 22
         if has_room:
             mark = " ✗" if parcel["status"] == "flagged" else ""
-            drawing.label(parcel["inside"], _label(parcel, "parcel") + mark, rings)
+            drawing.label(parcel["inside"], short_label(parcel, "parcel") + mark, rings)
 
 
 def _outlines(parcels: list[Row]) -> list[list[Floats]]:

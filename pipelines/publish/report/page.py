@@ -29,6 +29,8 @@ Shown: TypeAlias = Cell | Text | None
 MARKS: dict[Tone, str] = {"pass": "✓", "fail": "✗", "unchecked": "?", "accepted": "!"}
 SHARE_OF_LIMIT = 'abs(value) / nullif("limit", 0)'
 OPEN_FAILURES = "from checks where status = 'fail' and accepted is null"
+WORST_FAILURES = f"{OPEN_FAILURES} order by {SHARE_OF_LIMIT} desc nulls first, file, line, kind"
+IS_UNCONFIRMED_SYSTEM = "kind = 'system' and status = 'unchecked' and accepted is null"
 ADJUSTED_POINTS = "({})".format(current.query("(from points where method = 'adjusted')"))
 """Each adjusted point once, even if a list or a classical survey gives its current place."""
 _TONES: dict[str, Tone] = {

@@ -6,7 +6,7 @@ from itertools import groupby
 from operator import itemgetter
 
 from pipelines.publish.report.elements import Element
-from pipelines.publish.report.page import Page, Row
+from pipelines.publish.report.page import IS_UNCONFIRMED_SYSTEM, Page, Row
 from schemas.identity import Locality, PointId
 from schemas.message import Message
 
@@ -27,7 +27,7 @@ def missing(page: Page) -> Iterator[Element]:
 
 
 def _systems(page: Page) -> Iterator[Element]:
-    query = "from checks where kind = 'system' and status = 'unchecked' and accepted is null"
+    query = f"from checks where {IS_UNCONFIRMED_SYSTEM}"
     if checks := page.rows(f"{query} order by file, subject limit {_MOST_ROWS}"):
         yield page.heading(Message("report_unconfirmed_systems"))
         yield page.table(

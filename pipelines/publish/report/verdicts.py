@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from pipelines.publish.exports import districts
 from pipelines.publish.report.elements import Cell, Command, Element, Tone
-from pipelines.publish.report.page import MARKS, Page, Shown
+from pipelines.publish.report.page import IS_UNCONFIRMED_SYSTEM, MARKS, Page, Shown
 from pipelines.stages import verdict
 from pipelines.store import sql
 from schemas.manifest import Manifest
@@ -36,7 +36,7 @@ _COUNTS = (
     "select district, count(*) as observations from observations group by all",
 )
 _UNCONFIRMED_LISTS = f"""select o.district, file from {_OWN_CHECKS}
-    where kind = 'system' and status = 'unchecked' and accepted is null order by all"""
+    where {IS_UNCONFIRMED_SYSTEM} order by all"""
 
 
 def table(page: Page) -> Iterator[Element]:

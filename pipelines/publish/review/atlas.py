@@ -7,10 +7,11 @@ import numpy as np
 import shapely
 
 from pipelines.publish import labels
+from pipelines.publish.report.maps import short_label
 from pipelines.publish.report.page import OPEN_FAILURES, Page, Row
 from pipelines.publish.review.evidence import named_points
 from pipelines.publish.review.matters import Matter
-from schemas.identity import Locality, PointId
+from schemas.identity import PointId
 
 _MOST_POINTS, _MOST_LINES, _MOST_PARCELS, _MOST_HITS = 3000, 6000, 2000, 20
 _CELL_PIXELS, _SMALLEST_PARCEL_PIXELS = 7, 4
@@ -132,7 +133,7 @@ class Atlas:
 
     def _points(self, bounds: Bounds) -> list[Row]:
         rows = self._rows(f"from map_points {_IN_VIEW} order by status != 'flagged'", *bounds)
-        return [row | {"label": _label(row, "point")} for row in rows]
+        return [row | {"label": short_label(row, "point")} for row in rows]
 
     def _lines(self, bounds: Bounds, *, only_failed: bool) -> list[Row]:
         query = f"""from map_lines where (has_failed or not $5)
@@ -153,13 +154,9 @@ class Atlas:
                 {
                     "parcel_id": row["parcel_id"],
                     "status": row["status"],
-                    "label": _label(row, "parcel"),
+                    "label": short_label(row, "parcel"),
                     "inside": shapely.get_coordinates(shapely.point_on_surface(shape))[0].tolist(),
                     "rings": [shapely.get_coordinates(ring).tolist() for ring in rings],
                 }
             )
         return found
-
-
-def _label(row: Row, column: str) -> str:
-    return PointId(row["district"], row["section"], row[column]).label(Locality(row["district"]))

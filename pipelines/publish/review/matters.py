@@ -7,14 +7,14 @@ import pyarrow as pa
 
 from pipelines.errors import FestpunktError
 from pipelines.publish.report import findings
-from pipelines.publish.report.page import OPEN_FAILURES, SHARE_OF_LIMIT, Page, Row
+from pipelines.publish.report.page import IS_UNCONFIRMED_SYSTEM, WORST_FAILURES, Page, Row
 from pipelines.stages.audit import Acceptances
 from schemas.base import Strict
 from schemas.decisions import Decision
 from schemas.message import Message, term
 
 PAGE_SIZE = 200
-_UNCONFIRMED = "from checks where kind = 'system' and status = 'unchecked' and accepted is null"
+_UNCONFIRMED = f"from checks where {IS_UNCONFIRMED_SYSTEM}"
 # A rejected row has no id of its own. Several may share a line, as the points of one XML line do.
 _TABLE = """create or replace temp table matters as
 select row_number() over (order by tier, rank, file, line) as place, * exclude (tier, rank) from (
@@ -77,8 +77,7 @@ class Matters:
 
     def __init__(self, page: Page) -> None:
         self._rows = page.rows
-        worst_first = f"order by {SHARE_OF_LIMIT} desc nulls first, file, line, kind"
-        checks = page.rows(f"{OPEN_FAILURES} {worst_first}")
+        checks = page.rows(WORST_FAILURES)
         groups = [*findings.by_cause(checks), *([own] for own in page.rows(_UNCONFIRMED))]
         ids = pa.array([[c["check_id"] for c in own] for own in groups], pa.list_(pa.string()))
         ranks = pa.array(range(len(ids)), pa.int64())
