@@ -5,8 +5,8 @@ with that commit's checkout as the only entry of PYTHONPATH:
 
     python tests/released/surface.py tests/fixtures/released-surface.json
 
-released-surface-2.json is that of the release that brought format 2. Neither is recorded again; a
-later release gets a file of its own. All inputs here are synthetic.
+released-surface-2.json describes the surface that goes with format 2. A release's file is never
+recorded again; a later release gets its own. All inputs here are synthetic.
 """
 
 import contextlib

@@ -1,6 +1,6 @@
 """Stores of format 2 open whole, and take further runs.
 
-`format-2` is the synthetic example archive after two runs, and is never written again. Before the
+`format-2` is the synthetic example archive after two runs. Before the
 second, `decide` corrected the traverse and excluded the unreadable row; the area still fails.
 Expected rows are read from its manifests and Parquet files with json and pyarrow alone.
 """
