@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
-from schemas.job import Job, Settings
+from schemas.job import Job, Source
 from schemas.table import BYTES, COUNT, COUNTS, FLAG, NUMBER, PAIRS, TEXT, TEXTS
 from schemas.tables import CURRENT_POINTS, RUNS, TABLES
 
@@ -63,9 +63,10 @@ def settings() -> str:
         "## In each [[source]]",
         "",
         "`files` is a path, a folder or a pattern such as `lists/**/*.csv`, or a list of them. The",
-        "single-file commands take every other key as `--set KEY=VALUE`, and Python as a keyword.",
+        "single-file commands take every other key but `required` as `--set KEY=VALUE`, and Python",
+        "as a keyword.",
         "",
-        *_keys(Settings),
+        *_keys(Source),
     ]
     return "\n".join(lines) + "\n"
 

@@ -1,6 +1,6 @@
 """The errors that users see, and the parts that their messages share."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from difflib import get_close_matches
 from functools import reduce
@@ -92,6 +92,14 @@ def joined_by_and(texts: Iterable[Text]) -> Text:
 
 def joined_by_or(texts: Iterable[Text]) -> Text:
     return reduce(lambda first, last: Message("joined_by_or", first=first, last=last), texts)
+
+
+def all_of(problems: Sequence[Text]) -> Text:
+    """Join sentences into one message. It nests by halves, so that thousands do not go too deep."""
+    if len(problems) == 1:
+        return problems[0]
+    half = len(problems) // 2
+    return Message("job_also", first=all_of(problems[:half]), second=all_of(problems[half:]))
 
 
 def setting(name: str) -> str:

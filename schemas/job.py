@@ -20,6 +20,8 @@ from schemas.message import Language, Message
 JOB_FILE = "festpunkt.toml"
 DISTRICT = "{district}"
 """Stands for the name of each district in `files` and `control`."""
+OF_CONTROL = "control_settings."
+"""Stands before a key that is one of the control file's."""
 AngleUnit: TypeAlias = Literal["gon", "deg", "dms", "packed"]
 
 
@@ -247,16 +249,33 @@ class Settings(SurveySettings, ConversionSettings, ReadSettings):
             raise ValueError(Message("control_has_no_district"))
         return self
 
+    def is_filled_in(self, key: str) -> bool:
+        holder = self.control_settings if key.startswith(OF_CONTROL) else self
+        key = key.removeprefix(OF_CONTROL)
+        return holder is not None and key in holder.model_fields_set and getattr(holder, key) != ""
+
     def only(self, group: type[_Group]) -> _Group:
         """Return the settings of one stage, so that a change to any other does not redo it."""
         stated = self.model_fields_set & group.model_fields.keys()
         return group(**{name: getattr(self, name) for name in stated})
 
 
+def _setting_name(key: str) -> str:
+    group = ReadSettings if key.startswith(OF_CONTROL) else Settings
+    if key.removeprefix(OF_CONTROL) not in group.model_fields:
+        raise ValueError(Message("required_unknown"))
+    return key
+
+
 class Source(Settings):
     """One [[source]] entry."""
 
     files: str | tuple[str, ...]
+    required: tuple[Annotated[str, AfterValidator(_setting_name)], ...] = Field(
+        default=(),
+        description="Keys that must be filled in before a run starts. `init` lists here what it "
+        "has left open.",
+    )
 
     @property
     def patterns(self) -> tuple[str, ...]:

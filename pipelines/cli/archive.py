@@ -194,7 +194,8 @@ def verify(
         raise typer.Exit(1)
     paths = archive.store.manifest_paths()
     show([f"All files of {len(paths)} run(s) match their hashes, and the chain is whole."])
-    show(["The replay gives the same results."] * replay)
+    if replay:
+        show(["The replay gives the same results."])
     show([f"SHA-256 of the latest manifest: {sha256_of(paths[-1])}", WHAT_HASHES_PROVE])
 
 

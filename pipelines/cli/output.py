@@ -81,9 +81,8 @@ def _table(dataset: Dataset, table: Table, columns: str, most: int | None = None
         yield from aligned(
             names, [list(row.values()) for row in rows.select(names)[:most].to_pylist()]
         )
-        yield from [f"... {len(rows)} {table.name} in all; --json gives them."] * (
-            len(rows) > (most or len(rows))
-        )
+        if most is not None and len(rows) > most:
+            yield f"... {len(rows)} {table.name} in all; --json gives them."
 
 
 def reading(dataset: Dataset) -> Iterator[str]:

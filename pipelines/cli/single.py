@@ -43,6 +43,7 @@ Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 _TEXT_SETTINGS = (
     "system",
     "district",
+    "section",
     "station",
     "worksheet",
     "encoding",
@@ -57,6 +58,7 @@ def _request(
     sets: list[str] | None, systems: Path | None, rules_file: Path | None = None, **flags: Any
 ) -> "Request":
     from pipelines.graph.single import Request
+    from schemas.job import OF_CONTROL
 
     values = {key: value for key, value in flags.items() if value is not None}
     for entry in sets or ():
@@ -64,7 +66,7 @@ def _request(
         key = key.strip().replace("-", "_")
         if not equals:
             raise FestpunktError(Message("set_without_value", entry=entry, key=key))
-        values[key] = _value(key.removeprefix("control_settings."), text)
+        values[key] = _value(key.removeprefix(OF_CONTROL), text)
     return replace(Request.of(values, systems, rules_file), say=show_headway)
 
 

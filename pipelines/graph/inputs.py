@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from itertools import starmap
 
-from pipelines.errors import FestpunktError
+from pipelines.errors import FestpunktError, all_of
 from pipelines.filenames import side_files
 from pipelines.graph.calls import reading
 from pipelines.graph.calls.reading import Input
@@ -14,7 +14,7 @@ from pipelines.graph.turns import ReadSource
 from pipelines.graph.work import Call, Work
 from schemas.identity import Locality
 from schemas.job import ReadSettings, Settings
-from schemas.message import Message, Text, term
+from schemas.message import Message, term
 from schemas.parts import NOT_DATA, LineCounts, ReadPart
 
 
@@ -72,22 +72,21 @@ def _require_settings(
             raise FestpunktError(refusals[0])
         return
     unplaced = [s.part.file for s in sources if _has_coordinates(s) and not s.part.system]
-    if unplaced or any(part.refusal for part in controls) or all(part.refusal for part in own):
-        unplaced += [
-            part.file
-            for part in own
-            if part.refusal and not part.system and part.content not in ("", "parcel register")
-        ]
-        missing = [Message("job_no_system", files=unplaced)] if unplaced else []
-        raise FestpunktError(all_of([*missing, *refusals]))
-
-
-def all_of(problems: Sequence[Text]) -> Text:
-    """Join sentences into one message. It nests by halves, so that thousands do not go too deep."""
-    if len(problems) == 1:
-        return problems[0]
-    half = len(problems) // 2
-    return Message("job_also", first=all_of(problems[:half]), second=all_of(problems[half:]))
+    is_unusable = any(part.refusal for part in controls) or all(part.refusal for part in own)
+    if not (unplaced or plan.unfilled or is_unusable):
+        return
+    unplaced += [
+        part.file
+        for part in own
+        if part.refusal and not part.system and part.content not in ("", "parcel register")
+    ]
+    lacking = {**plan.unfilled, "system": [*unplaced, *plan.unfilled.get("system", ())]}
+    missing = [
+        Message("job_setting_unfilled", key=key, files=list(dict.fromkeys(files)))
+        for key, files in lacking.items()
+        if files
+    ]
+    raise FestpunktError(all_of([*missing, *refusals]))
 
 
 def _control_inputs(plan: Plan) -> list[Input]:

@@ -5,11 +5,10 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from pipelines import settings
-from pipelines.errors import FestpunktError
+from pipelines.errors import FestpunktError, all_of
 from pipelines.filenames import comparable
 from pipelines.graph.archive import Snapshot
 from pipelines.graph.context import Context, OwnFile
-from pipelines.graph.inputs import all_of
 from pipelines.graph.plan import Goal, Plan, SourceGroup
 from pipelines.graph.routes import Routes
 from pipelines.reference.catalogue import length_unit
@@ -32,8 +31,20 @@ def plan_job(snapshot: Snapshot, sources: Store, results: Store) -> tuple[Plan, 
         listed = settings.load(Decisions, sources.path(inputs[job.decisions]), job.decisions)
         decisions = tuple(dict.fromkeys(with_names_of(inputs, listed.decision)))
     groups = tuple(_groups(snapshot))
+    unfilled: dict[str, list[str]] = defaultdict(list)
+    for group in groups:
+        for key in job.source[group.entry - 1].required:
+            if not group.settings.is_filled_in(key):
+                unfilled[key] += group.files
     plan = Plan(
-        Goal.PUBLISH, groups, inputs, job.target, decisions, job.decisions, snapshot.not_data
+        Goal.PUBLISH,
+        groups,
+        inputs,
+        job.target,
+        decisions,
+        job.decisions,
+        snapshot.not_data,
+        unfilled,
     )
     return plan, Context(StoreShelf(results), sources, job.target, systems, rules)
 

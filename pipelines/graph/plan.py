@@ -1,6 +1,6 @@
 """What the graph is asked to do. A job file and a single command both come down to a plan."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, StrEnum, auto
 from typing import NamedTuple
@@ -62,6 +62,8 @@ class Plan:
     decisions_file: str = ""
     not_data: Mapping[str, str] = field(default_factory=dict)
     """What each file is that lies among the sources and is only listed."""
+    unfilled: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """The files of the entries that require a setting and do not have it, by its key."""
 
     @property
     def acceptances(self) -> tuple[Decision, ...]:

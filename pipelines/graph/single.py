@@ -19,7 +19,7 @@ from pipelines.reference.conversion import Conversion
 from pipelines.settings import validate
 from pipelines.stages.transformer import ARRAY_SETTINGS, Transformer
 from pipelines.store.shelves import MemoryShelf, Shelf
-from schemas.job import ConversionSettings, Settings, names_file
+from schemas.job import OF_CONTROL, ConversionSettings, Settings, names_file
 from schemas.message import Message
 from schemas.parts import StoredFile
 from schemas.working import SOURCE_POINTS
@@ -44,8 +44,8 @@ class Request:
     ) -> "Request":
         """A key such as `control_settings.decimal` is one of the control file's settings."""
         given = {key: value for key, value in values.items() if value is not None}
-        for key in [key for key in given if key.startswith("control_settings.")]:
-            inner = {key.partition(".")[2]: given.pop(key)}
+        for key in [key for key in given if key.startswith(OF_CONTROL)]:
+            inner = {key.removeprefix(OF_CONTROL): given.pop(key)}
             given["control_settings"] = dict(given.get("control_settings", {})) | inner
         return cls(validate(Settings, given, "the settings"), systems, rules)
 

@@ -40,7 +40,7 @@ def check_sources(
 ) -> PlainPart:
     computed = cache(partial(context.shelf.read, surveys, SOURCE_POINTS))
     audits = {
-        locality: Audit(locality, context.catalogue) for locality in {f.locality: 0 for f in files}
+        own: Audit(own, context.catalogue) for own in dict.fromkeys(f.locality for f in files)
     }
     for file in files:
         sources.check_line_count(file, audits[file.locality])

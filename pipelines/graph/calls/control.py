@@ -11,11 +11,11 @@ from pipelines.errors import RefusedFileError, setting
 from pipelines.readers import Reading, read_points
 from pipelines.reference.system import LOCAL, System
 from pipelines.stages.listing import numbers
-from schemas.job import ReadSettings
+from schemas.job import OF_CONTROL, ReadSettings
 from schemas.message import Message, Text
 
 _OWN_NAMES = {
-    spelling: setting(f"control_settings.{name}")
+    spelling: setting(OF_CONTROL + name)
     for name in ReadSettings.model_fields
     for spelling in (name, setting(name))
 }

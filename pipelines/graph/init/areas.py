@@ -3,7 +3,7 @@
 import numpy as np
 
 from geodcore.arrays import Floats
-from pipelines.graph.init.draft import Draft, Exhibit
+from pipelines.graph.init.draft import Draft, Exhibit, Places
 from pipelines.graph.init.figures import as_array
 from pipelines.reference.catalogue import Catalogue
 from pipelines.reference.system import System
@@ -40,6 +40,13 @@ def zone_in_eastings(file: Exhibit) -> int | None:
 def has_leading_3(file: Exhibit) -> bool:
     """Brandenburg wrote UTM zone 33 with a 3 before the eastings, like Gauss-Krüger zone 3."""
     return _is_german_grid(file) and middle(file)[0] // 1e6 == 3
+
+
+def as_read_in(system: System, places: Places) -> Places:
+    """Take a UTM zone's number off the eastings, as the reader does once it knows the system."""
+    if not system.utm_zone or system.box[2] >= 2e6:  # its own eastings begin with that number
+        return places
+    return {name: complex(place.real % 1e6, place.imag) for name, place in places.items()}
 
 
 def utm(draft: Draft, zone: int) -> System:

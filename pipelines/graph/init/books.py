@@ -1,18 +1,28 @@
 """Giving each book and sketch to the list whose points it uses."""
 
-from collections.abc import Iterable
 from itertools import count
 
 from pipelines.graph.init.closing import CLEAR_LEAD, Attempt, BookTrials
-from pipelines.graph.init.districts import Home, other_place
-from pipelines.graph.init.draft import Draft, Exhibit, OpenSetting, PointSample
+from pipelines.graph.init.districts import other_place
+from pipelines.graph.init.draft import Draft, Exhibit, PointSample
 from pipelines.graph.init.figures import distinct_units
 from pipelines.graph.init.files import ALTERNATIVES
+from pipelines.graph.init.homes import (
+    Home,
+    candidates,
+    district_on,
+    on_same_points,
+    settle_by_district,
+    twin_of,
+)
 from pipelines.graph.init.labels import ETRS89_SINCE
 from pipelines.graph.init.lists import settle_by_area
 from pipelines.graph.init.trials import compute_on
 from pipelines.graph.init.writing import entries
-from schemas.message import Message, Text
+from schemas.message import Message
+
+_METRE_SINCE = 1872
+"""The Maß- und Gewichtsordnung of 1868 made the metre binding from this year."""
 
 
 def settle_books(draft: Draft, homes: list[Home]) -> None:
@@ -38,19 +48,11 @@ def settle_books(draft: Draft, homes: list[Home]) -> None:
     for book, trials in waiting.items():
         book.turn = next(turns) + 2 * len(books)
         _leave_open(trials, homes)
+    for book in books:
+        _assume_metres_if_plausible(draft, book, homes)
     for entry in entries(draft):
         if entry[0] in stands_on:
             _adjust_if_needed(draft, entry, stands_on[entry[0]])
-    for book in books:
-        _stop_for_length_unit(draft, book, homes)
-
-
-def candidates(file: Exhibit, names: set[str], homes: Iterable[Home]) -> list[list[Home]]:
-    """Return the homes that have some of these names: first those of the file's own folder."""
-    label = file.label
-    sharing = [home for home in homes if not names.isdisjoint(home.points.names)]
-    near = [home for home in sharing if label in home.labels]
-    return [group for group in (near, [home for home in sharing if home not in near]) if group]
 
 
 def _by_closure(
@@ -60,9 +62,9 @@ def _by_closure(
     for group in candidates(book, book.used_names(), homes):
         attempts = trials.best(group, adjust)
         best = _old_or_official(book, attempts)
-        district = _district(book, best.home, homes)
-        others = [a for a in attempts if not _on_same_points(a.home, best.home)]
-        elsewhere = [a for a in others if _district(book, a.home, homes) != district]
+        district = district_on(book, best.home, homes)
+        others = [a for a in attempts if not on_same_points(a.home, best.home)]
+        elsewhere = [a for a in others if district_on(book, a.home, homes) != district]
         rival = max((a.closure.weight for a in elsewhere), default=0)
         is_unusual = best.settings.get("length_unit", "m") not in best.home.usual_units
         has_choice = bool(elsewhere) or is_unusual
@@ -80,17 +82,9 @@ def _by_adjustment(trials: BookTrials, homes: list[Home]) -> tuple[Attempt, Mess
         for home, _, closure in trials.best(group):
             is_anchored = len(names & home.points.names) > 1
             is_solved = names <= home.points.names | closure.points.names
-            unsolved += [home] * (is_anchored and not is_solved and not closure.checks)
+            if is_anchored and not is_solved and not closure.checks:
+                unsolved.append(home)
     return _by_closure(trials, unsolved, adjust=True)
-
-
-def _on_same_points(home: Home, other: Home) -> bool:
-    """Tell whether one's list is the other's control, or they share an official list."""
-    if home.lead is other.lead:
-        return home.is_copy or other.is_copy
-    return bool(home.lead.name == other.lead.value("control")) or bool(
-        other.lead.name == home.lead.value("control")
-    )
 
 
 def _old_or_official(book: Exhibit, attempts: list[Attempt]) -> Attempt:
@@ -104,26 +98,11 @@ def _old_or_official(book: Exhibit, attempts: list[Attempt]) -> Attempt:
     return min(equal, key=lambda a: a.closure.misfit_m * (1 + (a.home.is_official != is_modern)))
 
 
-def _twin(book: Exhibit, home: Home, homes: list[Home]) -> Home | None:
-    """Return the official list for an old one, or the reverse, if it serves the book as well."""
-    names, district = book.used_names(), _district(book, home, homes)
-    twins = (
-        other
-        for other in homes
-        if other.is_official != home.is_official
-        and other.district in ("", district)
-        and _on_same_points(home, other)
-        and names & home.points.places.keys() <= other.points.places.keys()
-        and names & home.points.heights.keys() <= other.points.heights.keys()
-    )
-    return next(twins, None)
-
-
 def _doubt_north(trials: BookTrials, attempt: Attempt, homes: list[Home]) -> None:
     """Bearings count from the grid north of one system. Other readings serve on either list."""
     book, (home, settings, closure) = trials.book, attempt
     has_bearings = any(sight.bearing is not None for sight in book.reading.sights)
-    if book.value("date") or not has_bearings or not (twin := _twin(book, home, homes)):
+    if book.value("date") or not has_bearings or not (twin := twin_of(book, home, homes)):
         return
     other = trials.attempt(twin, settings).closure
     if other.weight > closure.weight - 0.5 and other.misfit_m <= 2 * closure.misfit_m:
@@ -142,7 +121,7 @@ def _by_names(trials: BookTrials, homes: list[Home]) -> tuple[Attempt, Message] 
     sharing = [home for group in candidates(book, book.used_names(), own) for home in group]
     if len(sharing) != 1 or other_place(book, sharing[0], homes):
         return None
-    twin = _twin(book, sharing[0], homes)
+    twin = twin_of(book, sharing[0], homes)
     best = _old_or_official(book, trials.best([*sharing, twin] if twin else sharing))
     if best.closure.failed and not (label and label in sharing[0].labels):
         return None
@@ -155,26 +134,10 @@ def _by_names(trials: BookTrials, homes: list[Home]) -> tuple[Attempt, Message] 
     return best, Message("init_names_only", file=best.home.lead.name)
 
 
-def _district(book: Exhibit, home: Home, homes: list[Home]) -> str:
-    """A book on an official list is of the district whose old list has the most of its points."""
-    label = book.label
-    if home.is_copy or (home.is_official and home.district):
-        return home.district
-    if not home.is_official:
-        is_guest = home.is_open_to_all and label and label not in home.labels
-        return label if is_guest else home.district
-    tied = [own for own in homes if own.lead.value("control") == home.lead.name]
-    names = book.used_names()
-    best = max(tied, key=lambda own: (label in own.labels, len(names & own.points.names)))
-    if label in best.labels or names & best.points.names:
-        return best.district
-    return label or best.district
-
-
 def _take(trials: BookTrials, attempt: Attempt, evidence: Message, homes: list[Home]) -> Home:
     """Write down what the attempt shows, and let later books use its points."""
     book, draft, home = trials.book, trials.draft, attempt.home
-    district, lead = _district(book, home, homes), home.lead
+    district, lead = district_on(book, home, homes), home.lead
     book.settle("district", district or None, evidence)
     as_list = Message("init_as_list", file=lead.name)
     if not book.value("system") and lead.value("system"):
@@ -213,24 +176,28 @@ def _settle_unit(trials: BookTrials, attempt: Attempt, key: str) -> None:
         evidence = Message("init_unit_closes", unit=str(values[0]))
         book.settle(key, None if is_default else values[0], evidence)
         return
-    reason: Text = book.doubts.get(key) or Message("init_metres_assumed")
+    reason = book.doubts.get(key) or Message("init_unit_untold")
     options = ALTERNATIVES.get(key, list(distinct_units()))
     trials.draft.leave_open(book, key, values if closes else options, reason)
 
 
-def _stop_for_length_unit(draft: Draft, book: Exhibit, homes: list[Home]) -> None:
-    """A run takes metres for an open unit. Where the district has another, it must stop instead.
-
-    It stops for an open system, so the book's system is withheld until the user has chosen.
-    """
-    if "length_unit" not in book.open or not book.value("system"):
+def _assume_metres_if_plausible(draft: Draft, book: Exhibit, homes: list[Home]) -> None:
+    """Side shots have no closure to show their unit, and need not stop a run of a metric office."""
+    unit = book.open.get("length_unit")
+    if not unit or "m" not in unit.options or "length_unit" in book.doubts:
         return
-    district = book.value("district") or ""
+    district, year = book.value("district") or "", book.value("date")
     files = [file for file in draft.files if (file.value("district") or "") == district]
     files += [home.lead for home in homes if home.district == district]
     if other := next((f for f in files if f.value("length_unit") not in (None, "m")), None):
-        reason = Message("init_unit_first", file=other.name, unit=other.value("length_unit"))
-        book.open["system"] = OpenSetting([book.settled.pop("system").value], reason)
+        reason = Message("init_unit_nearby", file=other.name, unit=other.value("length_unit"))
+        book.open["length_unit"] = unit._replace(reason=reason)
+    elif year and year < _METRE_SINCE:
+        reason = Message("init_before_the_metre", year=str(year))
+        book.open["length_unit"] = unit._replace(reason=reason)
+    else:
+        reason = Message("init_metres_assumed")
+        book.open["length_unit"] = unit._replace(reason=reason, is_assumed=True)
 
 
 def _leave_open(trials: BookTrials, homes: list[Home]) -> None:
@@ -256,7 +223,7 @@ def _leave_open(trials: BookTrials, homes: list[Home]) -> None:
     elif not book.value("system"):
         settle_by_district(draft, book, sharing or homes, reason)
     if trials.takes_length_unit:
-        why = book.doubts.get("length_unit") or Message("init_metres_assumed")
+        why = book.doubts.get("length_unit") or Message("init_unit_untold")
         draft.leave_open(book, "length_unit", list(distinct_units()), why)
     for key in trials.doubted:
         attempts = trials.best(sharing) if sharing and key == "angle_unit" else []
@@ -265,29 +232,6 @@ def _leave_open(trials: BookTrials, homes: list[Home]) -> None:
             _settle_unit(trials, closing[0], key)
         else:
             draft.leave_open(book, key, ALTERNATIVES[key], book.doubts[key])
-
-
-def settle_by_district(draft: Draft, file: Exhibit, homes: list[Home], reason: Message) -> None:
-    """Heights are not converted, so they can go with any list of their district.
-
-    For all else, the systems of those lists are only what to choose from.
-    """
-    placed = [home for home in homes if home.lead.value("system")]
-    leads = [home.lead for home in placed if home.district == (file.value("district") or "")]
-    sights = file.reading.sights
-    is_levelled = bool(sights) and all(
-        (s.direction, s.angle, s.bearing, s.along) == (None,) * 4
-        and s.height_difference is not None
-        for s in sights
-    )
-    if leads and (is_levelled or (file.samples and not sights and not file.reading.tracts)):
-        evidence = Message("init_as_list", file=leads[0].name)
-        file.settle("system", leads[0].value("system"), evidence)
-        if leads[0].value("control"):
-            file.settle("control", leads[0].value("control"), evidence)
-    else:
-        systems = {lead.value("system") for lead in leads or (home.lead for home in placed)}
-        draft.leave_open(file, "system", sorted(systems), reason)
 
 
 def _trial_settings(books: list[Exhibit]) -> dict[str, object]:

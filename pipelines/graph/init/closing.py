@@ -7,10 +7,10 @@ from itertools import product
 from typing import Any, NamedTuple
 
 from pipelines.errors import FestpunktError
-from pipelines.graph.init.districts import Home
 from pipelines.graph.init.draft import Draft, Exhibit
 from pipelines.graph.init.figures import distinct_units
 from pipelines.graph.init.files import ALTERNATIVES, opened, sample, stand_ins
+from pipelines.graph.init.homes import Home
 from pipelines.graph.init.trials import Closure, compute_on, shaken
 from pipelines.readers import Reading
 

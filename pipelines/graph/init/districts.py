@@ -2,18 +2,15 @@
 
 import re
 from collections.abc import Iterable
-from contextlib import suppress
-from dataclasses import dataclass, field
 from pathlib import PurePosixPath
 
 import numpy as np
 
 from geodcore.arrays import Floats
-from pipelines.errors import FestpunktError
 from pipelines.graph.init import areas
 from pipelines.graph.init.draft import Draft, Exhibit, PointSample
-from pipelines.graph.init.figures import congruence
-from pipelines.readers import source_lines
+from pipelines.graph.init.figures import congruence, is_one_figure
+from pipelines.graph.init.homes import Home
 from pipelines.stages.identify import converted
 from schemas.message import Message
 from schemas.shipped import shipped
@@ -23,31 +20,6 @@ _TITLE_LINES = 3
 _UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue"})
 _FARTHEST_M = 30_000
 """Lists that lie farther apart are not of one village, though they share a folder."""
-
-
-@dataclass(eq=False)
-class Home:
-    """Points on which books may stand: a district's, in one system.
-
-    `lead` is the list whose system and control the books take over. It `is_official` if that is
-    a control file, and `is_open_to_all` if it is a list in today's system that ties nothing in.
-    A book on either gets a copy for its district, so that its new points reach no other.
-    """
-
-    lead: Exhibit
-    district: str
-    points: PointSample
-    is_official: bool = False
-    is_open_to_all: bool = False
-    is_copy: bool = False
-    labels: set[str] = field(default_factory=set)
-    """Those of its files."""
-    length_units: set[str] = field(default_factory=set)
-    """Those in which its books have closed."""
-
-    @property
-    def usual_units(self) -> list[str]:
-        return ["m", *filter(None, [self.lead.value("length_unit")]), *sorted(self.length_units)]
 
 
 def _folder(file: Exhibit) -> str:
@@ -135,7 +107,7 @@ def _link(
         gap = None
         if own is not None and theirs is not None:
             gap = float(np.maximum(own[0] - theirs[1], theirs[0] - own[1]).max())
-        if agreeing > 2 and 2 * agreeing > common:
+        if is_one_figure(agreeing, common):
             reasons.append(Message("init_same_points", count=agreeing, file=other.name))
         elif common > 2 or (gap or 0) > _FARTHEST_M:
             return None
@@ -212,8 +184,5 @@ def _place_words(*texts: str) -> set[str]:
 
 
 def _in_title(file: Exhibit) -> str:
-    with suppress(FestpunktError):
-        for line in source_lines(file.source, 1, _TITLE_LINES).values():
-            if found := _TITLE.search(line):
-                return found[1]
-    return ""
+    titles = map(_TITLE.search, file.first_lines[:_TITLE_LINES])
+    return next((found[1] for found in titles if found), "")

@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 from pipelines.errors import FestpunktError
-from pipelines.readers import Reading, SourceFile
+from pipelines.readers import Reading, SourceFile, source_lines
 from pipelines.reference.catalogue import Catalogue
 from schemas.identity import Locality
+from schemas.job import JOB_FILE
 from schemas.message import Message, Text
 
 Ask: TypeAlias = Callable[[Message], str]
@@ -16,6 +18,8 @@ Ask: TypeAlias = Callable[[Message], str]
 
 Places: TypeAlias = dict[str, complex]
 """Easting + i·northing, by the point's name."""
+
+_TITLE_LINES = 10
 
 
 class Settled(NamedTuple):
@@ -26,8 +30,11 @@ class Settled(NamedTuple):
 
 
 class OpenSetting(NamedTuple):
+    """A run stops for it, unless its default `is_assumed`."""
+
     options: Sequence[Any]
     reason: Text
+    is_assumed: bool = False
 
 
 @dataclass
@@ -56,6 +63,10 @@ class Choices:
 
     def value(self, key: str) -> Any:
         return self.settled[key].value if key in self.settled else None
+
+    @property
+    def required(self) -> list[str]:
+        return [key for key, own in self.open.items() if not own.is_assumed]
 
     @property
     def values(self) -> dict[str, Any]:
@@ -103,6 +114,11 @@ class Exhibit(Choices):
         has_outlines = any(tract.polygons for tract in self.reading.tracts)
         return has_outlines or self.content != "parcel register"
 
+    @cached_property
+    def first_lines(self) -> list[str]:
+        """Those in which a title may stand."""
+        return list(source_lines(self.source, 1, _TITLE_LINES).values())
+
     def used_names(self) -> set[str]:
         """Return the points that its readings or parcels name."""
         own = self.reading
@@ -129,17 +145,17 @@ class Draft:
     catalogue: Catalogue
     systems_file: Path | None
     ask: Ask | None
-    top: Choices = field(default_factory=lambda: Choices("festpunkt.toml"))
+    top: Choices = field(default_factory=lambda: Choices(JOB_FILE))
     files: list[Exhibit] = field(default_factory=list)
     left_out: list[Message] = field(default_factory=list)
     official: list[Exhibit] = field(default_factory=list)
     kin: dict[Exhibit, list[Kinship]] = field(default_factory=dict)
 
-    def leave_open(self, own: Choices, key: str, options: Sequence[Any], reason: Text) -> None:
+    def leave_open(self, own: Exhibit, key: str, options: Sequence[Any], reason: Text) -> None:
         """Ask for a setting that the evidence does not decide, or else mark it as open."""
         own.settled.pop(key, None)
         own.open[key] = OpenSetting(options, reason)
-        is_system = key in ("system", "target")
+        is_system = key == "system"
         if not self.ask or not (options or is_system):
             return
         allowed = {str(option): option for option in options}

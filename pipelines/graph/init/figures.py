@@ -11,7 +11,8 @@ from pipelines.graph.init.draft import Places
 from pipelines.reference.catalogue import Catalogue, units
 from schemas.catalogue import Limit
 
-_MOST_PAIRS = 300
+_MOST_TRIED = 25
+"""Each pair of so many points gives a similarity to try."""
 _ALIKE = 1e-4
 """No closure tells two units apart that differ by less, as the legal metre and the metre do."""
 
@@ -37,8 +38,8 @@ def congruence(own: Places, other: Places) -> Congruence:
     if len(names) < 2:
         return best
     given, wanted = (np.array([places[name] for name in names]) for places in (own, other))
-    spread = np.linspace(0, len(names) - 1, min(len(names), 25)).astype(int)
-    pairs = np.array(list(combinations(spread, 2))[:_MOST_PAIRS])
+    spread = np.linspace(0, len(names) - 1, min(len(names), _MOST_TRIED)).astype(int)
+    pairs = np.array(list(combinations(spread, 2)))
     pairs = pairs[(np.diff(given[pairs]) * np.diff(wanted[pairs])).ravel() != 0]
     if not len(pairs):
         return best
@@ -54,6 +55,11 @@ def congruence(own: Places, other: Places) -> Congruence:
             agreeing = [name for name, fit in zip(names, fits[k], strict=True) if fit]
             best = Congruence(agreeing, float(abs(factors[k, 0])), is_mirrored)
     return best
+
+
+def is_one_figure(agreeing: int, common: int) -> bool:
+    """Any two points make the same figure, and a few of many do so by chance."""
+    return agreeing > 2 and 2 * agreeing > common
 
 
 def as_array(places: Places, names: list[str] | None = None) -> Floats:

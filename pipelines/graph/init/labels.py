@@ -2,17 +2,13 @@
 
 import re
 import unicodedata
-from contextlib import suppress
 from itertools import takewhile
 
-from pipelines.errors import FestpunktError
 from pipelines.graph.init.draft import Exhibit
 from pipelines.graph.init.files import years_in
-from pipelines.readers import source_lines
 from schemas.message import Message
 
 ETRS89_SINCE = 1989
-_TITLE_LINES = 10
 _COORDINATE = re.compile(r"\d{7}|\d{3}[.,' ]\d{3}")
 _ZONE = re.compile(
     r"(?i)(?:(?:utm|etrs[\W_]?(?:19)?89)[\W_]*(?:(?:koordinaten|zone|z)[\W_]*)*|(?<!\d)258)"
@@ -51,10 +47,7 @@ _NOT_DHDN = _any_word(*_UTM, *_OTHERS)
 
 def _texts(file: Exhibit) -> list[str]:
     """Return its path, and the lines above its first coordinates unless it states its system."""
-    lines: list[str] = []
-    if not file.reading.states_system:
-        with suppress(FestpunktError):
-            lines = list(source_lines(file.source, 1, _TITLE_LINES).values())
+    lines = [] if file.reading.states_system else file.first_lines
     title = takewhile(lambda line: not _COORDINATE.search(line), lines)
     return [unicodedata.normalize("NFC", text) for text in (file.name, *title)]
 

@@ -12,7 +12,7 @@ from pipelines.graph.init import areas, labels
 from pipelines.graph.init.draft import Draft, Exhibit, Kinship, Places
 from pipelines.graph.init.figures import as_array, congruence, distinct_units
 from pipelines.graph.init.files import ALTERNATIVES, opened, sample, stand_ins
-from pipelines.graph.init.kinship import identified, kin_of, their_points
+from pipelines.graph.init.kinship import identified, kin_of, own_points, their_points
 from pipelines.graph.init.official import may_be_official, settle_official, settle_target
 from pipelines.reference.catalogue import units
 from pipelines.reference.system import LOCAL, System
@@ -32,15 +32,19 @@ def settle_lists(draft: Draft) -> None:
     settle_official(draft, candidates)
     settle_target(draft, candidates, old)
     for file in old:
-        any(_settle_by(draft, file, kinship) for kinship in draft.kin[file])
+        _settle_by_first(draft, file, draft.kin[file])
     waiting = [file for file in old if not file.value("system")]
     # Those that the size of their figures places go first, since they may then place others.
     for file in sorted(waiting, key=lambda f: not areas.gauss_krueger_systems(f, draft.catalogue)):
         placed = [other for other in old if other.value("system") not in (None, LOCAL.id)]
-        if not any(_settle_by(draft, file, kinship) for kinship in kin_of(file, placed)):
+        if not _settle_by_first(draft, file, kin_of(file, placed)):
             settle_by_area(draft, file)
     for file in lists:
         _settle_doubts(draft, file)
+
+
+def _settle_by_first(draft: Draft, file: Exhibit, kin: list[Kinship]) -> bool:
+    return any(_settle_by(draft, file, kinship) for kinship in kin)
 
 
 def _settle_by(draft: Draft, file: Exhibit, kinship: Kinship) -> bool:
@@ -73,8 +77,7 @@ def _settle_by(draft: Draft, file: Exhibit, kinship: Kinship) -> bool:
 def _obstacle_to_tie(draft: Draft, kinship: Kinship) -> Message | None:
     """A tie pairs all equal names, and can outvote no more than a quarter of them."""
     other, agreeing = kinship.other, kinship.agreeing
-    points = as_array(other.samples[kinship.other_locality].places, agreeing)
-    if other not in draft.official or len(agreeing) < 3 or tie.is_collinear(points):
+    if other not in draft.official or len(agreeing) < 3 or tie.is_collinear(their_points(kinship)):
         return Message("init_tie_too_few")
     if 4 * len(agreeing) < 3 * kinship.common:
         return Message("init_tie_namesakes")
@@ -90,7 +93,7 @@ def _take_system(
     counts: Message,
     is_tied: bool,
 ) -> bool:
-    written = as_array(file.samples[kinship.own_locality].places, kinship.agreeing)
+    written = own_points(file, kinship)
     in_use = [c for c in found if areas.is_used_at(draft.catalogue.system(c.system), *written.T)]
     found = in_use or found
     best, others = found[0], [candidate.system for candidate in found[1:]]

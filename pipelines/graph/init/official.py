@@ -48,12 +48,11 @@ def settle_official(draft: Draft, candidates: list[Exhibit]) -> None:
 
 
 def _read_as_settled(draft: Draft, file: Exhibit) -> None:
-    """Take the zone's number off the eastings, as the reader does once it knows the system."""
-    if draft.catalogue.system(file.value("system")).box[2] < 2e6:
-        if areas.has_leading_3(file):
-            file.settle("add_easting", -3_000_000, Message("init_leading_3"))
-        for own in file.samples.values():
-            own.places = {n: complex(p.real % 1e6, p.imag) for n, p in own.places.items()}
+    system = draft.catalogue.system(file.value("system"))
+    if areas.has_leading_3(file) and system.box[2] < 2e6:
+        file.settle("add_easting", -3_000_000, Message("init_leading_3"))
+    for own in file.samples.values():
+        own.places = areas.as_read_in(system, own.places)
 
 
 def settle_target(draft: Draft, candidates: list[Exhibit], old: list[Exhibit]) -> None:

@@ -12,8 +12,8 @@ import numpy as np
 
 from pipelines.graph.init import areas, labels
 from pipelines.graph.init.draft import Draft, Exhibit, Kinship
-from pipelines.graph.init.figures import as_array, gross_limit
-from pipelines.graph.init.kinship import identified, kin_of, their_points
+from pipelines.graph.init.figures import gross_limit, is_one_figure
+from pipelines.graph.init.kinship import identified, kin_of, own_points, their_points
 from pipelines.stages.identify import converted
 from schemas.message import Message
 
@@ -161,11 +161,9 @@ class ZoneInquiry:
         )
         if expected is None:
             return math.inf
-        written = as_array(file.samples[kinship.own_locality].places, kinship.agreeing)
-        written[:, 0] %= 1e6
+        written = own_points(file, kinship, own_zone)
         return float(np.median(np.linalg.norm(written - expected, axis=1)))
 
 
 def _is_figure(kinship: Kinship) -> bool:
-    """Any two points make the same figure, and a few of many do so by chance."""
-    return len(kinship.agreeing) > 2 and 2 * len(kinship.agreeing) > kinship.common
+    return is_one_figure(len(kinship.agreeing), kinship.common)

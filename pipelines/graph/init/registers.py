@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geodcore.rings import ring_area
 from pipelines.errors import FestpunktError
-from pipelines.graph.init.books import candidates, settle_by_district
-from pipelines.graph.init.districts import Home
 from pipelines.graph.init.draft import Draft, Exhibit, Places
-from pipelines.graph.init.figures import distinct_units, gross_limit
+from pipelines.graph.init.figures import as_array, distinct_units, gross_limit
 from pipelines.graph.init.files import ALTERNATIVES, opened, sample
+from pipelines.graph.init.homes import Home, candidates, settle_by_district
 from pipelines.readers import Reading
 from pipelines.readers.records import Tract
 from pipelines.readers.typed.register import area_units
@@ -66,11 +66,11 @@ def _read_in(file: Exhibit, area_unit_names: Iterable[str]) -> dict[str | None, 
 def _area(tract: Tract, places: Places) -> float | None:
     if not tract.boundary or any(name not in places for ring in tract.boundary for name in ring):
         return None
-    sizes = []
-    for ring in tract.boundary:
-        corners = np.array([places[name] - places[ring[0]] for name in ring])
-        sizes.append(abs((corners.conj() * np.roll(corners, -1)).imag.sum()) / 2)
-    return float(sizes[0] - sum(sizes[1:]))
+    outer, *holes = (
+        abs(ring_area(as_array(places, [*ring, ring[0]]), np.zeros(len(ring) + 1, bool)))
+        for ring in tract.boundary
+    )
+    return outer - sum(holes)
 
 
 def _fit(reading: Reading, home: Home, unit: str | None) -> _AreaFit:

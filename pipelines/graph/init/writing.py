@@ -7,6 +7,7 @@ from pathlib import Path
 from pipelines.console import printable
 from pipelines.graph.init.draft import Choices, Draft, Exhibit, OpenSetting
 from pipelines.settings import toml_literal
+from schemas.job import OF_CONTROL
 from schemas.message import Message, Text, term
 
 _KEYS = ("system", "district", "control", "date")
@@ -70,10 +71,21 @@ def job_text(draft: Draft) -> str:
         lines += [
             "",
             f"[[source]]  # {contents}",
-            f"files = {toml_literal((names[1:] and names) or names[0])}",
+            f"files = {toml_literal(names if len(names) > 1 else names[0])}",
         ]
-        lines += [*_settings(files), *_control_settings(draft, files[0]), *_rule(files[0])]
-    lines += [""] * bool(draft.left_out) + [f"# {printable(str(note))}" for note in draft.left_out]
+        control = next(
+            (own for own in draft.official if own.name == files[0].value("control")), None
+        )
+        required = [key for file in files for key in file.required]
+        required += [OF_CONTROL + key for key in control.required] if control else []
+        if required:
+            keys = toml_literal(list(dict.fromkeys(required)))
+            lines.append(f"required = {keys}  # {Message('init_required')}")
+        lines += _settings(files)
+        lines += _control_settings(draft, files[0], control) if control else ()
+        lines += _rule(files[0])
+    if draft.left_out:
+        lines += ["", *(f"# {printable(str(note))}" for note in draft.left_out)]
     return "\n".join(lines) + "\n"
 
 
@@ -88,7 +100,8 @@ def _settings(files: Sequence[Choices], prefix: str = "") -> Iterator[str]:
         if unsettled := next((file.open[key] for file in files if key in file.open), None):
             options = list(map(toml_literal, unsettled.options))
             hint = Message("init_one_of", options=options) if options else ""
-            yield from _comment(Message("init_open", reason=unsettled.reason, options=hint))
+            mark = "ASSUMED" if unsettled.is_assumed else "OPEN"
+            yield from _comment(f"{mark}: {unsettled.reason}{hint}")
             yield f'# {prefix}{key} = ""'
             continue
         having = [file for file in files if key in file.settled]
@@ -102,22 +115,15 @@ def _settings(files: Sequence[Choices], prefix: str = "") -> Iterator[str]:
             yield f"{prefix}{key} = {toml_literal(value)}"
 
 
-def _control_settings(draft: Draft, file: Exhibit) -> Iterator[str]:
+def _control_settings(draft: Draft, file: Exhibit, control: Exhibit) -> Iterator[str]:
     """A control file is read in the target system, and by no setting of the source."""
-    for control in (own for own in draft.official if own.name == file.value("control")):
-        unsaid = {"date"} | ({"system"} if _is_in_target(draft, control) else set())
-        if "system" in unsaid and file.is_list:
-            system, why = control.settled["system"]
-            yield from _comment(
-                Message("init_control_in", file=control.name, system=system, why=why)
-            )
-        settled = {key: own for key, own in control.settled.items() if key not in unsaid}
-        own = Choices(control.name, settled=settled, open=control.open)
-        yield from _settings([own], "control_settings.")
-
-
-def _is_in_target(draft: Draft, file: Exhibit) -> bool:
-    return bool(file.value("system") == draft.top.value("target"))
+    is_in_target = control.value("system") == draft.top.value("target")
+    if is_in_target and file.is_list:
+        system, why = control.settled["system"]
+        yield from _comment(Message("init_control_in", file=control.name, system=system, why=why))
+    unsaid = {"date", "system"} if is_in_target else {"date"}
+    settled = {key: own for key, own in control.settled.items() if key not in unsaid}
+    yield from _settings([Choices(control.name, settled=settled, open=control.open)], OF_CONTROL)
 
 
 def _rule(file: Exhibit) -> Iterator[str]:
@@ -155,7 +161,13 @@ def closing_words(draft: Draft, folder: Path) -> Iterator[Message]:
         yield Message("init_found_untied", files=_some(untied))
     if unread := sum(note.code == "init_left_out" for note in draft.left_out):
         yield Message("init_found_unread", count=unread)
-    if unsettled := [f"{file.name} ({', '.join(file.open)})" for file in files if file.open]:
+    if assumed := [
+        file.name for file in files if any(own.is_assumed for own in file.open.values())
+    ]:
+        yield Message("init_found_assumed", files=_some(assumed))
+    if unsettled := [
+        f"{file.name} ({', '.join(file.required)})" for file in files if file.required
+    ]:
         yield Message("init_left_open", files=_some(unsettled))
         yield Message("init_next_after_editing", folder=_quoted(folder))
     else:

@@ -2,6 +2,7 @@
 
 import cmath
 import io
+import re
 import tomllib
 from dataclasses import replace
 
@@ -233,4 +234,25 @@ def test_a_run_names_all_missing_settings_at_once(write, tmp_path):
     wrong = 'files = "a.csv"\nsystem = "nowhere"', 'files = "b.csv"\nrules = "lax"'
     write("festpunkt.toml", job(*wrong))
     with pytest.raises(FestpunktError, match=r"nowhere.*lax"):
+        api.run(tmp_path, direct=True)
+
+
+def test_a_run_names_every_required_key_that_is_not_filled_in(write, tmp_path):
+    write("a.csv", ALTDORF.old_list()), write("b.csv", BERGHEIM.old_list())
+    write("utm.csv", ALTDORF.official_list())
+    first = """files = "a.csv"
+        system = "prussia-32"
+        control = "utm.csv"
+        complements = 0
+        required = ["district", "complements", "control_settings.decimal"]"""
+    write("festpunkt.toml", job(first, 'files = "b.csv"\nrequired = ["system", "district"]'))
+    with pytest.raises(FestpunktError) as stop:
+        api.run(tmp_path, direct=True)
+    assert re.findall(r"names no (\S+) for (.*?);", str(stop.value)) == [
+        ("district", "a.csv, b.csv"),
+        ("control_settings.decimal", "a.csv"),
+        ("system", "b.csv"),
+    ]
+    write("festpunkt.toml", job('files = "a.csv"\nrequired = ["lenght_unit"]'))
+    with pytest.raises(FestpunktError, match=r"lenght_unit.*a key of a"):
         api.run(tmp_path, direct=True)

@@ -2,6 +2,7 @@
 
 import cmath
 import math
+import re
 import tomllib
 from itertools import pairwise
 
@@ -75,18 +76,41 @@ def test_unchecked_bearings_go_by_their_date(altdorf, write, tmp_path, year, sys
     assert "the only list" not in text
 
 
-@pytest.mark.parametrize("unit_m", [1.0, RUTE_M])
-def test_a_run_stops_for_an_open_unit_beside_ruten(altdorf, write, tmp_path, unit_m):
+@pytest.mark.parametrize(
+    ("unit_m", "book", "objection"),
+    [
+        (RUTE_M, "Altdorf/Polar.csv", "Altdorf/list.csv of its district is in prussian-rute"),
+        (1.0, "Altdorf/Polar 1865.csv", "in 1865 the metre was not yet binding"),
+    ],
+)
+def test_a_run_stops_until_an_open_unit_is_filled_in(
+    altdorf, write, tmp_path, unit_m, book, objection
+):
     altdorf(unit_m=unit_m)
-    write("Altdorf/Polar.csv", POLAR.replace(" [m]", ""))
+    write(book, POLAR.replace(" [m]", ""))
     settings, text = init(tmp_path)
-    assert '# length_unit = ""' in (tmp_path / "festpunkt.toml").read_text("utf-8")
-    if unit_m == 1:
-        assert settings["Altdorf/Polar.csv"]["system"] == GK
-        return
-    assert "Altdorf/list.csv of its district is in prussian-rute" in text
-    with pytest.raises(FestpunktError, match=r"names no system for Altdorf/Polar\.csv"):
-        api.run(tmp_path, direct=True)
+    assert objection in text
+    assert (settings[book]["system"], settings[book]["required"]) == (GK, ["length_unit"])
+    job = tmp_path / "festpunkt.toml"
+    for line in ('# length_unit = ""', 'length_unit = ""'):
+        job.write_text(re.sub('(# )?length_unit = ""', line, job.read_text("utf-8")), "utf-8")
+        with pytest.raises(FestpunktError, match=f"names no length_unit for {book}"):
+            api.run(tmp_path, direct=True)
+    job.write_text(job.read_text("utf-8").replace('unit = ""', 'unit = "prussian-rute"'), "utf-8")
+    api.run(tmp_path, direct=True)
+    found = api.sql("from points where point in ('1', '31')", tmp_path)
+    first, shot = found.easting + 1j * found.northing
+    assert abs(shot - first) == pytest.approx(50 * RUTE_M, abs=0.2)  # UTM's scale makes 0.08 m
+
+
+def test_metres_are_assumed_aloud_where_nothing_speaks_against_them(altdorf, write, tmp_path):
+    altdorf()
+    write("Altdorf/Polar.csv", POLAR.replace(" [m]", ""))
+    said = " ".join(map(str, write_job_file(tmp_path)))
+    assert "check the unit of: Altdorf/Polar.csv" in said
+    assert "# ASSUMED: " in (tmp_path / "festpunkt.toml").read_text("utf-8")
+    api.run(tmp_path, direct=True)
+    assert list(api.sql("from points where point = '31'", tmp_path).status) == ["unchecked"]
 
 
 def traverse(slip_m):
