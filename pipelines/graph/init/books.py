@@ -99,10 +99,14 @@ def _old_or_official(book: Exhibit, attempts: list[Attempt]) -> Attempt:
 
 
 def _doubt_north(trials: BookTrials, attempt: Attempt, homes: list[Home]) -> None:
-    """Bearings count from the grid north of one system. Other readings serve on either list."""
+    """Bearings count from the grid north of one system. Other readings serve on either list.
+
+    Offices kept their old systems for decades after ETRS89 came, so only an early date tells.
+    """
     book, (home, settings, closure) = trials.book, attempt
     has_bearings = any(sight.bearing is not None for sight in book.reading.sights)
-    if book.value("date") or not has_bearings or not (twin := twin_of(book, home, homes)):
+    is_early = (book.value("date") or ETRS89_SINCE) < ETRS89_SINCE
+    if is_early or not has_bearings or not (twin := twin_of(book, home, homes)):
         return
     other = trials.attempt(twin, settings).closure
     if other.weight > closure.weight - 0.5 and other.misfit_m <= 2 * closure.misfit_m:

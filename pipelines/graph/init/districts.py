@@ -11,6 +11,7 @@ from pipelines.graph.init import areas
 from pipelines.graph.init.draft import Draft, Exhibit, PointSample
 from pipelines.graph.init.figures import congruence, is_one_figure
 from pipelines.graph.init.homes import Home
+from pipelines.graph.init.kinship import are_one_network, identical_points
 from pipelines.stages.identify import converted
 from schemas.message import Message
 from schemas.shipped import shipped
@@ -49,7 +50,7 @@ def settle_districts(draft: Draft) -> list[Home]:
     extents = {file: _extent(draft, file) for file in lists}
     # Old lists go first, so that they name the district.
     for file in sorted(lists, key=lambda file: file in draft.official):
-        links = ((group, _link(file, group, extents)) for group in groups)
+        links = ((group, _link(draft, file, group, extents)) for group in groups)
         group, why = next(((group, why) for group, why in links if why), (None, None))
         if group and why:
             group.append(file)
@@ -95,7 +96,7 @@ def _extent(draft: Draft, file: Exhibit) -> Floats | None:
 
 
 def _link(
-    file: Exhibit, group: list[Exhibit], extents: dict[Exhibit, Floats | None]
+    draft: Draft, file: Exhibit, group: list[Exhibit], extents: dict[Exhibit, Floats | None]
 ) -> Message | None:
     """Return why a list is of the same district as some others, if it is."""
     if any(_names_districts(own) or _folder(own) != _folder(file) for own in (file, *group)):
@@ -107,6 +108,8 @@ def _link(
         gap = None
         if own is not None and theirs is not None:
             gap = float(np.maximum(own[0] - theirs[1], theirs[0] - own[1]).max())
+        if _need_a_tie_each(draft, file, other):
+            return None
         if is_one_figure(agreeing, common):
             reasons.append(Message("init_same_points", count=agreeing, file=other.name))
         elif common > 2 or (gap or 0) > _FARTHEST_M:
@@ -116,6 +119,16 @@ def _link(
         elif gap is not None and gap < 0:
             reasons.append(Message("init_same_place", file=other.name))
     return reasons[0] if reasons else None
+
+
+def _need_a_tie_each(draft: Draft, file: Exhibit, other: Exhibit) -> bool:
+    """A district's lists of one system and control share a tie, so they must be one network."""
+    if not file.value("control") or any(
+        file.value(key) != other.value(key) for key in ("system", "control")
+    ):
+        return False
+    own, theirs = (identical_points(f, draft.kin[f][0]) for f in (file, other))
+    return not are_one_network(own, theirs)
 
 
 def _agreement(file: Exhibit, other: Exhibit) -> tuple[int, int]:

@@ -139,6 +139,11 @@ class Kinship(NamedTuple):
     common: int
     scale: float
 
+    def is_all_of(self, own: Exhibit) -> bool:
+        return not own.is_cut_short and len(self.agreeing) == len(
+            own.samples[self.own_locality].places
+        )
+
 
 @dataclass
 class Draft:
@@ -150,6 +155,8 @@ class Draft:
     left_out: list[Message] = field(default_factory=list)
     official: list[Exhibit] = field(default_factory=list)
     kin: dict[Exhibit, list[Kinship]] = field(default_factory=dict)
+    conversions: set[Exhibit] = field(default_factory=set)
+    """The lists in today's system that are only an old one, converted by formula."""
 
     def leave_open(self, own: Exhibit, key: str, options: Sequence[Any], reason: Text) -> None:
         """Ask for a setting that the evidence does not decide, or else mark it as open."""

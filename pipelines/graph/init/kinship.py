@@ -2,12 +2,18 @@
 
 from itertools import product
 
+import numpy as np
+
+from geodcore import tie
 from geodcore.arrays import Floats
 from pipelines.graph.init import areas
 from pipelines.graph.init.draft import Draft, Exhibit, Kinship
 from pipelines.graph.init.figures import as_array, congruence
 from pipelines.reference.system import LOCAL, System
 from pipelines.stages.identify import Candidate, rivals
+from pipelines.stages.listing import SAME_POINT_M
+
+_TIMES_APART = 5
 
 
 def kin_of(file: Exhibit, others: list[Exhibit]) -> list[Kinship]:
@@ -38,3 +44,21 @@ def own_points(file: Exhibit, kinship: Kinship, system: System = LOCAL) -> Float
 def their_points(kinship: Kinship, system: System = LOCAL) -> Floats:
     places = kinship.other.samples[kinship.other_locality].places
     return as_array(areas.as_read_in(system, places), kinship.agreeing)
+
+
+def identical_points(file: Exhibit, kinship: Kinship) -> tuple[Floats, Floats]:
+    return own_points(file, kinship), their_points(kinship)
+
+
+def are_one_network(first: tuple[Floats, Floats], second: tuple[Floats, Floats]) -> bool:
+    """Tell whether one tie serves two lists. Each is given by its `identical_points`.
+
+    It does not if it leaves much larger residuals than a tie of each on its own.
+    """
+
+    def misses(old: Floats, new: Floats) -> Floats:
+        return np.asarray(np.linalg.norm(new - tie.fit_plane(old, new)(old), axis=1))
+
+    together = misses(*(np.concatenate(pair) for pair in zip(first, second, strict=True)))
+    apart = np.concatenate([misses(*first), misses(*second)])
+    return bool(np.median(together) <= max(_TIMES_APART * np.median(apart), SAME_POINT_M))

@@ -1,4 +1,4 @@
-"""What a list's name and title say of its system."""
+"""What a list's name and title say of its system, and of its standing."""
 
 import re
 import unicodedata
@@ -29,12 +29,13 @@ _GAUSS_KRUEGER = (
     r"(?:potsdam|rauenberg)[\W_]*datum",
     r"(?<!\d)3146[6-9](?!\d)",
 )
+_WGS84 = r"wgs[\W_]?84"
 _OTHERS = (
     r"ed[\W_]?(?:19)?50",
     r"europ\w+[\W_]+datum",
     "hayford",
     r"(?<!\d)2303[23](?!\d)",
-    r"wgs[\W_]?84",
+    _WGS84,
     "soldner",
     r"krass?o[wv]sk[iy]",
     r"[pr]d[\W_]?83",
@@ -43,6 +44,17 @@ _OTHERS = (
 )
 _NOT_UTM = _any_word(*_GAUSS_KRUEGER, *_OTHERS)
 _NOT_DHDN = _any_word(*_UTM, *_OTHERS)
+_UNOFFICIAL = _any_word(
+    r"(?:nicht|not|non)[\W_]*(?:amtlich|official)",
+    "inoffiziell|unofficial",
+    "vorl(?:ä|ae)ufig|provisorisch|provisional|preliminary",
+    "(?:gen|n)(?:ä|ae)her(?:t|ung)|approximate",
+    _WGS84,
+)
+_CONVERTED = _any_word("umrechnung|umgerechnet|converted|conversion")
+_OFFICIAL = _any_word(
+    "amtlich|official|control", "afis|alkis", r"(?:lage)?festpunkt\w|pass?punkte|identisch"
+)
 
 
 def _texts(file: Exhibit) -> list[str]:
@@ -56,8 +68,23 @@ def zones_named(file: Exhibit) -> set[int]:
     return {int(zone) for text in _texts(file) for zone in _ZONE.findall(text)}
 
 
+def is_called_official(file: Exhibit) -> bool:
+    return not against_control(file) and any(map(_OFFICIAL.search, _texts(file)))
+
+
+def against_control(file: Exhibit) -> Message | None:
+    """Return why it is no control, however well its points fit.
+
+    A list that was converted from an old one fits that perfectly, with all the old one's errors.
+    But the cadastre's own coordinates were once converted too.
+    """
+    is_official = any(map(_OFFICIAL.search, _texts(file)))
+    return _saying(file, _UNOFFICIAL) or (None if is_official else _saying(file, _CONVERTED))
+
+
 def against_etrs89(file: Exhibit) -> Message | None:
-    if other := _other_system(file, _NOT_UTM):
+    """These words may also tell where the points came from, so identical points overrule them."""
+    if other := _saying(file, _NOT_UTM):
         return other
     # A title may give the year of the survey beside that of the list, so the latest counts.
     years = {file.value("date")} - {None} | set[int]().union(*map(years_in, _texts(file)[1:]))
@@ -67,9 +94,9 @@ def against_etrs89(file: Exhibit) -> Message | None:
 
 
 def against_dhdn(file: Exhibit) -> Message | None:
-    return _other_system(file, _NOT_DHDN)
+    return _saying(file, _NOT_DHDN)
 
 
-def _other_system(file: Exhibit, words: re.Pattern[str]) -> Message | None:
+def _saying(file: Exhibit, words: re.Pattern[str]) -> Message | None:
     found = next(filter(None, map(words.search, _texts(file))), None)
-    return Message("init_names_other_system", words=found[0]) if found else None
+    return Message("init_title_says", words=found[0]) if found else None

@@ -37,7 +37,9 @@ def settle_lists(draft: Draft) -> None:
     # Those that the size of their figures places go first, since they may then place others.
     for file in sorted(waiting, key=lambda f: not areas.gauss_krueger_systems(f, draft.catalogue)):
         placed = [other for other in old if other.value("system") not in (None, LOCAL.id)]
-        if not _settle_by_first(draft, file, kin_of(file, placed)):
+        kin = kin_of(file, placed)
+        if not _settle_by_first(draft, file, kin):
+            draft.kin[file] += kin
             settle_by_area(draft, file)
     for file in lists:
         _settle_doubts(draft, file)
@@ -62,6 +64,7 @@ def _settle_by(draft: Draft, file: Exhibit, kinship: Kinship) -> bool:
     if file.value("system"):
         is_settled = len(kinship.agreeing) > 2
     elif found := identified(draft, file, kinship, reference):
+        found = found[:1] if other in draft.conversions else found
         is_settled = _take_system(draft, file, kinship, reference, found, counts, not obstacle)
     else:
         is_settled = not obstacle and _take_local(draft, file, kinship, counts)
@@ -79,6 +82,8 @@ def _obstacle_to_tie(draft: Draft, kinship: Kinship) -> Message | None:
     other, agreeing = kinship.other, kinship.agreeing
     if other not in draft.official or len(agreeing) < 3 or tie.is_collinear(their_points(kinship)):
         return Message("init_tie_too_few")
+    if other in draft.conversions:
+        return Message("init_tie_conversion")
     if 4 * len(agreeing) < 3 * kinship.common:
         return Message("init_tie_namesakes")
     return None

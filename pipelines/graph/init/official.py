@@ -4,6 +4,7 @@ from collections import Counter
 
 from pipelines.graph.init import areas, labels
 from pipelines.graph.init.draft import Draft, Exhibit
+from pipelines.graph.init.kinship import identified, kin_of
 from pipelines.graph.init.proofs import ZoneInquiry
 from schemas.message import Message
 
@@ -11,8 +12,15 @@ from schemas.message import Message
 def may_be_official(file: Exhibit, draft: Draft) -> bool:
     if file.value("system"):
         return _is_in_utm(file, draft)
-    return areas.looks_like_utm(file) or (
-        areas.has_leading_3(file) and 33 in labels.zones_named(file)
+    if not areas.has_leading_3(file):
+        return areas.looks_like_utm(file)
+    zone_33 = areas.utm(draft, 33)
+    others = (old for old in draft.files if old.is_list and not areas.has_leading_3(old))
+    return 33 in labels.zones_named(file) or any(
+        len(kinship.agreeing) > 2 and identified(draft, old, kinship, zone_33)
+        for old in others
+        if not areas.looks_like_utm(old)
+        for kinship in kin_of(old, [file])
     )
 
 
@@ -27,6 +35,7 @@ def settle_official(draft: Draft, candidates: list[Exhibit]) -> None:
     """Settle or leave open the system of each. Only those that are proven may be control."""
     inquiry = ZoneInquiry(draft, candidates)
     draft.kin = {old: inquiry.best_first(old) for old in draft.kin}
+    draft.conversions = inquiry.conversions
     for file in candidates:
         objection = inquiry.objections.get(file)
         if stated := file.value("system"):

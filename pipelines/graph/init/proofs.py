@@ -17,6 +17,9 @@ from pipelines.graph.init.kinship import identified, kin_of, own_points, their_p
 from pipelines.stages.identify import converted
 from schemas.message import Message
 
+_BY_FORMULA_M = 0.01
+"""No old network fits today's as well as this, but a conversion that is rounded to 1 cm does."""
+
 
 class ProofGrade(IntEnum):
     NAME_OR_PREFIX = 1
@@ -31,17 +34,18 @@ class ZoneProof:
     evidence: Message
     rms_m: float = math.inf
 
-    def outweighs(self, other: "ZoneProof") -> bool:
-        return self.grade > other.grade or 2 * self.rms_m < other.rms_m
-
 
 class ZoneInquiry:
-    """`proofs` has the lists whose zone is proven, and `objections` those that are contradicted."""
+    """`proofs` has the lists whose zone is proven, and `objections` those that are contradicted.
+
+    `conversions` repeat all the points of an old list, just as the formula places them.
+    """
 
     def __init__(self, draft: Draft, candidates: list[Exhibit]) -> None:
         self.draft = draft
         self.proofs: dict[Exhibit, ZoneProof] = {}
         self.objections: dict[Exhibit, Message] = {}
+        self.conversions: set[Exhibit] = set()
         self._same_point_m = gross_limit("length").evaluate(0.0)
         self._fits: dict[tuple[Exhibit, Exhibit], float] = {}
         for file in candidates:
@@ -61,18 +65,31 @@ class ZoneInquiry:
         self._object(dict(self._shifted()))
 
     def best_first(self, old: Exhibit) -> list[Kinship]:
-        """Return an old list's kin, with those last that a known system fits clearly worse."""
+        """Return an old list's kin, with those last that a known system fits clearly worse.
+
+        A list that is called official goes before all that, and a conversion after it.
+        """
         kin = self.draft.kin[old]
         rms = {k.other: self._fits.get((old, k.other), math.inf) for k in kin}
-        best = min((own for other, own in rms.items() if other in self.proofs), default=math.inf)
-        return sorted(kin, key=lambda kinship: rms[kinship.other] > best + self._same_point_m)
+        independent = self.proofs.keys() - self.conversions
+        best = min((own for other, own in rms.items() if other in independent), default=math.inf)
+
+        def rank(kinship: Kinship) -> tuple[bool, bool, bool]:
+            other = kinship.other
+            is_fitted_official = rms[other] < math.inf and labels.is_called_official(other)
+            fits_worse = rms[other] > best + self._same_point_m
+            return not is_fitted_official, other in self.conversions, fits_worse
+
+        return sorted(kin, key=rank)
 
     def _examine(self, file: Exhibit) -> None:
-        if objection := labels.against_etrs89(file):
+        objection = labels.against_control(file)
+        proofs = [] if objection else list(self._own_evidence(file))
+        if not any(proof.grade == ProofGrade.FITTED for proof in proofs):
+            objection = objection or labels.against_etrs89(file)
+        if objection:
             self.objections[file] = objection
-            return
-        proofs = list(self._own_evidence(file))
-        if len({proof.zone for proof in proofs}) > 1:
+        elif len({proof.zone for proof in proofs}) > 1:
             self.objections[file] = Message("init_zones_differ")
         elif proofs:
             best = max(proofs, key=lambda proof: (proof.grade, -proof.rms_m))
@@ -98,6 +115,9 @@ class ZoneInquiry:
             if len(fitting) == 1:
                 own, fit = fitting.popitem()
                 self._fits[old, file] = fit.rms_m
+                is_exact = fit.rms_m < _BY_FORMULA_M and kinship.is_all_of(old)
+                if is_exact and not labels.is_called_official(file):
+                    self.conversions.add(file)
                 why = Message(
                     "init_zone_by_points", file=old.name, system=fit.system, rms=fit.rms_m
                 )
@@ -119,14 +139,23 @@ class ZoneInquiry:
     def _shifted(self) -> Iterator[tuple[Exhibit, Message]]:
         """Of two lists with one figure in two places, only a clearly better proven one stays."""
         for file, kin in self._kin.items():
-            own = self.proofs.get(file)
             for kinship in kin:
-                theirs = self.proofs.get(kinship.other)
-                if not theirs or not _is_figure(kinship) or (own and own.outweighs(theirs)):
+                is_rival = kinship.other in self.proofs and _is_figure(kinship)
+                if not is_rival or self._outweighs(file, kinship.other):
                     continue
                 gap = self._gap_m(file, kinship)
                 if gap > self._same_point_m:
                     yield file, Message("init_figure_shifted", file=kinship.other.name, gap=gap)
+
+    def _outweighs(self, file: Exhibit, other: Exhibit) -> bool:
+        if file not in self.proofs:
+            return False
+        own, theirs = (
+            (self.proofs[f].grade, labels.is_called_official(f), f not in self.conversions)
+            for f in (file, other)
+        )
+        fits_better = 2 * self.proofs[file].rms_m < self.proofs[other].rms_m
+        return own > theirs or (own == theirs and fits_better)
 
     def _object(self, objections: dict[Exhibit, Message]) -> None:
         self.objections = objections | self.objections

@@ -30,7 +30,7 @@ def altdorf(write):
         write(f"{folder}{name}.csv", listed({k: place / unit_m for k, place in old.items()}))
         to_utm = Transformer.from_crs(GK, UTM, always_xy=True).transform
         official = {k: complex(*to_utm(place.real, place.imag)) for k, place in old.items()}
-        write(f"{folder}utm32.csv", listed(official))
+        write(f"{folder}amtlich utm32.csv", listed(official))
 
     return altdorf
 
@@ -65,7 +65,7 @@ def test_an_unchecked_book_of_another_place(altdorf, write, tmp_path, folder, bo
     assert (f"says '{other}'" in text) == bool(other)
 
 
-@pytest.mark.parametrize(("year", "system"), [(" 2015", UTM), (" 1954", GK), ("", None)])
+@pytest.mark.parametrize(("year", "system"), [(" 1995", None), (" 1954", GK), ("", None)])
 def test_unchecked_bearings_go_by_their_date(altdorf, write, tmp_path, year, system):
     altdorf()
     book = f"Altdorf/Polar{year}.csv"

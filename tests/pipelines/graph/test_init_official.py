@@ -7,6 +7,7 @@ import pytest
 
 from pipelines import api
 from pipelines.graph.init import write_job_file
+from schemas.shipped import CONFIG
 from tests.village.archives import DHDN_TO_ETRS89, listed
 
 FIGURE = 0j, 690 - 160j, 440 - 650j, -210 - 720j, -530 - 90j, -120 + 480j, 150 - 230j, 310 + 95j
@@ -17,10 +18,10 @@ def figure_at(origin):
     return {str(number): origin + place for number, place in enumerate(FIGURE, 1)}
 
 
-def in_utm(places, strip, zone):
+def in_utm(places, strip, zone, step=f"+towgs84={DHDN_TO_ETRS89}"):
     plane = f"+proj=tmerc +lon_0={3 * strip} +x_0={strip}500000 +ellps=bessel"
     utm = f"+proj=utm +zone={zone} +ellps=GRS80 +towgs84=0,0,0"
-    way = pyproj.Transformer.from_crs(f"{plane} +towgs84={DHDN_TO_ETRS89}", utm, always_xy=True)
+    way = pyproj.Transformer.from_crs(f"{plane} {step}", utm, always_xy=True)
     return {name: complex(*way.transform(p.real, p.imag)) for name, p in places.items()}
 
 
@@ -117,18 +118,81 @@ def test_the_list_that_fits_best_is_control_though_it_has_fewer_points(init):
     assert "prefix alone" not in words
 
 
-def test_zone_33_with_a_leading_3(init, tmp_path):
+@pytest.mark.parametrize("name", ["ETRS89-utm33.csv", "amtlich.csv"])
+def test_zone_33_with_a_leading_3(init, tmp_path, name):
     old = figure_at(4_582_000 + 5_786_000j)
     truth = in_utm(old, 4, 33)
-    sources, _, _ = init({"ETRS89-utm33.csv": moved(truth, 3e6, 5), "old.csv": listed(old)})
-    assert sources["old.csv"]["control"] == "ETRS89-utm33.csv"
+    sources, _, _ = init({name: moved(truth, 3e6, 5), "old.csv": listed(old)})
+    assert sources["old.csv"]["control"] == name
     api.run(tmp_path, direct=True)
     rows = api.sql("from points where file = 'old.csv'", tmp_path).itertuples()
     found = {row.point: complex(row.easting, row.northing) for row in rows}
-    assert max(abs(found[name] - truth[name]) for name in truth) < 0.03
+    assert max(abs(found[point] - truth[point]) for point in truth) < 0.03
 
 
 @pytest.mark.parametrize("name", ["ETRS89-utm33.csv", "ETRS89.csv", "Krassowski.csv"])
 def test_a_leading_3_is_not_dhdn_against_the_name(init, name):
     sources, _, _ = init({name: listed(figure_at(3_376_000 + 5_785_000j))})
     assert "system" not in sources[name]
+
+
+BY_GRID = in_utm(GAUSS_KRUEGER, 3, 32, f"+nadgrids={CONFIG / 'grids/BETA2007.gsb'}")
+OFF_ITS_DATUM = 1.2 + 0.8j
+"""How far the old network truly lies from where the formula puts it."""
+
+
+@pytest.mark.parametrize(
+    ("name", "title"),
+    [("Umrechnung.csv", ""), ("a.csv", "# Vorläufig, nicht amtlich\n"), ("a-wgs84.csv", "")],
+)
+def test_a_list_that_is_called_unofficial_is_no_control(init, name, title):
+    sources, _, _ = init({name: title + moved(UTM, 32e6, 6), "old.csv": listed(GAUSS_KRUEGER)})
+    assert "control" not in sources["old.csv"]
+    assert sources[name]["required"] == ["system"]
+
+
+def test_a_list_is_not_confirmed_by_its_own_conversion(init, tmp_path):
+    sources, comments, _ = init({"a.csv": listed(BY_GRID), "old.csv": listed(GAUSS_KRUEGER)})
+    assert "control" not in sources["old.csv"]
+    assert "a conversion of this list" in comments
+    assert api.run(tmp_path, direct=True)["verdict"] == "incomplete"
+
+
+@pytest.mark.parametrize(("name", "converted"), [("AFIS.csv", 7), ("b.csv", 8)])
+def test_an_independent_list_goes_before_a_conversion(init, name, converted):
+    texts = {"a.csv": moved(BY_GRID, 0, converted), name: moved(BY_GRID, OFF_ITS_DATUM, 5)}
+    sources, _, _ = init(texts | {"old.csv": listed(GAUSS_KRUEGER)})
+    assert sources["old.csv"]["control"] == name
+    assert "system" not in sources["a.csv"]
+
+
+@pytest.mark.parametrize(
+    ("name", "title"),
+    [
+        ("a.csv", "# Koordinaten ETRS89/UTM32 (überführt aus DHDN/GK)\n"),
+        ("Passpunkte Soldner-UTM.csv", ""),
+        ("a.csv", "# Lagestatus 489, Höhen über NN (DHHN 1912)\n"),
+    ],
+)
+def test_identical_points_overrule_words_on_where_they_came_from(init, name, title):
+    sources, _, _ = init({name: title + moved(UTM, 32e6, 6), "old.csv": listed(GAUSS_KRUEGER)})
+    assert sources["old.csv"]["control"] == name
+
+
+@pytest.mark.parametrize(("shift", "districts"), [(0, 1), (1.1, 2), (3000, 2)])
+def test_lists_of_one_folder_share_a_tie_only_if_they_are_one_network(
+    init, tmp_path, shift, districts
+):
+    first = figure_at(0)
+    second = {f"1{name}": place * 1j + 90 for name, place in first.items()}
+    truth = {name: place + 451_500 + 5_730_000j for name, place in (first | second).items()}
+    official = {name: place for name, place in truth.items() if name[-1] < "7"}
+    texts = {
+        "Karton/a.csv": moved(first, 8e4 + 9e4j),
+        "Karton/b.csv": moved(second, 8e4 + 9e4j + shift),
+    }
+    sources, _, _ = init(texts | {"amtlich utm32.csv": listed(official)})
+    assert len({source["district"] for source in sources.values()}) == districts
+    assert api.run(tmp_path, direct=True)["checks_failed"] == 0
+    rows = api.sql("from points", tmp_path).itertuples()
+    assert max(abs(complex(r.easting, r.northing) - truth[r.point]) for r in rows) < 0.01
