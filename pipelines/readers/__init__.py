@@ -12,7 +12,7 @@ from pipelines.readers.containers import head_of, is_zip_of_files, nas_members
 from pipelines.readers.decisions import corrected
 from pipelines.readers.instruments import formats, unsupported
 from pipelines.readers.quoting import place_in_zip, source_lines
-from pipelines.readers.reading import Content, Reading, SourceFile
+from pipelines.readers.reading import MOST_NAMED, Content, Reading, SourceFile
 from pipelines.readers.rounds import split_rounds
 from pipelines.readers.typed import read_frame_of_points, read_table, workbook
 from schemas.message import Message
@@ -91,7 +91,7 @@ def _read_zip(reading: Reading) -> Iterator[pa.Table]:
             with zipped.inside(reading, members[0]):
                 yield from _dispatch(reading)
         else:
-            names = [member.name for member in members[:12]]
+            names = [member.name for member in members[:MOST_NAMED]]
             raise reading.refusal(Message("zip_several_members", names=names))
 
 

@@ -7,6 +7,7 @@ does neither, and is wrong there.
 import math
 import re
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -44,14 +45,8 @@ _ATTRIBUTES = dict.fromkeys(_SIGHTS, _COMMON) | {
     "points-observations": {default for _, default in _SIGHTS.values()},
     "parameters": {
         *("sigma-apr", "sigma-act", "conf-pr", "tol-abs", "algorithm", "angular", "angles"),
-        *(
-            "cov-band",
-            "latitude",
-            "ellipsoid",
-            "language",
-            "encoding",
-            "update-constrained-coordinates",
-        ),
+        *("cov-band", "latitude", "ellipsoid", "language", "encoding"),
+        "update-constrained-coordinates",
     },
 }
 _DMS = re.compile(r"([+-]?)(\d{1,9})-(\d{1,9})-(\d{1,9}\.?\d*)", re.ASCII)
@@ -140,10 +135,10 @@ class _Reader:
             self.circle = f"{self.file} {len(self.network.measurements)}"
         elif name == "points-observations":
             self.defaults = values
-        elif name in ("network", "parameters"):
-            self._settings(
-                values if name == "network" else {k: v for k, v in values.items() if k != "angles"}
-            )
+        elif name == "network":
+            self._settings(values)
+        elif name == "parameters":  # its `angles` is the unit of Gama's output, and not their sense
+            self._settings({key: value for key, value in values.items() if key != "angles"})
         elif (
             name not in (*ROOTS, "description", "cov-mat")
             or str(element.tag).rpartition("}")[0] not in _NAMESPACES
@@ -157,10 +152,7 @@ class _Reader:
         elif name in _GROUPS:
             own = measurements[len(measurements) - len(self.units) :]
             if bad := [m for m in own if not m.sigma > 0]:
-                raise self.reading.refusal(
-                    Message("gama_stdev_missing"),
-                    bad[0].line,
-                )
+                raise self.reading.refusal(Message("gama_stdev_missing"), bad[0].line)
             self.group, self.group_values, self.units, self.kept = "", {}, [], []
 
     def _settings(self, values: dict[str, str]) -> None:
@@ -192,9 +184,21 @@ class _Reader:
         if values.keys() & {"latitude", "ellipsoid"}:
             self.reading.note(Message("gama_ellipsoid_ignored"))
 
-    def _add(self, measurement: Measurement, unit: float) -> None:
+    def _add(
+        self,
+        kind: str,
+        station: str,
+        target: str,
+        value: float,
+        stdev: float,
+        unit: float,
+        **more: Any,
+    ) -> None:
+        """`stdev` is as the file has it, and `unit` its signed factor."""
         if not self.group:
             raise BadValueError(Message("gama_observation_outside_group"))
+        sigma = stdev * abs(unit)
+        measurement = Measurement(kind, station, target, value, sigma, self.file, self.line, **more)
         self.network.measurements.append(measurement)
         self.units.append(unit)
         self.kept.append(True)
@@ -223,12 +227,7 @@ class _Reader:
             if letter in values:
                 value = point.coordinates[axis] = sign * _number(values[letter], letter)
                 if self.group == "coordinates":
-                    self._add(
-                        Measurement(
-                            _AXIS_NAMES[axis], name, name, value, math.nan, self.file, self.line
-                        ),
-                        sign * 1e-3,
-                    )
+                    self._add(_AXIS_NAMES[axis], name, name, value, math.nan, sign * 1e-3)
 
     def _sight(self, name: str, values: dict[str, str]) -> None:
         (kind, default), third = _SIGHTS[name], None
@@ -254,25 +253,10 @@ class _Reader:
             value, unit = sense * value % math.tau, sense * unit
         lift = 0.0
         if kind in ("zenith", "slope_distance"):
-            lift = _number(values.get("to_dh", "0"), "to_dh") - _number(
-                values.get("from_dh", "0"), "from_dh"
-            )
+            to_dh, from_dh = (_number(values.get(key, "0"), key) for key in ("to_dh", "from_dh"))
+            lift = to_dh - from_dh
         circle = self.circle if kind == "direction" else None
-        self._add(
-            Measurement(
-                kind,
-                station,
-                target,
-                value,
-                sigma * abs(unit),
-                self.file,
-                self.line,
-                third,
-                circle,
-                lift,
-            ),
-            unit,
-        )
+        self._add(kind, station, target, value, sigma, unit, third=third, circle=circle, lift=lift)
 
     @staticmethod
     def _angle(text: str) -> tuple[float, float]:
@@ -285,19 +269,15 @@ class _Reader:
     def _difference(self, name: str, values: dict[str, str]) -> None:
         station, target = self._ends(values, "from", "to")
         if name == "dh":
-            by_length = self.sigma_apriori * math.sqrt(
-                abs(_number(values.get("dist", "0"), "dist"))
-            )
+            kilometres = abs(_number(values.get("dist", "0"), "dist"))
+            by_length = self.sigma_apriori * math.sqrt(kilometres)
             sigma = _number(values["stdev"], "stdev") if "stdev" in values else by_length
             parts = [((2, 1), "val")]
         else:
             sigma, parts = math.nan, list(zip(self.axes, ("dx", "dy", "dz"), strict=True))
         for (axis, sign), key in parts:
             kind, value = f"{_AXIS_NAMES[axis]}_difference", sign * _number(values.get(key), key)
-            self._add(
-                Measurement(kind, station, target, value, sigma * 1e-3, self.file, self.line),
-                sign * 1e-3,
-            )
+            self._add(kind, station, target, value, sigma, sign * 1e-3)
 
     def _covariance(self, element: xml.Node) -> None:
         size, band = (int(_number(element.get(key), key)) for key in ("dim", "band"))

@@ -18,7 +18,7 @@ from pipelines.errors import BadValueError, FestpunktError, problem_of, setting
 from pipelines.notation import parse_angle
 from pipelines.readers import xml
 from pipelines.readers.points import ListedPoint, listed_batch
-from pipelines.readers.reading import Reading
+from pipelines.readers.reading import MOST_NAMED, Reading
 from pipelines.readers.stated import adopt_system
 from pipelines.reference.epsg import epsg_system
 from schemas.message import Message
@@ -43,7 +43,6 @@ _KNOWN = (
 )
 _USED_ATTRIBUTES = {"name", "oID", "pntRef", "code", "desc", "state", "role"}
 _NOT_IN_THE_FIELD = {"proposed", "abandoned", "destroyed", "to stake out"}
-_MOST_NAMED = 12
 _FITS_M, _MISSES_M = 0.02, 0.1
 """How near to its direction a target lies if an order of the axes is right, and how far if not."""
 
@@ -227,10 +226,10 @@ class _Document:
             stored += [point.name] if point.name in sighted or "measured" in marks else []
             unreal += [point.name] if marks & _NOT_IN_THE_FIELD else []
         if stored:
-            names = stored[:_MOST_NAMED]
+            names = stored[:MOST_NAMED]
             self.reading.note(Message("landxml_stored_results", count=len(stored), names=names))
         if unreal:
-            names = unreal[:_MOST_NAMED]
+            names = unreal[:MOST_NAMED]
             self.reading.note(Message("landxml_not_existing", count=len(unreal), names=names))
 
 

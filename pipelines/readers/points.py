@@ -51,7 +51,8 @@ def batch(length: int, **columns: Any) -> pa.Table:
 class ListedPoint:
     """A point from a reader that works line by line.
 
-    `method` is `listed`, `station`, or `stored` for an instrument's own result of a sight.
+    `method` is `listed`, `station`, or `stored` for an instrument's own result of a sight. The
+    points of a network are `fixed` or `approximate`.
     """
 
     line: int
@@ -145,6 +146,7 @@ def _reasons(system: System, easting: Floats, northing: Floats) -> list[Message]
     zoned = system.kind == "projected" and not system.contains(np.zeros(1), np.zeros(1))[0]
     in_a_zone = np.any(zones, axis=0) & zoned
     swapped = system.contains(without_zone(system, northing), easting)
+    as_complements = system.contains(*wrapped)
     tests = {
         Message("axes_seem_swapped", setting=setting("columns")): swapped,
         Message("zone_digit_seems_omitted", setting="add_easting"): in_a_zone & (easting < 1e6),
@@ -153,9 +155,7 @@ def _reasons(system: System, easting: Floats, northing: Floats) -> list[Message]
         Message(
             "leading_digits_seem_omitted", setting="add_easting", setting_too="add_northing"
         ): zoned & (np.abs(northing) < 1e6),
-        Message("complement_seems_unmarked", setting=setting("complements")): system.contains(
-            *wrapped
-        ),
+        Message("complement_seems_unmarked", setting=setting("complements")): as_complements,
     }
     causes = [*tests, Message("check_value_and_system")]
     reasons = [Message("point_outside_system", system=system.id, cause=cause) for cause in causes]

@@ -28,6 +28,8 @@ from schemas.tables import REJECTED
 LARGEST_UNPACKED = 32 * 2**30
 LARGEST_RATIO = 200
 """A packed file may grow this many times. Real lists and NAS files grow 3 to 40 times."""
+MOST_NAMED = 12
+"""A message names so many points, lines or files."""
 
 Content: TypeAlias = Literal[
     "",

@@ -11,6 +11,7 @@ from pipelines.readers.sheets.package import OfficePackage, attribute
 CONTENT = "content.xml"
 _OFFICE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}"
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
+_DEFAULT_STYLE = f"{_TABLE}default-cell-style-name"
 _MARKED_TYPE = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}value-type"
 _DURATION = re.compile(r"(-?)P(?:(\d+)D)?T?(?:(\d+)H)?(?:(\d+)M)?(?:([\d.]+)S)?")
 _MOST_BLANKS = 100
@@ -35,7 +36,7 @@ class _Book:
                 self._take_style(element)
             elif name == "table-column":
                 columns = range(column, column := column + _count(element, "columns-repeated"))
-                if element.get(f"{_TABLE}default-cell-style-name") in self.struck_styles:
+                if element.get(_DEFAULT_STYLE) in self.struck_styles:
                     self.struck_columns.append(columns)
             elif name == "table-row":
                 rows = range(row, row := row + _count(element, "rows-repeated"))
@@ -69,9 +70,7 @@ class _Book:
             if (span := _count(cell, "rows-spanned")) > 1:
                 sheet.merges.append(Merge(rows.start, columns.start, rows.start + span - 1))
             sheet.hidden_rows.update(rows if is_hidden else ())
-            style = cell.get(f"{_TABLE}style-name") or element.get(
-                f"{_TABLE}default-cell-style-name"
-            )
+            style = cell.get(f"{_TABLE}style-name") or element.get(_DEFAULT_STYLE)
             for column in columns:
                 is_struck = self._is_struck(style, column)
                 for row in rows:

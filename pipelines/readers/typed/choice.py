@@ -7,7 +7,7 @@ from typing import TypeAlias
 from pipelines.errors import setting
 from pipelines.readers.reading import Reading
 from pipelines.readers.typed import spread
-from pipelines.readers.typed.headings import Roles, TableKind, axis_pairs, candidates
+from pipelines.readers.typed.headings import TURNS, Roles, TableKind, axis_pairs, candidates
 from schemas.message import Message
 
 Sample: TypeAlias = Sequence[Sequence[str]]
@@ -76,7 +76,7 @@ def _is_headed_as_traverse(form: Roles) -> bool:
 
 def _turns_in_each_row(form: Roles, sample: Sample) -> bool:
     """A traverse has no angle at its last point, and no bearing from there."""
-    turn = next(form.columns[r] for r in ("angle", "bearing", "compass") if r in form.columns)
+    turn = next(form.columns[role] for role in TURNS if role in form.columns)
     return all(sample[turn.index])
 
 

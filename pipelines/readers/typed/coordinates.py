@@ -68,9 +68,8 @@ def _fail_other_zones(rows: Rows) -> None:
     if system and system.utm_zone and "zone" in rows.layout.columns:
         zones = rows.column("zone")
         is_zone = np.asarray(pc.match_substring_regex(zones, r"^(2[89]|3\d) ?[A-Z]?$"))
-        for row in np.flatnonzero(
-            is_zone & ~np.asarray(pc.starts_with(zones, str(system.utm_zone)))
-        ):
+        is_own = np.asarray(pc.starts_with(zones, str(system.utm_zone)))
+        for row in np.flatnonzero(is_zone & ~is_own):
             cause = Message("zone_seems_other")
             rows.fail(int(row), Message("point_outside_system", system=system.id, cause=cause))
 

@@ -14,17 +14,17 @@ from pipelines.readers.reading import Reading
 from pipelines.readers.records import Sight, Written
 from pipelines.readers.typed import angles
 from pipelines.readers.typed.cells import SIGNS, is_ditto
-from pipelines.readers.typed.headings import ANGLES, SECOND
+from pipelines.readers.typed.headings import ANGLES, SECOND, STAFF
 from pipelines.readers.typed.numbers import NO_VALUE
 from pipelines.readers.typed.rows import Rows
 from schemas.identity import Locality, PointId
 from schemas.message import Message, Text, term
 
-LENGTHS = ("distance", "slope_distance", "back_length", "fore_length", "sight_length")
+_LENGTHS = ("distance", "slope_distance", "back_length", "fore_length", "sight_length")
 _METRES = (
-    *LENGTHS,
-    *("along", "offset", "height_difference", "back", "fore", "intermediate"),
-    *("instrument_height", "target_height"),
+    *_LENGTHS,
+    *STAFF,
+    *("along", "offset", "height_difference", "instrument_height", "target_height"),
 )
 _TALLEST_M = 50
 _NAMES = ("point", "station", "target", "backsight", "line_start", "line_end")
@@ -177,7 +177,7 @@ def _take_values(
 def _question_size(rows: Rows, role: str, metres: Floats) -> None:
     """Readings in millimetres, taken as metres, would close a loop as well as the true ones."""
     heading, sizes = rows.layout.columns[role].heading, np.abs(metres[~np.isnan(metres)])
-    if role in ("back", "fore", "intermediate") and len(sizes) and np.median(sizes) > _TALLEST_M:
+    if role in STAFF and len(sizes) and np.median(sizes) > _TALLEST_M:
         reason = Message("staff_too_long", heading=heading, setting=setting("columns"))
         raise rows.reading.refusal(reason, needs="columns")
     if role in ("instrument_height", "target_height") and (sizes > _TALLEST_M).any():
@@ -212,8 +212,7 @@ def _zenith_angles(rows: Rows, role: str, values: Floats) -> Floats:
 
 def _implausible(row: BookRow) -> Message | None:
     for role, written in row.written.items():
-        kind, value = role.removesuffix(SECOND), row.values[role]
-        text = written.text
+        kind, value, text = role.removesuffix(SECOND), row.values[role], written.text
         if kind in ANGLES and abs(value) > math.tau + 1e-12:
             return Message(
                 "angle_over_full_circle",
@@ -223,7 +222,7 @@ def _implausible(row: BookRow) -> Message | None:
             )
         if without_quadrant(text) != text and kind not in ("bearing", "compass"):
             return Message("quadrant_is_no_bearing", column=_column(kind), text=text)
-        if kind in LENGTHS and value < 0:
+        if kind in _LENGTHS and value < 0:
             return Message("cell_negative", column=_column(kind), text=text)
         if kind == "zenith" and (value < 0 or abs(math.sin(value)) < 1e-3):
             return Message("zenith_implausible", text=text)

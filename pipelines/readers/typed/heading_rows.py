@@ -173,9 +173,8 @@ def _with_unknown_units(lines: Sequence[str], found: HeadingRows) -> HeadingRows
     cells = cells_of(line, found.separator)
     if found.separator == BLANKS and line[:1].isspace() and not any(map(unit_of, cells)):
         cells = [""] * (len(found.headings) - len(cells)) + cells
-    if RULED.fullmatch(line) and not _is_rule(
-        line
-    ):  # signs for whole columns, which we do not read
+    if RULED.fullmatch(line) and not _is_rule(line):
+        # These are signs for whole columns. In the headings, they keep those from being misread.
         signed = map(" ".join, zip_longest(found.headings, cells, fillvalue=""))
         return found._replace(end=found.end + 1, headings=list(map(str.strip, signed)))
     is_words = any(map(str.isalpha, line)) and not any(map(str.isdigit, line))

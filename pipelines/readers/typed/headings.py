@@ -22,10 +22,10 @@ _NEGATIVE = " minus"
 _FILLERS = frozenset({"filler", "coordinate", "sign", "angular", "linear"})
 _UNIT_KINDS = {"angular": ANGLE_UNITS, "linear": {"m", "cm", "mm"}}
 _QUALIFIERS = {"frame", "nhn", "mean", "reduced"}
-_TURNS = {"angle", "bearing", "compass"}
-_MEASURED = _TURNS | {"direction", "zenith", "vertical", "elevation", "distance", "slope_distance"}
+TURNS = ("angle", "bearing", "compass")
 AREAS = ("area", "hectares", "ares", "square_metres", "morgen", "square_ruten")
 ANGLES = ("direction", "angle", "bearing", "compass", "zenith", "vertical", "elevation")
+STAFF = ("back", "fore", "intermediate")
 IN_DEGREES = ("latitude", "longitude")
 _SMALLER = {
     "deg": ("min",),
@@ -261,14 +261,14 @@ def _is_complete(kind: TableKind, columns: dict[str, Column]) -> bool:
     roles = set(columns)
     match kind:
         case TableKind.FIELD_BOOK:
-            measured = roles & (_MEASURED | {"height_difference", "fore"})
+            measured = roles & {*ANGLES, "distance", "slope_distance", "height_difference", "fore"}
             return {"station", "target"} <= roles and bool(measured)
         case TableKind.POLAR_BOOK:
-            turns = roles & (_TURNS | {"direction"})
+            turns = roles & {*TURNS, "direction"}
             return "target" in roles and "station" not in roles and bool(turns)
         case TableKind.TRAVERSE_FORM:
             lengths = roles & {"distance", "back_length"}
-            return "point" in roles and bool(roles & _TURNS) and bool(lengths)
+            return "point" in roles and bool(roles & set(TURNS)) and bool(lengths)
         case TableKind.COORDINATES:
             only_heights = roles - {"code", "zone", "district", "section"} == {"point", "height"}
             return "point" in roles and (bool(axis_pairs(columns)) or only_heights)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import islice, pairwise
 
 from pipelines.errors import setting
@@ -58,13 +58,13 @@ class Layout:
     attributes: frozenset[int]
     titles: tuple[str, ...]
     furniture: frozenset[str]
-    column_numbers: tuple[str, ...] = ()
+    column_numbers: tuple[str, ...]
 
 
 def find_layout(reading: Reading, block: Block, again: Callable[[], Iterable[Block]]) -> Layout:
     """The first lines decide, but signs are looked for in the whole text, which `again` gives."""
     lines = block.head(SAMPLE_LINES)
-    start, grid, headings = _frame(reading, lines)
+    start, grid, headings = _find_table(reading, lines)
     rows = list(_split(grid, lines[start:]))
     numbers: list[str] = []
     below = [cell for cells in rows[1:9] for cell in cells]
@@ -80,9 +80,18 @@ def find_layout(reading: Reading, block: Block, again: Callable[[], Iterable[Blo
     roles, attributes = choice.choose(reading, headings, sample, start)
     titles = tuple(lines[:start])
     furniture = frozenset(shape(line) for line in titles if sum(map(str.isalpha, line)) > 1)
-    layout = Layout(roles.kind, grid, tuple(headings), roles.columns, attributes, titles, furniture)
+    layout = Layout(
+        roles.kind,
+        grid,
+        tuple(headings),
+        roles.columns,
+        attributes,
+        titles,
+        furniture,
+        tuple(numbers),
+    )
     _describe(reading, layout)
-    return replace(layout, column_numbers=tuple(numbers))
+    return layout
 
 
 def _split(grid: LineGrid, lines: Iterable[str]) -> Iterator[list[str]]:
@@ -103,7 +112,7 @@ def _data_rows(
     )
 
 
-def _frame(reading: Reading, lines: Sequence[str]) -> tuple[int, LineGrid, list[str]]:
+def _find_table(reading: Reading, lines: Sequence[str]) -> tuple[int, LineGrid, list[str]]:
     """Return the index of the first line of data, how the lines split, and the headings."""
     given = reading.settings.columns
     if found := find_headings(lines):

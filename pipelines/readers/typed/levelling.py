@@ -11,11 +11,11 @@ import pyarrow as pa
 from pipelines.readers import points
 from pipelines.readers.reading import Reading
 from pipelines.readers.typed.entries import BookRow, book_rows
+from pipelines.readers.typed.headings import STAFF
 from pipelines.readers.typed.rows import Rows
 from schemas.message import Message
 from schemas.parts import ColumnSum
 
-_STAFF = ("back", "fore", "intermediate")
 _SAME_HEIGHT_M = 1e-6
 
 
@@ -44,10 +44,10 @@ class _WrittenHeight:
 
 
 def read_level_book(reading: Reading, blocks: Sequence[Rows]) -> Iterator[pa.Table]:
-    lines = list(book_rows(reading, blocks, carried=("traverse",)))
-    _take_off_signs(reading, [row for row in lines if isinstance(row, BookRow)])
+    entries = list(book_rows(reading, blocks, carried=("traverse",)))
+    _take_off_signs(reading, [row for row in entries if isinstance(row, BookRow)])
     book = _LevelBook(reading, blocks)
-    for row in lines:
+    for row in entries:
         if isinstance(row, BookRow):
             book.read(row)
         elif row.is_lost:
@@ -65,13 +65,12 @@ def read_level_book(reading: Reading, blocks: Sequence[Rows]) -> Iterator[pa.Tab
 
 
 def _take_off_signs(reading: Reading, rows: Sequence[BookRow]) -> None:
-    """A minus before every foresight says that it is subtracted. No staff hangs at all of them."""
+    """A minus before every foresight means "subtract". A single one may be an inverted staff."""
     back, fore = ([row.values[r] for row in rows if r in row.values] for r in ("back", "fore"))
     if not fore or max(fore) >= 0 or min(back, default=0.0) < 0:
         return
-    if len(fore) == 1 and not any(
-        r.written["back"].text[0] == "+" for r in rows if "back" in r.values
-    ):
+    has_plus = any(row.written["back"].text[0] == "+" for row in rows if "back" in row.values)
+    if len(fore) == 1 and not has_plus:
         return
     reading.note(Message("assumed_foresights_signed"))
     between = [row.values["intermediate"] for row in rows if "intermediate" in row.values]
@@ -91,6 +90,7 @@ class _LevelBook:
         self.last: tuple[str, float] | None = None
         """The point of the last foresight, and the rise to it."""
         self.lines: list[list[_WrittenHeight]] = []
+        """The heights that are written along each levelling line."""
         self.heights = {
             rows: rows.numbers("height") * rows.metres_per_unit("height") for rows in blocks
         }
@@ -99,7 +99,7 @@ class _LevelBook:
     def read(self, row: BookRow) -> None:
         ahead = row.values.get("fore", row.values.get("intermediate"))
         name = row.names.get("target") or f"turning point at line {row.line}"
-        is_aside = (row.values.keys() | row.unreadable) & set(_STAFF) == {"intermediate"}
+        is_aside = (row.values.keys() | row.unreadable) & set(STAFF) == {"intermediate"}
         if row.is_struck:
             self.struck = self.struck if is_aside else row.names.get("target", "")
             return
@@ -108,7 +108,7 @@ class _LevelBook:
         if self.struck not in (None, row.names.get("target", "")) and ahead is not None:
             row.fail(Message("backsight_row_missing"))
         self.struck = None
-        if not row.values.keys() & set(_STAFF):
+        if not row.values.keys() & set(STAFF):
             row.fail(Message("staff_reading_missing"))
         elif ahead is not None and self.backsight is None and "back" not in row.values:
             row.fail(Message("backsight_row_missing"))

@@ -15,11 +15,13 @@ from pipelines.readers.typed.numbers import NO_VALUE
 from schemas.identity import Locality, plain_section
 from schemas.message import Message, term
 
-UNKNOWN = "\0"
+_IN_DOUBT = "\0"
 """Stands for a district or section that an unreadable line may have named."""
 
-_NUMBER = r"(?:[\s:.;,|]|n[ro]\b|nummer\b)*"
-_SECTION = rf"(?:flur|fl\.|section)(?![^\W\d]){_NUMBER}(?P<section>\d+ ?[a-z]?|[IVXL]+|[A-Z])\b"
+_BEFORE_NUMBER = r"(?:[\s:.;,|]|n[ro]\b|nummer\b)*"
+_SECTION = (
+    rf"(?:flur|fl\.|section)(?![^\W\d]){_BEFORE_NUMBER}(?P<section>\d+ ?[a-z]?|[IVXL]+|[A-Z])\b"
+)
 _DISTRICT = r"(?:gemarkung|district)\b[\s:;,|]*(?P<district>[^\W_][^;,|\t:()]*?)"
 _ASIDE = re.compile(
     r"^\W*noch\b|\([^()]*\)|\b(?:fortsetzung|forts|continued)\b|[,;]\s*(?:land)?kreis\b[^\d,;]*"
@@ -63,7 +65,7 @@ def block_heading(line: str, *, is_title: bool = False) -> BlockHeading | None:
 def unclear_heading(line: str) -> BlockHeading | None:
     """Tell what a line of words, such as "Flur 2 und 3", may have changed for the rows below."""
     line = line[:200].replace('"', "")
-    mentioned = [UNKNOWN if word.search(line) else None for word in _MENTIONS]
+    mentioned = [_IN_DOUBT if word.search(line) else None for word in _MENTIONS]
     is_unclear = any(mentioned) and _ONLY_WORDS.fullmatch(line) and not _SUM.match(line)
     return BlockHeading(*mentioned) if is_unclear else None
 
@@ -106,11 +108,11 @@ class Locator:
         for k, role in enumerate(Locality._fields):
             values = pa.array([own[k] for own in headed], pa.string()).take(block)
             if role in cells:
-                breaks: dict[int, str | None] = dict.fromkeys(lost[role], UNKNOWN)
+                breaks: dict[int, str | None] = dict.fromkeys(lost[role], _IN_DOUBT)
                 breaks |= {line: None for line, heading in headings.items() if heading[k]}
                 values = pc.coalesce(self._filled(role, lines, cells[role], breaks), values)
             columns.append(values)
-        is_unknown = np.any([np.asarray(pc.equal(own, UNKNOWN)) for own in columns], axis=0)
+        is_unknown = np.any([np.asarray(pc.equal(own, _IN_DOUBT)) for own in columns], axis=0)
         self._reading.stretches.follow(
             lines[~is_unknown], *(own.filter(~is_unknown) for own in columns)
         )

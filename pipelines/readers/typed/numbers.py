@@ -126,10 +126,9 @@ def parse(cells: pa.Array, style: Style, heading: str) -> tuple[Floats, dict[int
 
 
 def _are_moderate(values: Floats) -> bool:
-    return (
-        bool(max(values.max(initial=0), -values.min(initial=0)) < _LARGEST)
-        or not (np.abs(values) >= _LARGEST).any()
-    )
+    """The quick test fails on an empty cell too, and only then is each value looked at."""
+    largest = max(values.max(initial=0), -values.min(initial=0))
+    return bool(largest < _LARGEST) or not (np.abs(values) >= _LARGEST).any()
 
 
 def _parse_any(cells: pa.Array, style: Style, heading: str) -> tuple[Floats, dict[int, Message]]:

@@ -267,10 +267,9 @@ def _from_parts(rows: Rows) -> tuple[Floats, list[list[Written]]]:
                 heading = columns[role].heading
                 rows.fail(row, Message("area_part_unknown", heading=heading, text=text))
     for large, small in combinations([role for role in factors if role in columns], 2):
-        is_fraction = np.abs(
-            parts[large] / factors[large] - np.round(parts[large] / factors[large])
-        )
-        overlap = (is_fraction > 1e-9) | ((parts[small] >= factors[large]) & (parts[large] > 0))
+        count = parts[large] / factors[large]
+        is_fraction = np.abs(count - np.round(count)) > 1e-9
+        overlap = is_fraction | ((parts[small] >= factors[large]) & (parts[large] > 0))
         reason = Message(
             "area_parts_overlap",
             large=columns[large].heading,
@@ -293,19 +292,14 @@ def _one_cell(rows: Rows, factors: tuple[float, ...]) -> tuple[Floats, list[list
     written = [[Written(text, factors[0])] for text in texts]
     has_dotted_parts = metric and any(re.fullmatch(r"\d+\.\d\d\.\d\d", text) for text in texts)
     for row, text in enumerate(texts):
-        if (
-            has_dotted_parts
-            and re.fullmatch(r"\d+(\.\d\d)?", text)
-            and (factors[0] > 1 or "." in text)
-        ):
+        may_lack_parts = has_dotted_parts and (factors[0] > 1 or "." in text)
+        if may_lack_parts and re.fullmatch(r"\d+(\.\d\d)?", text):
             rows.fail(row, Message("area_parts_missing", text=text))
         if text and (found := _SPELLED.fullmatch(text)):
             parts, sizes = found.groups("0"), _METRIC["ha"]
         elif metric and (found := _METRIC_PARTS.fullmatch(text)):
-            parts, sizes = (
-                found.groups("0")[3:] if found[4] else found.groups("0")[:3],
-                _METRIC["ha"],
-            )
+            parts = found.groups("0")[3:] if found[4] else found.groups("0")[:3]
+            sizes = _METRIC["ha"]
         elif not metric and len(factors) == 2 and (found := _OLD_PARTS.fullmatch(text)):
             parts, sizes = found.groups("0"), factors
         else:

@@ -59,7 +59,7 @@ class Sheet:
         """Tell whether a line that gave no record is blank, a comment, a rule or a page's title."""
         return bool(
             RULED.fullmatch(line)
-            or (is_comment(line.lstrip('" ')))
+            or is_comment(line.lstrip('" '))
             or _PAGE.fullmatch(line[:200])
             or shape(line) in self.layout.furniture
             or self._names_a_block(line)
@@ -163,11 +163,12 @@ class Rows:
         if struck:
             bare = pc.replace_substring_regex(self.cells[0], r"^(#+|//)\s*", "")
             self.cells[0] = pc.if_else(np.isin(range(len(self)), struck), bare, self.cells[0])
-        if any(
-            re.search(r"\d", str(cells[row].as_py())) for row in struck for cells in self.cells[1:]
-        ):
+        if any(map(self._has_figures, struck)):
             self.reading.note(Message("rows_commented_out"))
         return struck
+
+    def _has_figures(self, row: int) -> bool:
+        return any(re.search(r"\d", str(cells[row].as_py())) for cells in self.cells[1:])
 
     def _column_numbers(self) -> list[int]:
         pairs = zip(self.cells, self.layout.column_numbers, strict=False)
@@ -207,7 +208,7 @@ class Rows:
         return self._joined[role]
 
     def stated(self, role: str) -> pa.Array:
-        """Return the same, but leave numbers as they are. Spelling them out takes long."""
+        """As `column`, but a DataFrame's numbers stay numbers. Spelling them out takes long."""
         place, *others = self.layout.columns[role].places
         is_text = others or self.cells[place].type == pa.string()
         return self.column(role) if is_text else self.cells[place]
@@ -225,8 +226,13 @@ class Rows:
             dittos = set(filter(is_ditto, set(cells)))
             for row in range(1, len(cells)) if dittos else ():
                 is_next = self.lines[row] == self.lines[row - 1] + 1
-                if cells[row] in dittos and is_next and cells[row - 1]:
-                    cells[row] = cells[row] if row - 1 in self.sum_rows else cells[row - 1]
+                if (
+                    cells[row] in dittos
+                    and is_next
+                    and cells[row - 1]
+                    and row - 1 not in self.sum_rows
+                ):
+                    cells[row] = cells[row - 1]
             self.cells[place] = pa.array(cells, pa.string())
 
     def names(self, role: str) -> pa.Array:
@@ -284,7 +290,9 @@ class Rows:
             text, line = self.text(row), int(self.lines[row])
             if self.is_skipped(row) or self.is_furniture(row):
                 self.sheet.note_heading(text, line)
-                is_row[row] = line not in self.sheet.locator.headings and self._is_struck_data(row)
+                # A row that is commented out still names the locality of the rows below.
+                is_struck_data = row in self.struck and self._has_figures(row)
+                is_row[row] = is_struck_data and line not in self.sheet.locator.headings
             elif self.sheet.note_unclear_heading(text, line):
                 self.fail(row, Message("heading_unclear"))
                 is_row[row] = False
@@ -295,12 +303,6 @@ class Rows:
         for row in np.flatnonzero(is_row)[is_unknown].tolist():
             self.fail(row, Message("locality_line_lost"))
         self.sheet.located_until = int(self.lines[-1])
-
-    def _is_struck_data(self, row: int) -> bool:
-        """A row that is commented out still names the locality of the rows below."""
-        return row in self.struck and any(
-            re.search(r"\d", str(cells[row].as_py())) for cells in self.cells[1:]
-        )
 
     def _may_name(self, role: str, line: int) -> bool:
         """Tell whether a line of the wrong width has anything in or before a column."""

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import pyarrow as pa
 
@@ -28,7 +29,7 @@ _DIGITS = {"dm": 1, "cm": 2, "mm": 3}
 def find_signs(
     headings: Sequence[str], sample: Sequence[Sequence[str]], attributes: Collection[int]
 ) -> tuple[list[str], frozenset[int]]:
-    """Return the places of the columns of signs. A heading over one moves on to its number."""
+    """Return the headings and the columns of signs. A heading over one moves on to its number."""
     named, signs = list(headings), set()
     for place, heading in enumerate(headings):
         cells, words = set(sample[place]) - {""}, readings(heading)[0].meanings
@@ -128,8 +129,8 @@ def join(column: Column, cells: Sequence[pa.Array], decimal: str) -> pa.Array:
     if column.parts:
         units = [part.unit for part in column.parts]
         rows = zip(texts, *(cells[part.place].to_pylist() for part in column.parts), strict=True)
-        is_length = units[0] in _DIGITS
-        texts = [_length(row, units, decimal) if is_length else _angle(row) for row in rows]
+        spell = partial(_length, units, decimal) if units[0] in _DIGITS else _angle
+        texts = [spell(row) if any(map(str.isalnum, "".join(row))) else "" for row in rows]
     if column.negative is not None:
         pairs = zip(texts, cells[column.negative].to_pylist(), strict=True)
         texts = [_one_of(above, below) for above, below in pairs]
@@ -141,16 +142,12 @@ def join(column: Column, cells: Sequence[pa.Array], decimal: str) -> pa.Array:
 
 def _angle(parts: Sequence[str]) -> str:
     """Seconds may be left off. A gap before them is marked, since it may mean "as above"."""
-    if not any(char.isalnum() for part in parts for char in part):
-        return ""
     whole, *rest = (part or "?" for part in parts)
     small = [re.sub(r"^\d(?!\d)", r"0\g<0>", part) for part in rest]
     return " ".join([whole, *small]).removesuffix(" ?" if len(parts) > 2 else "")
 
 
-def _length(parts: Sequence[str], units: Sequence[str | None], decimal: str) -> str:
-    if not any(char.isalnum() for part in parts for char in part):
-        return ""
+def _length(units: Sequence[str | None], decimal: str, parts: Sequence[str]) -> str:
     fraction = ""
     for part, unit in zip(parts[1:], units, strict=True):
         digits = _DIGITS[unit or ""] - len(fraction)

@@ -58,7 +58,7 @@ class Tally:
     """The running total of one column."""
 
     total: float = 0.0
-    count: int = 0
+    has_values: bool = False
     marks: list[_Mark] = field(default_factory=list)
     is_broken: bool = False
     """A row has been lost since the last sum, so the next one cannot be checked."""
@@ -79,7 +79,8 @@ class Tally:
             if not counts.all() or math.isnan(total := values.sum()):
                 values = values[counts & ~np.isnan(values)]
                 total = values.sum()
-            self.total, self.count = self.total + float(total), self.count + len(values)
+            self.total += float(total)
+            self.has_values |= len(values) > 0
             start, end = row, lines[row] if row < len(lines) else math.inf
             self.is_broken |= bool(((lost > self.marks[-1].line) & (lost < end)).any())
             if row < len(lines) and not np.isnan(addends.values[row]):
@@ -88,7 +89,7 @@ class Tally:
     def _close(self, addends: Addends, row: int, line: int) -> Iterator[ColumnSum]:
         """A sum may cover its page, or all since any earlier sum, with or without its carry."""
         written = float(addends.values[row])
-        if self.count and not self.is_broken:
+        if self.has_values and not self.is_broken:
             computed = [self.total - mark.total + mark.carried for mark in reversed(self.marks)]
             if period := addends.period:
                 computed = [

@@ -16,7 +16,7 @@ from geodcore.plane import Position, position
 from pipelines.readers.reading import Reading
 from pipelines.readers.records import Sight
 from pipelines.readers.typed.cells import TRAVERSE_TITLE
-from pipelines.readers.typed.coordinates import ListAxes, find_axes, points_of
+from pipelines.readers.typed.coordinates import find_axes, points_of
 from pipelines.readers.typed.entries import BookRow, OtherLine, book_rows, take_bearing
 from pipelines.readers.typed.headings import SECOND, axis_pairs
 from pipelines.readers.typed.rows import Rows
@@ -68,7 +68,7 @@ def read_traverse_form(reading: Reading, blocks: Sequence[Rows]) -> Iterator[pa.
     if not blocks:
         return
     lines = list(book_rows(reading, blocks, carried=("traverse",)))
-    axes: ListAxes | None = find_axes(blocks[0]) if axis_pairs(blocks[0].layout.columns) else None
+    axes = find_axes(blocks[0]) if axis_pairs(blocks[0].layout.columns) else None
     tables = {rows: points_of(rows, axes) for rows in blocks}
     places = {rows: _places(table) for rows, table in tables.items()}
     known: dict[Rows, list[int]] = {rows: [] for rows in blocks}

@@ -85,8 +85,8 @@ def _has_code(columns: list[tuple[str, ...]]) -> bool:
     if len(columns) < 4 or not _is_whole(columns[1]) or _is_whole(columns[2]):
         return False
     names, codes, _, last = columns[:4]
-    whole = re.match(r"[-+]?\d*", last[0])
-    is_coordinate = whole is not None and abs(int(whole[0].strip("+-") or 0)) > _HIGHEST_M
+    whole = re.match(r"[-+]?\d+", last[0])
+    is_coordinate = whole is not None and abs(int(whole[0])) > _HIGHEST_M
     is_word = not any(NUMBER.fullmatch(code) for code in codes)
     return len(set(codes)) < len(set(names)) and (is_coordinate or is_word)
 

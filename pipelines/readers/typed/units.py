@@ -3,13 +3,12 @@
 import re
 
 from pipelines.errors import setting
-from pipelines.readers.typed.headings import AREAS, AXIS_PAIRS, SECOND, Column
+from pipelines.readers.typed.headings import AXIS_PAIRS, SECOND, STAFF, Column
 from pipelines.readers.typed.rows import Rows
 from schemas.message import Message
 
-_STAFF = ("back", "fore", "intermediate")
 _AXES = [pair for pair in AXIS_PAIRS if "latitude" not in pair]
-_SISTERS = (_STAFF, *_AXES, ("along", "offset"), ("distance", "distance" + SECOND, "back_length"))
+_SISTERS = (STAFF, *_AXES, ("along", "offset"), ("distance", "distance" + SECOND, "back_length"))
 """Columns that a book gives in one unit."""
 _OTHERS = ("height", "slope_distance", "height_difference", "instrument_height", "target_height")
 _STATED = r"(?i)\b(?:in|units?|einheit|ma(?:ß|ss)\w*)\b[\s:=;,]+(?:[\w.]+ +){{0,2}}({})\b"
@@ -29,9 +28,12 @@ def refuse_doubtful_units(rows: Rows) -> None:
             raise _doubt(rows, column, evidence, "length_unit")
         if system and system.unit != 1:
             rows.reading.note(Message("assumed_metres", heading=column.heading, system=system.id))
-    area = columns.get(AREAS[0])
-    is_open = area is not None and area.unit is None and settings.area_unit is None
-    if area and is_open and (evidence := _in_titles(rows, _AREA_WORDS)):
+    area = columns.get("area")
+    if (
+        area
+        and not (area.unit or settings.area_unit)
+        and (evidence := _in_titles(rows, _AREA_WORDS))
+    ):
         raise _doubt(rows, area, evidence, "area_unit")
 
 

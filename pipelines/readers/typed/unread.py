@@ -24,7 +24,7 @@ from pipelines.readers.typed.words import UNKNOWN, readings, unit_of
 from schemas.message import Message
 
 _SAMPLE = 2000
-"""So many rows of each block of a list are looked at, if they tell. Of other tables, all are."""
+"""So many rows of each block of a list are looked at, unless signs may follow. Else all are."""
 _NUMBER = r"""^[-+−±x×]?\s*[.,]?\d[\d.,:\s°'"′″-]*(m|cm|mm|g|gon|c|cc|ha|a|m²|qm|%)?$"""
 _FRACTION = r"\d[.,]\d"
 _BELOW = (
@@ -193,7 +193,7 @@ def _holds_units(heading: str, filled: pa.Array) -> bool:
 
 
 def _refusal(rows: Rows, place: int, filled: pa.Array) -> Exception:
-    example = filled[0].as_py() if len(filled) else ""
+    example = filled[0].as_py()
     row = pc.index(as_text(rows.cells[place]), example).as_py()
     reason = Message(
         "column_not_understood",

@@ -9,12 +9,12 @@ from itertools import pairwise
 
 from pipelines.errors import FestpunktError, closest, setting
 from pipelines.readers import zipped
-from pipelines.readers.reading import Reading
+from pipelines.readers.reading import MOST_NAMED, Reading
 from pipelines.readers.sheets import binary, ods, xlsx
 from pipelines.readers.sheets.cells import NO_RESULT, Merge, TooManyCellsError, Worksheet
 from pipelines.readers.sheets.package import OfficePackage
 from pipelines.readers.text import Block, decide
-from pipelines.readers.typed.heading_rows import find_headings
+from pipelines.readers.typed.heading_rows import WITHIN_LINES, find_headings
 from schemas.message import Message
 from schemas.tables import CURRENT_POINTS, POINTS
 
@@ -23,11 +23,9 @@ MOST_CELLS = 30_000_000
 _BYTES_PER_CELL = 32
 """A cell counts as so many bytes against the limit of an unpacked file."""
 _ZIP, _COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_HEADING_ROWS = 200
 _LONGEST_GAP = 200
 """Of a longer run of empty rows or columns, only the first is written out."""
 _NAME_COLUMNS = 3
-_MOST_NAMED = 12
 _NUMBER = re.compile(r"""[-+]?\d[\d.,:°'" ]*""")
 
 
@@ -124,7 +122,7 @@ def _only_table(reading: Reading, sheets: Sequence[Worksheet]) -> str:
 
 
 def _has_table(sheet: Worksheet) -> bool:
-    top = {row: cells for row, cells in sheet.rows.items() if row <= _HEADING_ROWS}
+    top = {row: cells for row, cells in sheet.rows.items() if row <= WITHIN_LINES}
     return bool(top and find_headings(_as_blocks(top, MOST_CELLS)[0].lines))
 
 
@@ -139,18 +137,18 @@ def _note_numbers(reading: Reading, sheet: Worksheet) -> None:
 def _mark_faults(reading: Reading, sheet: Worksheet) -> None:
     """Make struck-through values unusable, and keep the true reason for rejecting their rows."""
     if hidden := sorted(sheet.hidden_rows & sheet.rows.keys()):
-        reading.note(Message("rows_hidden", count=len(hidden), lines=hidden[:_MOST_NAMED]))
+        reading.note(Message("rows_hidden", count=len(hidden), lines=hidden[:MOST_NAMED]))
     reading.known_faults |= dict.fromkeys(sheet.without_result, Message("formula_without_result"))
     for row, columns in sheet.struck.items():
         cells = sheet.rows[row]
         if len(columns) < len(cells):  # a struck word beside sound values is a remark
             columns = [column for column in columns if re.search(r"\d", cells[column])]
         if columns:
-            values = [cells[column][:40] for column in columns[:_MOST_NAMED]]
+            values = [cells[column][:40] for column in columns[:MOST_NAMED]]
             reading.known_faults[row] = Message("cells_struck", values=values)
             cells |= dict.fromkeys(columns, NO_RESULT)
     if struck := sorted(sheet.struck):
-        reading.note(Message("rows_struck", count=len(struck), lines=struck[:_MOST_NAMED]))
+        reading.note(Message("rows_struck", count=len(struck), lines=struck[:MOST_NAMED]))
 
 
 def _repeat_merged_names(sheet: Worksheet) -> None:
