@@ -11,14 +11,7 @@ RULED = re.compile(r"[\s\-=_+|*~;,:─═\"]*")
 NUMBER = re.compile(r"[-+−x×]?\s*\d[\d.,]*")
 SIGNS = {"+": "", "-": "-", "−": "-", "–": "-", "—": "-", "÷": "-", "./.": "-"}
 CELL_ERROR = "#(REF|VALUE|NAME|DIV/0|NUM|NULL|N/A|WERT|BEZUG|ZAHL|NV)"
-STATION_TITLE = re.compile(
-    r"\W*(?:stand(?:punkt|p)?|station|stp)\b[\s:.;,]*(?:nr\b[.:\s]*)?"
-    r"((?:[a-z]{1,3} (?=\d))?[^\s;,]+)(.*)",
-    re.IGNORECASE,
-)
-TRAVERSE_TITLE = re.compile(
-    r"\W*(?:(?:polygon)?zug|traverse)\b[\s:.]*(?:nr\b[.:\s]*)?([^\s;,]*)", re.I
-)
+MONTH = "jan|feb|m[aä]r|mrz|apr|ma[iy]|jun|jul|aug|sep|o[ck]t|nov|de[cz]"
 _DITTO = re.compile(
     r"""[-–—]?\s*(["〃„“”″»«]|''|,,)\s*[-–—]?|(desgl|dgl|dto|ebd)\.?|do\."""
     r"|dit+o|desgleichen|idem|ebenda|wie (vor|oben)|w\. ?[vo]\.",

@@ -196,12 +196,14 @@ def _zenith_angles(rows: Rows, role: str, values: Floats) -> Floats:
     """A vertical angle counts from the zenith or from the horizon. Most sights are near level."""
     heading = rows.layout.columns[role].heading
     read = values[~np.isnan(values)]
+    if not len(read):
+        return values
     if role != "elevation":
         from_level = np.abs(np.sin(read))
         if np.mean(from_level > math.sin(50 * GON)) > 0.8:
             rows.reading.note(Message("vertical_from_zenith", heading=heading))
             return values
-        if np.mean(from_level < math.sin(50 * GON)) <= 0.8 and len(read):
+        if np.mean(from_level < math.sin(50 * GON)) <= 0.8:
             reason = Message("vertical_ambiguous", heading=heading, setting=setting("columns"))
             raise rows.reading.refusal(reason, needs="columns")
         if len(read) > 2 and (read >= 0).all() and (read < math.pi / 2).all():

@@ -8,11 +8,12 @@ from geodcore.angles import GON, signed
 from pipelines.errors import setting
 from pipelines.readers.reading import Reading
 from pipelines.readers.records import Sight
-from pipelines.readers.typed.cells import BLANKS, NUMBER, STATION_TITLE, is_ditto
+from pipelines.readers.typed.cells import BLANKS, NUMBER, is_ditto
 from pipelines.readers.typed.entries import BookRow, OtherLine, book_rows, take_bearing
 from pipelines.readers.typed.headings import ANGLES, SECOND, TableKind
 from pipelines.readers.typed.layout import Layout
 from pipelines.readers.typed.rows import Rows
+from pipelines.readers.typed.titles import station_title
 from schemas.identity import Locality
 from schemas.message import Message, term
 
@@ -145,15 +146,15 @@ class _Book:
 
     def _takes_title(self, text: str, line: int) -> bool:
         """A book without a column of stations names each in a line such as "Standpunkt 12"."""
-        found = STATION_TITLE.match(text) if self.layout.kind is TableKind.POLAR_BOOK else None
+        found = station_title(self.layout, text)
         if not found:
             return False
-        if re.search(r"\d", found[2]):  # an instrument height, or the rest of the name
+        if re.search(r"\d", found.rest):  # an instrument height, or the rest of the name
             raise self.reading.refusal(
                 Message("station_title_unclear", text=text.strip()[:60]), line
             )
-        self.above, self.height, self.setup_line = {"station": found[1]}, None, 0
-        self.last_station, self.has_station, self.locality = found[1], True, None
+        self.above, self.height, self.setup_line = {"station": found.name}, None, 0
+        self.last_station, self.has_station, self.locality = found.name, True, None
         return True
 
     def read(self, row: BookRow) -> None:
@@ -238,7 +239,7 @@ class _Book:
         """Readings that stand a second time in the row make a second sight."""
         seconds = {r.removesuffix(SECOND): r for r in row.values if r.endswith(SECOND)}
         firsts = {role: role for role in _COPIED if role in row.values}
-        if not seconds or firsts.keys() & set(_READINGS):
+        if row.values.keys() & _MEASURED:
             sight = self._sight(row, firsts)
             if row.values.keys() & {"bearing", "compass"}:
                 take_bearing(row, sight)
@@ -271,7 +272,7 @@ class _Book:
             sight.offset = -sight.offset
         sight.face = None if is_second else _FACES.get(names.get("face", "").lower().rstrip("."))
         sight.distance, sight.slope_distance = sight.distance or None, sight.slope_distance or None
-        if "fore" in row.values:
+        if "fore" in row.values and not is_second:
             sight.height_difference = row.values["back"] - row.values["fore"]
         if sight.height_difference is not None and not self.layout.columns.keys() & set(ANGLES):
             sight.level_length, sight.distance = sight.distance or 0.0, None

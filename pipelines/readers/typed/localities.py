@@ -23,7 +23,7 @@ _SECTION = (
     rf"(?:flur|fl\.|section)(?![^\W\d]){_BEFORE_NUMBER}(?P<section>\d+ ?[a-z]?|[IVXL]+|[A-Z])\b"
 )
 _DISTRICT = r"(?:gemarkung|district)\b[\s:;,|]*(?P<district>[^\W_][^;,|\t:()]*?)"
-_ASIDE = re.compile(
+ASIDE = re.compile(
     r"^\W*noch\b|\([^()]*\)|\b(?:fortsetzung|forts|continued)\b|[,;]\s*(?:land)?kreis\b[^\d,;]*"
     r"|\b(?:blatt|seite|sheet|page)\W*\d+(?:\s*(?:von|of|/)\s*\d+)?",
     re.I,
@@ -51,7 +51,7 @@ class BlockHeading(NamedTuple):
 def block_heading(line: str, *, is_title: bool = False) -> BlockHeading | None:
     """Read a line such as "Gemarkung Altdorf, Flur 3". A title may name its section among words."""
     line = line[:200].replace('"', "")
-    bare = _ASIDE.sub(" ", line)
+    bare = ASIDE.sub(" ", line)
     for found in filter(None, (form.fullmatch(bare) for form in _HEADINGS)):
         district, section = (found["district"] or "").strip(), found["section"]
         is_name = len(district.split()) < 4 and not re.search(r"(?i)\d[.,]\d|\bflur\b", district)

@@ -30,6 +30,8 @@ _SPELLED = re.compile(
     r"(?:(\d+) ?ha)? ?(?:(\d+) ?ar?)? ?(?:(\d+(?:[.,]\d+)?) ?(?:m²|m2|qm))?", re.ASCII
 )
 _METRIC_PARTS = re.compile(r"(?:(\d+)[ .-])?(\d\d?)[ -](\d\d)|(\d+)\.(\d\d)\.(\d\d)", re.ASCII)
+_OLD_UNITS = re.compile("morgen|tagwerk|joch|acre|rut(?=h?e)|klafter")
+_SQUARE = re.compile(r"^[\s./-]*(?:quadrat|square|sq|q|□°?)?[\s./-]*")
 _OLD_PARTS = re.compile(r"(\d+) ?[^\d.,]*[ ](\d+(?:[.,]\d+)?) ?[^\d]*", re.ASCII)
 
 
@@ -211,34 +213,45 @@ def _rings(cell: str) -> list[list[str]]:
     return [split_names(ring) for ring in re.split(r"[|()]", cell) if ring.strip()]
 
 
+def _length_behind(area_unit: str) -> str:
+    """Return the unit of length from which one of area is made. The metric ones have none."""
+    return next((n for n, u in units().items() if area_unit in (u.area, f"square-{n}")), "")
+
+
 def _unit(rows: Rows, role: str) -> tuple[float, ...]:
+    """Return the square metres in a column's unit and in its subdivisions."""
     reading, known, column = rows.reading, area_units(), rows.layout.columns[role]
-    name = column.unit if column.unit in _METRIC else reading.settings.area_unit
-    if name is None and (role != "area" or column.unit is not None):
-        raise reading.refusal(
-            Message("area_unit_ambiguous", heading=column.heading, setting=setting("area_unit")),
-            needs="area_unit",
-        )
-    name = name or "m2"
+    stated = column.unit if column.unit in _METRIC else reading.settings.area_unit
+    name = stated or "m2"
     if name not in known:
         raise reading.refusal(
             Message("area_unit_unknown", unit=name, hint=closest(name, known), known=list(known))
         )
-    named = re.search("morgen|tagwerk|joch|acre", column.heading.casefold())
-    if named and named[0] not in name:
+    length = _length_behind(name)
+    words = set(_OLD_UNITS.findall(re.sub(r"\bqr\b", "ruten", column.heading.casefold())))
+    is_open = stated is None and (role != "area" or column.unit is not None)
+    if is_open or any(word not in f"{name} {length}" for word in words):
         reason = Message(
             "area_unit_ambiguous", heading=column.heading, setting=setting("area_unit")
         )
         raise reading.refusal(reason, needs="area_unit")
-    doubt = [
-        u.source for n, u in units().items() if name in (u.area, f"square-{n}") and not u.confirmed
-    ]
     size = known[name][0]
-    if doubt:
-        reading.note(Message("area_unit_unconfirmed", unit=name, size=size, source=doubt[0]))
+    if length and not units()[length].confirmed:
+        source = units()[length].source
+        reading.note(Message("area_unit_unconfirmed", unit=name, size=size, source=source))
     else:
         reading.note(Message("area_unit_used", unit=name, size=size))
-    return known[name]
+    is_in_squares = words and all(word in length for word in words)  # Ruten, and no Morgen
+    return known[name][-1:] if is_in_squares else known[name]
+
+
+def _old_parts(text: str, area_unit: str) -> re.Match[str] | None:
+    """Match "3 Morgen 45 Ruten". Words, however short, must start like the names of the units."""
+    if not (found := _OLD_PARTS.fullmatch(text)):
+        return None
+    words = (_SQUARE.sub("", word) for word in re.split(r"\d[\d.,]*", text.casefold())[1:])
+    names = (name.rpartition("-")[2] for name in (area_unit, _length_behind(area_unit)))
+    return found if all(map(str.startswith, names, (word[:1] for word in words))) else None
 
 
 def _areas(rows: Rows) -> tuple[Floats, list[list[Written]]]:
@@ -288,6 +301,7 @@ def _from_parts(rows: Rows) -> tuple[Floats, list[list[Written]]]:
 def _one_cell(rows: Rows, factors: tuple[float, ...]) -> tuple[Floats, list[list[Written]]]:
     """Read "1 ha 23 a 45 m²", "1 23 45", "3 Morgen 45 Ruten", or one plain number."""
     metric = factors in _METRIC.values()
+    old_unit = None if metric or len(factors) < 2 else rows.reading.settings.area_unit
     texts, compound = rows.texts("area"), {}
     written = [[Written(text, factors[0])] for text in texts]
     has_dotted_parts = metric and any(re.fullmatch(r"\d+\.\d\d\.\d\d", text) for text in texts)
@@ -300,7 +314,7 @@ def _one_cell(rows: Rows, factors: tuple[float, ...]) -> tuple[Floats, list[list
         elif metric and (found := _METRIC_PARTS.fullmatch(text)):
             parts = found.groups("0")[3:] if found[4] else found.groups("0")[:3]
             sizes = _METRIC["ha"]
-        elif not metric and len(factors) == 2 and (found := _OLD_PARTS.fullmatch(text)):
+        elif old_unit and (found := _old_parts(text, old_unit)):
             parts, sizes = found.groups("0"), factors
         else:
             continue

@@ -1,5 +1,6 @@
 """The rows of a typed table, and the fate of each: a record, rejected, or of no content."""
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable
@@ -14,28 +15,20 @@ from pipelines.readers.frame import FrameBlock, as_text
 from pipelines.readers.reading import Reading
 from pipelines.readers.text import Block
 from pipelines.readers.typed import numbers, spread, sums
-from pipelines.readers.typed.cells import (
-    CELL_ERROR,
-    RULED,
-    STATION_TITLE,
-    TRAVERSE_TITLE,
-    is_comment,
-    is_ditto,
-    shape,
-)
+from pipelines.readers.typed.cells import CELL_ERROR, MONTH, RULED, is_comment, is_ditto, shape
 from pipelines.readers.typed.heading_rows import find_headings
-from pipelines.readers.typed.headings import TableKind
 from pipelines.readers.typed.layout import Layout
 from pipelines.readers.typed.localities import Locator, block_heading, unclear_heading
+from pipelines.readers.typed.titles import station_title, traverse_title
+from pipelines.reference.catalogue import units
 from schemas.identity import Locality
 from schemas.message import Message
 
 _PAGE = re.compile(r"[\W]*(seite|blatt|page)\s*\d+(\s*(von|of|/)\s*\d+)?[\W]*", re.IGNORECASE)
-_METRES = {"m": 1.0, "dm": 0.1, "cm": 1e-2, "mm": 1e-3, "km": 1e3, "ft": 0.3048}
+_METRES = {"m": 1.0, "dm": 0.1, "cm": 1e-2, "mm": 1e-3, "km": 1e3}
 _OLD_UNITS = ("rut", "fus", "klafter")
-_MONTH = "jan|feb|m[aä]r|mrz|apr|ma[iy]|jun|jul|aug|sep|o[ck]t|nov|de[cz]"
 _SPOILT = (
-    rf"(?i)^(\d([.,]\d+)?E\+\d+|\d\d?[-. ]+({_MONTH})|({_MONTH})[-. ]+\d\d|\d{{4}}-\d\d-\d\d.*"
+    rf"(?i)^(\d([.,]\d+)?E\+\d+|\d\d?[-. ]+({MONTH})|({MONTH})[-. ]+\d\d|\d{{4}}-\d\d-\d\d.*"
     rf"|\d\d\.\d\d\.(19|20)\d\d|{CELL_ERROR}[!?]?)$"
 )
 _STRUCK = r"^(#+|//)([\pL\d./+-]*$|.*[\s\d])"
@@ -67,9 +60,8 @@ class Sheet:
         )
 
     def _names_a_block(self, line: str) -> bool:
-        titles = {TableKind.POLAR_BOOK: STATION_TITLE, TableKind.TRAVERSE_FORM: TRAVERSE_TITLE}
-        title = titles.get(self.layout.kind)
-        return bool(title and title.match(line)) and not re.search(r"[;,|\t]\s*\w.*\d", line)
+        titles = station_title(self.layout, line), traverse_title(self.layout, line)
+        return titles != (None, None) and not re.search(r"[;,|\t]\s*\w.*\d", line)
 
     def discard(self, block: Block | FrameBlock, number: int, reason: Message | None) -> bool:
         """Account for a line that gave no record. Return whether it was rejected."""
@@ -264,6 +256,8 @@ class Rows:
         if column is None or (column.unit is None and not column.parts):
             return self.reading.length_factor(default)
         unit = column.unit or "m"
+        if unit == "ft":
+            return self._foot(default)
         if unit in _METRES:
             return _METRES[unit]
         family = next((old for old in _OLD_UNITS if old in unit), None)
@@ -277,6 +271,14 @@ class Rows:
         if is_other or self.sheet.own_unit != (family or unit):
             raise self.reading.refusal(Message("length_units_differ", heading=column.heading))
         return self.reading.length_factor(default)
+
+    def _foot(self, of_system: float) -> float:
+        """Return the foot of the setting or the system. Feet differ by a metre in coordinates."""
+        given = self.reading.settings.length_unit
+        named = units()[given].metres if isinstance(given, str) and given in units() else given
+        foot = units()["foot"].metres
+        sizes = (size for size in (named, of_system) if isinstance(size, float))
+        return next((size for size in sizes if math.isclose(size, foot, rel_tol=1e-4)), foot)
 
     def locate(self, suspects: Iterable[int] = ()) -> None:
         """Find each row's district and section, and fail the rows for which that is in doubt.

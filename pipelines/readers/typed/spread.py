@@ -127,9 +127,10 @@ def join(column: Column, cells: Sequence[pa.Array], decimal: str) -> pa.Array:
         return cells[column.index]
     texts: list[str] = cells[column.index].to_pylist()
     if column.parts:
-        units = [part.unit for part in column.parts]
+        whole = _DIGITS.get(column.unit or "m", 0)
+        ends = [_DIGITS[part.unit] - whole for part in column.parts if part.unit in _DIGITS]
         rows = zip(texts, *(cells[part.place].to_pylist() for part in column.parts), strict=True)
-        spell = partial(_length, units, decimal) if units[0] in _DIGITS else _angle
+        spell = partial(_length, ends, decimal) if ends else _angle
         texts = [spell(row) if any(map(str.isalnum, "".join(row))) else "" for row in rows]
     if column.negative is not None:
         pairs = zip(texts, cells[column.negative].to_pylist(), strict=True)
@@ -147,10 +148,11 @@ def _angle(parts: Sequence[str]) -> str:
     return " ".join([whole, *small]).removesuffix(" ?" if len(parts) > 2 else "")
 
 
-def _length(units: Sequence[str | None], decimal: str, parts: Sequence[str]) -> str:
+def _length(ends: Sequence[int], decimal: str, parts: Sequence[str]) -> str:
+    """`ends` are the decimal places of the first part's unit at which the further parts end."""
     fraction = ""
-    for part, unit in zip(parts[1:], units, strict=True):
-        digits = _DIGITS[unit or ""] - len(fraction)
+    for part, end in zip(parts[1:], ends, strict=True):
+        digits = end - len(fraction)
         found = re.fullmatch(rf"(\d{{1,{max(digits, 1)}}})(?:[.,](\d+))?", part)
         if not found or digits < 1 or not re.fullmatch(r"[-+−x×]?\s*\d[\d ]*", parts[0]):
             return " | ".join(part or "?" for part in parts)

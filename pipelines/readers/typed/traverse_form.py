@@ -15,12 +15,13 @@ import pyarrow as pa
 from geodcore.plane import Position, position
 from pipelines.readers.reading import Reading
 from pipelines.readers.records import Sight
-from pipelines.readers.typed.cells import TRAVERSE_TITLE
 from pipelines.readers.typed.coordinates import find_axes, points_of
 from pipelines.readers.typed.entries import BookRow, OtherLine, book_rows, take_bearing
 from pipelines.readers.typed.headings import SECOND, axis_pairs
+from pipelines.readers.typed.layout import Layout
 from pipelines.readers.typed.rows import Rows
 from pipelines.readers.typed.sums import is_sum_label
+from pipelines.readers.typed.titles import traverse_title
 from schemas.identity import PointId
 from schemas.message import Message
 from schemas.parts import ColumnSum
@@ -72,7 +73,7 @@ def read_traverse_form(reading: Reading, blocks: Sequence[Rows]) -> Iterator[pa.
     tables = {rows: points_of(rows, axes) for rows in blocks}
     places = {rows: _places(table) for rows, table in tables.items()}
     known: dict[Rows, list[int]] = {rows: [] for rows in blocks}
-    chains = [chain for chain in _chains(lines, places) if chain.stops]
+    chains = [chain for chain in _chains(blocks[0].layout, lines, places) if chain.stops]
     at_end = _sides_stand_at_their_end([stop for chain in chains for stop in chain.stops])
     if at_end:
         reading.note(Message("sides_lead_to_their_row"))
@@ -94,12 +95,19 @@ def _places(table: pa.Table) -> list[Position | None]:
 
 
 def _chains(
-    lines: Sequence[BookRow | OtherLine], places: dict[Rows, list[Position | None]]
+    layout: Layout, lines: Sequence[BookRow | OtherLine], places: dict[Rows, list[Position | None]]
 ) -> Iterator[_Chain]:
     """Part the rows into traverses: at a title, a final sum, a new name or a lost point."""
     chain = _Chain()
     for row, following in zip(lines, [*lines[1:], None], strict=True):
-        if isinstance(row, OtherLine) or (not row.written and TRAVERSE_TITLE.match(row.text)):
+        has_readings = isinstance(row, BookRow) and row.written
+        if not has_readings and (title := traverse_title(layout, row.text)) is not None:
+            if isinstance(row, BookRow):
+                row.rows.skip(row.index)
+            if title != chain.name:  # else it is repeated on the next page
+                yield chain
+                chain = _Chain(title or None)
+        elif isinstance(row, OtherLine):
             if later := _after(row, chain):
                 yield chain
                 chain = later
@@ -117,14 +125,9 @@ def _chains(
     yield chain
 
 
-def _after(line: BookRow | OtherLine, chain: _Chain) -> _Chain | None:
-    """Return the traverse that starts after a line without a point, if one does."""
-    if title := TRAVERSE_TITLE.match(line.text):
-        if isinstance(line, BookRow):
-            line.rows.skip(line.index)
-        is_repeated = bool(title[1]) and title[1] == chain.name  # on the next page
-        return None if is_repeated else _Chain(title[1] or None)
-    if isinstance(line, OtherLine) and line.is_lost:
+def _after(line: OtherLine, chain: _Chain) -> _Chain | None:
+    """Return the traverse that starts after a lost line or a final sum, if one does."""
+    if line.is_lost:
         return _Chain(chain.name)
     label = re.split(r"[;,\t|]|\s\s", line.text.strip(" ;,\t|"))[0]
     stops = chain.stops

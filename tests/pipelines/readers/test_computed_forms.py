@@ -162,6 +162,38 @@ def test_no_sight_leads_over_a_lost_point_or_into_the_next_traverse(read, betwee
     assert {4, 6} <= {row["line"] for row in found.rejected}
 
 
+@pytest.mark.parametrize(
+    ("title", "name"),
+    [
+        ("Zug 2 von A nach C", "2"),
+        ("Polygonzug No. 3:", "3"),
+        ("Zug 2 a", "2 a"),
+        ("Zug II. Ordnung", "II"),
+        ("Zug von 1900", "von 1900"),
+        ("Zug 12 nach 17", "12 nach 17"),
+        ("Zug am Bach (Fortsetzung), Blatt 2", "am Bach"),
+        ("Polygonzug", None),
+    ],
+)
+def test_a_traverse_is_named_by_its_number_or_all_its_words(read, title, name):
+    found = read(f"{title}\nPunkt;Brechungswinkel [gon];Seite\nA;;\nB;200;10\nC;;")
+    assert found.sights("traverse") == [("B", "C", name)]
+
+
+def test_titles_that_start_alike_part_two_traverses(read):
+    """Taken for one title on two pages, they gave a side from C to E."""
+    rows = "Zug von A nach C\nA;;\nB;200;10\nC;200;10\nZug von E nach G\nE;200;10\nF;200;10\nG;;"
+    found = read(f"Punkt;Brechungswinkel [gon];Seite\n{rows}")
+    assert found.sights("backsight") == [("B", "C", "A"), ("F", "G", "E")]
+
+
+def test_a_row_that_starts_with_its_traverse_is_no_title(read):
+    """Without the rows of A and E, the others were closed into a ring."""
+    rows = ["A;;", "B;200;10", "C;200;10", "D;200;10", "E;;"]
+    found = read("\nZug 2;".join(["Zug;Punkt;Brechungswinkel [gon];Seite", *rows]))
+    assert found.sights("backsight") == [("B", "C", "A"), ("C", "D", "B"), ("D", "E", "C")]
+
+
 def test_real_forms(reference):
     """The values are those of the data's README."""
     folder = reference / "as-found/tables"

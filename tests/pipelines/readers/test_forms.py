@@ -391,6 +391,109 @@ def test_old_areas_in_two_columns(read):
     close(mixed.official_area / one.official_area, 2.5, 1e-12)
 
 
+RUTE, MORGEN = 3.76624**2, {"area_unit": "prussian-morgen"}  # m² in a square Rute; a Morgen has 180
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell", "ruten"),
+    [
+        ("Fläche", "3 Morgen 45 Ruten", 585),
+        ("Fläche", "3 Mg 45 □R.", 585),
+        ("Fläche", "3 M 45 Quadrat-Ruthen", 585),
+        ("Fläche [Morgen Ruten]", "3 45", 585),
+        ("Fläche in Quadratruten", "45", 45),
+        ("Fläche [QR]", "45", 45),
+        ("Fläche [Ruthen]", "45", 45),
+    ],
+)
+def test_an_old_area_counts_in_the_unit_that_it_names(read, heading, cell, ruten):
+    (tract,) = read(REGISTER.format(heading, cell), **MORGEN).reading.tracts
+    close(tract.official_area, ruten * RUTE, 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("cell", "unit"),
+    [
+        ("45 Ruten 20 Fuß", "prussian-morgen"),
+        ("3 Tagwerk 45 Dezimal", "bavarian-tagwerk"),
+        ("3 Morgen 45 Ruten", "bavarian-tagwerk"),
+        ("3 acres 2 roods", "acre"),
+    ],
+)
+def test_an_old_area_in_other_units_is_rejected(read, cell, unit):
+    found = read(REGISTER.format("Fläche", f"{cell}\n2;1 2 3;1"), area_unit=unit)
+    assert [row["line"] for row in found.rejected] == [2]
+
+
+@pytest.mark.parametrize(
+    ("heading", "unit"),
+    [("Quadratruten", "ha"), ("Fläche [Ruten]", "m2"), ("Quadratklafter", "prussian-morgen")],
+)
+def test_a_heading_that_contradicts_the_unit_of_area_stops_its_file(read, heading, unit):
+    with pytest.raises(RefusedFileError, match="area_unit"):
+        read(REGISTER.format(heading, "45"), area_unit=unit)
+
+
+@pytest.mark.parametrize(
+    ("units", "cells"), [("[m];cm", "1;52,5"), ("[dm];cm;mm", "15;2;5"), ("[cm];mm", "152;5")]
+)
+def test_the_parts_of_a_length_follow_its_first_unit(read, units, cells):
+    assert read(f"Stand;Ziel;Strecke {units}\nA;B;{cells}").sights("distance") == [
+        ("A", "B", 1.525)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("settings", "metres"),
+    [
+        ({"system": "EPSG:2263"}, 1200 / 3937),
+        ({"length_unit": "us-foot"}, 1200 / 3937),
+        ({"length_unit": "prussian-rute"}, 0.3048),
+        ({}, 0.3048),
+    ],
+)
+def test_feet_in_a_heading_are_those_of_the_system_or_setting(write, settings, metres):
+    found = api.read(write("a.csv", "Nr;E [ft];N [ft]\n1;1000000,0;200000,0\n"), **settings)
+    close(only(found.points).easting, 1e6 * metres, 1e-6)
+
+
+def test_a_bearing_is_kept_beside_a_lone_second_distance(read):
+    found = read("Stand;Ziel;Richtungswinkel [gon];Strecke I;Strecke II\nA;B;10;;20,5")
+    assert found.sights("bearing", "distance") == [("A", "B", 10, None), ("A", "B", None, 20.5)]
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_empty_column_of_vertical_angles_says_nothing(read):
+    assert "horizon" not in read("Stand;Ziel;Hz [gon];Vertikalwinkel [gon]\nA;B;10;").notes
+
+
+@pytest.mark.parametrize(
+    ("title", "station"),
+    [
+        ("Stand 12", "12"),
+        ("Station No. 12 (Kirche)", "12"),
+        ('"Standpunkt auf 12";;', "12"),
+        ("Standpunkt 12 a", "12 a"),
+        ("Standpunkt A Kirchturm", "A"),
+        ("Standpunkt Kirche Fortsetzung", "Kirche"),
+        ("Standpunkt Kirche Nord", "Kirche Nord"),
+        ("Standpunkt Fortsetzung", "S"),
+        ("Stand: 31.12.1900", "S"),
+        ("Stand vom 1. Mai", "S"),
+        ("Stand Mai 1900", "S"),
+    ],
+)
+def test_a_title_names_its_station_in_full_and_a_date_names_none(read, title, station):
+    found = read(f"{title}\nZiel;Hz [gon];Strecke\n1;10;100", station="S")
+    assert found.sights() == [(station, "1")]
+
+
+@pytest.mark.parametrize("title", ["Standpunkt 12 i = 1,55", "Standpunkt Kirche, i=1,55"])
+def test_a_title_with_an_instrument_height_stops_its_file(read, title):
+    with pytest.raises(RefusedFileError, match="more than the station's name"):
+        read(f"{title}\nZiel;Hz [gon];Strecke\n1;10;100")
+
+
 def test_two_dotted_parts_beside_three_are_rejected(read):
     assert len(read("Parzelle;Punkte;Fläche [ha]\n1;1 2 3;1.23.45\n2;1 2 3;8.05").rejected) == 1
 
