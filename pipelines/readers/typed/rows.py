@@ -1,5 +1,6 @@
 """The rows of a typed table, and the fate of each: a record, rejected, or of no content."""
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable
@@ -14,28 +15,20 @@ from pipelines.readers.frame import FrameBlock, as_text
 from pipelines.readers.reading import Reading
 from pipelines.readers.text import Block
 from pipelines.readers.typed import numbers, spread, sums
-from pipelines.readers.typed.cells import (
-    CELL_ERROR,
-    RULED,
-    STATION_TITLE,
-    TRAVERSE_TITLE,
-    is_comment,
-    is_ditto,
-    shape,
-)
+from pipelines.readers.typed.cells import CELL_ERROR, MONTH, RULED, is_comment, is_ditto, shape
 from pipelines.readers.typed.heading_rows import find_headings
-from pipelines.readers.typed.headings import TableKind
 from pipelines.readers.typed.layout import Layout
 from pipelines.readers.typed.localities import Locator, block_heading, unclear_heading
+from pipelines.readers.typed.titles import station_title, traverse_title
+from pipelines.reference.catalogue import units
 from schemas.identity import Locality
 from schemas.message import Message
 
 _PAGE = re.compile(r"[\W]*(seite|blatt|page)\s*\d+(\s*(von|of|/)\s*\d+)?[\W]*", re.IGNORECASE)
-_METRES = {"m": 1.0, "dm": 0.1, "cm": 1e-2, "mm": 1e-3, "km": 1e3, "ft": 0.3048}
+_METRES = {"m": 1.0, "dm": 0.1, "cm": 1e-2, "mm": 1e-3, "km": 1e3}
 _OLD_UNITS = ("rut", "fus", "klafter")
-_MONTH = "jan|feb|m[aä]r|mrz|apr|ma[iy]|jun|jul|aug|sep|o[ck]t|nov|de[cz]"
 _SPOILT = (
-    rf"(?i)^(\d([.,]\d+)?E\+\d+|\d\d?[-. ]+({_MONTH})|({_MONTH})[-. ]+\d\d|\d{{4}}-\d\d-\d\d.*"
+    rf"(?i)^(\d([.,]\d+)?E\+\d+|\d\d?[-. ]+({MONTH})|({MONTH})[-. ]+\d\d|\d{{4}}-\d\d-\d\d.*"
     rf"|\d\d\.\d\d\.(19|20)\d\d|{CELL_ERROR}[!?]?)$"
 )
 _STRUCK = r"^(#+|//)([\pL\d./+-]*$|.*[\s\d])"
@@ -59,7 +52,7 @@ class Sheet:
         """Tell whether a line that gave no record is blank, a comment, a rule or a page's title."""
         return bool(
             RULED.fullmatch(line)
-            or (is_comment(line.lstrip('" ')))
+            or is_comment(line.lstrip('" '))
             or _PAGE.fullmatch(line[:200])
             or shape(line) in self.layout.furniture
             or self._names_a_block(line)
@@ -67,9 +60,8 @@ class Sheet:
         )
 
     def _names_a_block(self, line: str) -> bool:
-        titles = {TableKind.POLAR_BOOK: STATION_TITLE, TableKind.TRAVERSE_FORM: TRAVERSE_TITLE}
-        title = titles.get(self.layout.kind)
-        return bool(title and title.match(line)) and not re.search(r"[;,|\t]\s*\w.*\d", line)
+        titles = station_title(self.layout, line), traverse_title(self.layout, line)
+        return titles != (None, None) and not re.search(r"[;,|\t]\s*\w.*\d", line)
 
     def discard(self, block: Block | FrameBlock, number: int, reason: Message | None) -> bool:
         """Account for a line that gave no record. Return whether it was rejected."""
@@ -163,11 +155,12 @@ class Rows:
         if struck:
             bare = pc.replace_substring_regex(self.cells[0], r"^(#+|//)\s*", "")
             self.cells[0] = pc.if_else(np.isin(range(len(self)), struck), bare, self.cells[0])
-        if any(
-            re.search(r"\d", str(cells[row].as_py())) for row in struck for cells in self.cells[1:]
-        ):
+        if any(map(self._has_figures, struck)):
             self.reading.note(Message("rows_commented_out"))
         return struck
+
+    def _has_figures(self, row: int) -> bool:
+        return any(re.search(r"\d", str(cells[row].as_py())) for cells in self.cells[1:])
 
     def _column_numbers(self) -> list[int]:
         pairs = zip(self.cells, self.layout.column_numbers, strict=False)
@@ -207,7 +200,7 @@ class Rows:
         return self._joined[role]
 
     def stated(self, role: str) -> pa.Array:
-        """Return the same, but leave numbers as they are. Spelling them out takes long."""
+        """As `column`, but a DataFrame's numbers stay numbers. Spelling them out takes long."""
         place, *others = self.layout.columns[role].places
         is_text = others or self.cells[place].type == pa.string()
         return self.column(role) if is_text else self.cells[place]
@@ -225,8 +218,13 @@ class Rows:
             dittos = set(filter(is_ditto, set(cells)))
             for row in range(1, len(cells)) if dittos else ():
                 is_next = self.lines[row] == self.lines[row - 1] + 1
-                if cells[row] in dittos and is_next and cells[row - 1]:
-                    cells[row] = cells[row] if row - 1 in self.sum_rows else cells[row - 1]
+                if (
+                    cells[row] in dittos
+                    and is_next
+                    and cells[row - 1]
+                    and row - 1 not in self.sum_rows
+                ):
+                    cells[row] = cells[row - 1]
             self.cells[place] = pa.array(cells, pa.string())
 
     def names(self, role: str) -> pa.Array:
@@ -258,6 +256,8 @@ class Rows:
         if column is None or (column.unit is None and not column.parts):
             return self.reading.length_factor(default)
         unit = column.unit or "m"
+        if unit == "ft":
+            return self._foot(default)
         if unit in _METRES:
             return _METRES[unit]
         family = next((old for old in _OLD_UNITS if old in unit), None)
@@ -272,6 +272,14 @@ class Rows:
             raise self.reading.refusal(Message("length_units_differ", heading=column.heading))
         return self.reading.length_factor(default)
 
+    def _foot(self, of_system: float) -> float:
+        """Return the foot of the setting or the system. Feet differ by a metre in coordinates."""
+        given = self.reading.settings.length_unit
+        named = units()[given].metres if isinstance(given, str) and given in units() else given
+        foot = units()["foot"].metres
+        sizes = (size for size in (named, of_system) if isinstance(size, float))
+        return next((size for size in sizes if math.isclose(size, foot, rel_tol=1e-4)), foot)
+
     def locate(self, suspects: Iterable[int] = ()) -> None:
         """Find each row's district and section, and fail the rows for which that is in doubt.
 
@@ -284,7 +292,9 @@ class Rows:
             text, line = self.text(row), int(self.lines[row])
             if self.is_skipped(row) or self.is_furniture(row):
                 self.sheet.note_heading(text, line)
-                is_row[row] = line not in self.sheet.locator.headings and self._is_struck_data(row)
+                # A row that is commented out still names the locality of the rows below.
+                is_struck_data = row in self.struck and self._has_figures(row)
+                is_row[row] = is_struck_data and line not in self.sheet.locator.headings
             elif self.sheet.note_unclear_heading(text, line):
                 self.fail(row, Message("heading_unclear"))
                 is_row[row] = False
@@ -295,12 +305,6 @@ class Rows:
         for row in np.flatnonzero(is_row)[is_unknown].tolist():
             self.fail(row, Message("locality_line_lost"))
         self.sheet.located_until = int(self.lines[-1])
-
-    def _is_struck_data(self, row: int) -> bool:
-        """A row that is commented out still names the locality of the rows below."""
-        return row in self.struck and any(
-            re.search(r"\d", str(cells[row].as_py())) for cells in self.cells[1:]
-        )
 
     def _may_name(self, role: str, line: int) -> bool:
         """Tell whether a line of the wrong width has anything in or before a column."""

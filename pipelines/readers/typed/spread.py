@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import pyarrow as pa
 
@@ -28,7 +29,7 @@ _DIGITS = {"dm": 1, "cm": 2, "mm": 3}
 def find_signs(
     headings: Sequence[str], sample: Sequence[Sequence[str]], attributes: Collection[int]
 ) -> tuple[list[str], frozenset[int]]:
-    """Return the places of the columns of signs. A heading over one moves on to its number."""
+    """Return the headings and the columns of signs. A heading over one moves on to its number."""
     named, signs = list(headings), set()
     for place, heading in enumerate(headings):
         cells, words = set(sample[place]) - {""}, readings(heading)[0].meanings
@@ -126,10 +127,11 @@ def join(column: Column, cells: Sequence[pa.Array], decimal: str) -> pa.Array:
         return cells[column.index]
     texts: list[str] = cells[column.index].to_pylist()
     if column.parts:
-        units = [part.unit for part in column.parts]
+        whole = _DIGITS.get(column.unit or "m", 0)
+        ends = [_DIGITS[part.unit] - whole for part in column.parts if part.unit in _DIGITS]
         rows = zip(texts, *(cells[part.place].to_pylist() for part in column.parts), strict=True)
-        is_length = units[0] in _DIGITS
-        texts = [_length(row, units, decimal) if is_length else _angle(row) for row in rows]
+        spell = partial(_length, ends, decimal) if ends else _angle
+        texts = [spell(row) if any(map(str.isalnum, "".join(row))) else "" for row in rows]
     if column.negative is not None:
         pairs = zip(texts, cells[column.negative].to_pylist(), strict=True)
         texts = [_one_of(above, below) for above, below in pairs]
@@ -141,19 +143,16 @@ def join(column: Column, cells: Sequence[pa.Array], decimal: str) -> pa.Array:
 
 def _angle(parts: Sequence[str]) -> str:
     """Seconds may be left off. A gap before them is marked, since it may mean "as above"."""
-    if not any(char.isalnum() for part in parts for char in part):
-        return ""
     whole, *rest = (part or "?" for part in parts)
     small = [re.sub(r"^\d(?!\d)", r"0\g<0>", part) for part in rest]
     return " ".join([whole, *small]).removesuffix(" ?" if len(parts) > 2 else "")
 
 
-def _length(parts: Sequence[str], units: Sequence[str | None], decimal: str) -> str:
-    if not any(char.isalnum() for part in parts for char in part):
-        return ""
+def _length(ends: Sequence[int], decimal: str, parts: Sequence[str]) -> str:
+    """`ends` are the decimal places of the first part's unit at which the further parts end."""
     fraction = ""
-    for part, unit in zip(parts[1:], units, strict=True):
-        digits = _DIGITS[unit or ""] - len(fraction)
+    for part, end in zip(parts[1:], ends, strict=True):
+        digits = end - len(fraction)
         found = re.fullmatch(rf"(\d{{1,{max(digits, 1)}}})(?:[.,](\d+))?", part)
         if not found or digits < 1 or not re.fullmatch(r"[-+−x×]?\s*\d[\d ]*", parts[0]):
             return " | ".join(part or "?" for part in parts)
