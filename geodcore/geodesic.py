@@ -19,7 +19,7 @@ from geodcore.arrays import Floats, floats
 from geodcore.ellipsoid import Ellipsoid
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
-_ROUNDS = 8  # each round of the iterations below gains a factor of the flattening
+_ROUNDS = 8  # each round of the inverse gains a factor of the flattening
 _FEW_LINES = 4096  # up to here all nodes are taken at once, which saves time and costs memory
 
 
@@ -79,11 +79,8 @@ def direct(
     length: ArrayLike,
 ) -> tuple[Floats, Floats, Floats]:
     """Return latitude, longitude and azimuth at the end of a geodesic (erste Hauptaufgabe)."""
-    beta, alpha, b = (
-        reduced_latitude(ellipsoid, latitude),
-        floats(azimuth),
-        ellipsoid.semiminor_axis,
-    )
+    beta, alpha = reduced_latitude(ellipsoid, latitude), floats(azimuth)
+    b = ellipsoid.semiminor_axis
     circle = GreatCircle(ellipsoid, beta, alpha)
     arc = floats(length) / b
     for _ in range(3):

@@ -60,8 +60,7 @@ def flaps(figure: Linkage, held: Collection[int]) -> list[set[int]]:
     """Return the parts that can be folded over while the `held` points stay."""
     if len(held) < 2:
         return []
-    places, first = figure.places, figure.places[min(held)]
-    hinge = first, max((places[k] for k in held), key=lambda place: abs(place - first))
+    places, hinge = figure.places, _hinge(figure, held)
     found = _grown(figure, set(held))[1]
     if not any(is_beside(places[k], *hinge) for k in held):  # no point need touch two of them
         seen = set().union(*found)
@@ -80,6 +79,12 @@ def count_hand_offsets(figure: Linkage) -> int:
     return sum(any(map(firm.issuperset, figure.sides.get(k, ()))) for k in firm)
 
 
+def _hinge(figure: Linkage, held: Collection[int]) -> tuple[Position, Position]:
+    """Return the line from the first of some points to the one that is farthest from it."""
+    first = figure.places[min(held)]
+    return first, max((figure.places[k] for k in held), key=lambda place: abs(place - first))
+
+
 def _part(figure: Linkage, flap: set[int]) -> Linkage:
     """Return a flap with its hinge, as a figure of its own."""
     index = {k: n for n, k in enumerate(flap.union(*(figure.links[k] for k in flap)))}
@@ -90,16 +95,14 @@ def _part(figure: Linkage, flap: set[int]) -> Linkage:
 
 def _grown(figure: Linkage, firm: set[int]) -> tuple[set[int], list[set[int]]]:
     """Add each point with two firm neighbours, unless it is in a flap. Return the flaps too."""
-    places, links = figure.places, figure.links
+    links = figure.links
     waiting, loose = deque(other for k in firm for other in links[k]), set[int]()
     found = []
     while waiting:
         point = waiting.popleft()
         if point in firm or point in loose or len(held := links[point] & firm) < 2:
             continue
-        first = places[min(held)]
-        last = max((places[k] for k in held), key=lambda place: abs(place - first))
-        if flap := _flap(figure, point, (first, last), firm):
+        if flap := _flap(figure, point, _hinge(figure, held), firm):
             loose |= flap
             found.append(flap)
         else:

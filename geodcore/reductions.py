@@ -33,18 +33,15 @@ def reduce_lines(
     end_northing: ArrayLike,
 ) -> LineReduction:
     """Return the direction and distance reductions (Richtungs- und Streckenreduktion)."""
-    start, end = (
-        projection.inverse(easting, northing),
-        projection.inverse(end_easting, end_northing),
-    )
+    start = projection.inverse(easting, northing)
+    end = projection.inverse(end_easting, end_northing)
     length, azimuth = geodesic.inverse(projection.ellipsoid, *start, *end)
     east, north = floats(end_easting) - floats(easting), floats(end_northing) - floats(northing)
     convergence = projection.convergence(*start)
     with np.errstate(invalid="ignore", divide="ignore"):
         scale = np.hypot(east, north) / length
-    return LineReduction(
-        signed(np.arctan2(east, north) - azimuth + convergence), scale, convergence
-    )
+    arc_to_chord = signed(np.arctan2(east, north) - azimuth + convergence)
+    return LineReduction(arc_to_chord, scale, convergence)
 
 
 def mean_area_scales(

@@ -125,9 +125,7 @@ def solve_compass(
     ahead = np.stack([np.cos(bearings), np.sin(bearings)], axis=1)
     sideways = ahead[:, ::-1] * [-1, 1] * np.multiply(lengths, bearing_sigmas)[:, None]
     ahead = ahead * np.asarray(length_sigmas)[:, None]
-    covariances = np.einsum("ki,kj->kij", ahead, ahead) + np.einsum(
-        "ki,kj->kij", sideways, sideways
-    )
+    covariances = ahead[:, :, None] * ahead[:, None] + sideways[:, :, None] * sideways[:, None]
     correlates = np.linalg.solve(covariances.sum(axis=0), [linear.real, linear.imag])
     adjusted = [s + complex(*v) for s, v in zip(sides, covariances @ correlates, strict=True)]
     positions = list(accumulate(adjusted, initial=start))

@@ -5,33 +5,25 @@ traverses, and SuperLU where it fills up, as with a mesh of directions.
 """
 
 import os
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeVar
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import qdldl
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 from scipy.sparse.linalg import SuperLU, splu
 
 from geodcore.arrays import Floats, Ints
 from geodcore.network.takahashi import fill_with_inverse
+from geodcore.threads import side_by_side
 
 _FEWEST_AT_HUB = 500
 _PATCH, _THIN = 3000, 30
 """In a patch of so many unknowns, a thin factor has fewer entries than this to a column."""
-_THREADS_FROM, _MOST_THREADS = 10_000, 4
+THREADS = min(os.cpu_count() or 1, 4)
+_THREADS_FROM = 10_000
 """From so many unknowns on, a solve takes much longer than handing it to a thread."""
-_Task = TypeVar("_Task")
-_Result = TypeVar("_Result")
-
-
-def side_by_side(work: Callable[[_Task], _Result], tasks: Iterable[_Task]) -> list[_Result]:
-    """Work on the tasks in a few threads, and return the results in order."""
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
-        return list(pool.map(work, tasks))
 
 
 def pattern_of(matrix: sparse.csr_array) -> sparse.csr_array:
@@ -40,16 +32,14 @@ def pattern_of(matrix: sparse.csr_array) -> sparse.csr_array:
 
 
 def places_in_pattern(
-    row: NDArray[np.integer], column: NDArray[np.integer], shape: tuple[int, int]
+    row: Ints, column: Ints, shape: tuple[int, int]
 ) -> tuple[sparse.csr_array, Ints]:
     """Return the pattern of some entries, which may repeat, and the place of each in its data."""
     pattern = sparse.csr_array((np.ones(len(row), dtype=bool), (row, column)), shape)
     return pattern, _places(pattern, row, column)
 
 
-def _places(
-    pattern: sparse.csr_array, row: NDArray[np.integer], column: NDArray[np.integer]
-) -> Ints:
+def _places(pattern: sparse.csr_array, row: Ints, column: Ints) -> Ints:
     numbered = sparse.csr_array(
         (np.arange(pattern.nnz), pattern.indices, pattern.indptr), pattern.shape
     )
@@ -74,11 +64,8 @@ class Factor:
         def replace_by_solution(column: Floats) -> None:
             column[:] = self._solver.solve(column)  # QDLDL only reads the factor for this
 
-        if len(right_side) < _THREADS_FROM:
-            for column in columns:
-                replace_by_solution(column)
-        else:
-            side_by_side(replace_by_solution, columns)
+        threads = THREADS if len(right_side) >= _THREADS_FROM else 1
+        side_by_side(replace_by_solution, columns, threads)
         return columns.T
 
     def selected_inverse(self, pattern: sparse.sparray) -> sparse.csr_array:

@@ -6,13 +6,11 @@ may lie on either side of them, which no linear model can show.
 
 from collections import defaultdict
 from itertools import combinations
-from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-from geodcore.arrays import Bools, Floats, Ints
+from geodcore.arrays import Bools, Complexes, Floats, Ints
 from geodcore.hinges import Linkage, flaps
 from geodcore.network.equations import ANGULAR, ObservationKind
 from geodcore.network.model import Network, misfits_at
@@ -30,7 +28,6 @@ _SAME_IN_A_MIRROR = (
 _MOST_HINGES, _LARGEST_FIGURE = 6, 60
 _ELSEWHERE_M, _FITS = 0.3, 10.0
 """An image lies so far away at least, and misses no observation by more than so many deviations."""
-_Places: TypeAlias = NDArray[np.complex128]
 
 
 def foldable(
@@ -112,7 +109,7 @@ def flippable(
     return np.concatenate(found)
 
 
-def _places(network: Network, state: Floats) -> _Places:
+def _places(network: Network, state: Floats) -> Complexes:
     return np.asarray(state[: network.coordinates.size].reshape(-1, 3)[:, :2] @ [1, 1j], complex)
 
 
@@ -120,5 +117,5 @@ def _misfits(network: Network, state: Floats) -> Bools:
     return ~(np.abs(misfits_at(network, state)) < _FITS * network.sigma)
 
 
-def mirrored(places: _Places, start: _Places, end: _Places) -> _Places:
+def mirrored(places: Complexes, start: Complexes, end: Complexes) -> Complexes:
     return np.asarray(start + (places - start).conj() * np.exp(2j * np.angle(end - start)))

@@ -15,10 +15,11 @@ from scipy import sparse
 
 from geodcore.arrays import Bools, Floats, Ints
 from geodcore.network.equations import ObservationKind
-from geodcore.network.factor import side_by_side
+from geodcore.network.factor import THREADS
 from geodcore.network.folds import mirrored
 from geodcore.network.model import Lineariser, Network, incidence, misfits_at
 from geodcore.network.propagation import Reweigher, parts_of
+from geodcore.threads import side_by_side
 
 _FAR = 5.0
 """A residual of so many deviations speaks against the places of its points."""
@@ -82,7 +83,7 @@ def restart(
     is_far = used & (np.abs(misfits_at(network, state)) > _FAR * network.sigma)
     state = state.copy()
     attempt = partial(_attempt, network, state, line, is_far)
-    found = side_by_side(attempt, _plan(network, used, is_far, is_free, is_wide))
+    found = side_by_side(attempt, _plan(network, used, is_far, is_free, is_wide), THREADS)
     is_improved, is_open = np.zeros((2, len(is_free)), dtype=bool)
     is_tried, points = is_open.copy(), state[: network.coordinates.size].reshape(-1, 3)
     for own in found:

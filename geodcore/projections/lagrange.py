@@ -6,6 +6,7 @@ closed, and exact to rounding everywhere but at the poles.
 """
 
 import math
+from abc import abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -19,8 +20,8 @@ class _Circular(Conformal):
     """Formula (14c), for the exponent and the bend of the origin's parallel in `_shape`."""
 
     @property
-    def _shape(self) -> tuple[float, float]:
-        raise NotImplementedError
+    @abstractmethod
+    def _shape(self) -> tuple[float, float]: ...
 
     @cached_property
     def _origin(self) -> tuple[float, float]:

@@ -16,17 +16,14 @@ Vectors are complex numbers here, which makes a similarity transformation a stra
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from geodcore.arrays import Floats, Ints
-from geodcore.tie.blocks import blocks, by_neighbourhood, side_by_side
+from geodcore.arrays import Complexes, Floats, Ints
+from geodcore.threads import side_by_side
+from geodcore.tie.blocks import blocks, by_neighbourhood
 from geodcore.tie.fit import Model
-
-Vectors: TypeAlias = NDArray[np.complex128]
 
 _BEST_CLAIM_M = 0.001
 _SAMPLE = 200
@@ -47,11 +44,11 @@ _IGNORED = 1e30
 _BLOCK_PLACES, _BLOCK_COLLOCATIONS = 512, 128
 
 
-def _vectors(points: Floats) -> Vectors:
+def _vectors(points: Floats) -> Complexes:
     return np.asarray(points[..., 0] + 1j * points[..., 1], dtype=np.complex128)
 
 
-def _design(points: Floats, model: Model) -> Vectors:
+def _design(points: Floats, model: Model) -> Complexes:
     """Return the columns of the plane transformation. A rigid fit's scale may be wrong too."""
     z = _vectors(points)
     return np.stack([np.ones_like(z), z, z.conj()][: 3 if model == "affine" else 2], axis=-1)
@@ -101,7 +98,7 @@ def _shapes(ranges: Floats) -> Iterator[_Covariance]:
         yield from (_Covariance(0.0, 0.0, ranges, sills) for sills in (alone, rough))
 
 
-def _estimate(points: Floats, residuals: Vectors, model: Model, spacing: float) -> _Covariance:
+def _estimate(points: Floats, residuals: Complexes, model: Model, spacing: float) -> _Covariance:
     """Average the candidate covariances, each scaled to the residuals, by their likelihood."""
     ranges = _LONGEST_RANGE / 2.0 ** np.arange(_MOST_RANGES)
     ranges = ranges[ranges >= min(spacing, _LONGEST_RANGE / 2)]
@@ -130,7 +127,7 @@ class _Collocations:
     def __init__(
         self,
         points: Floats,
-        residuals: Vectors,
+        residuals: Complexes,
         members: Ints,
         model: Model,
         covariance: _Covariance,
@@ -166,7 +163,7 @@ class _Collocations:
             inverse[:, k] = (unit - known) / factor[:, k, k, None]
         return inverse
 
-    def mean_square_error(self, which: Ints, places: Floats, shifts: Vectors) -> Floats:
+    def mean_square_error(self, which: Ints, places: Floats, shifts: Complexes) -> Floats:
         """Judge each place by the collocation that `which` names for it."""
         covariance = self._covariance
         covariances = covariance.distortion(places[:, None], self._points[which])
@@ -183,7 +180,7 @@ class _Collocations:
         )
 
 
-def _times(real: Floats, vectors: Vectors) -> Vectors:
+def _times(real: Floats, vectors: Complexes) -> Complexes:
     """Return the matrix product, without making a complex copy of the `real` matrices."""
     return (real @ np.ascontiguousarray(vectors).view(np.float64)).view(np.complex128)
 

@@ -1,26 +1,12 @@
 """Working on many points in blocks, which fit the processor's cache and can run side by side."""
 
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable
 from math import isqrt
-from typing import TypeVar
 
 import numpy as np
 
 from geodcore.arrays import Floats, Ints
-
-_Item = TypeVar("_Item")
-_Result = TypeVar("_Result")
-
-
-def side_by_side(
-    work: Callable[[_Item], _Result], items: Sequence[_Item], threads: int
-) -> list[_Result]:
-    """Return the result for each item, in their order."""
-    if min(threads, len(items)) <= 1:
-        return [work(item) for item in items]
-    with ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(work, items))
+from geodcore.threads import side_by_side
 
 
 def blocks(rows: Ints, size: int) -> list[Ints]:

@@ -13,8 +13,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from geodcore.arrays import Bools, Floats, Ints
-from geodcore.tie.blocks import blocks, side_by_side
-from geodcore.tie.fit import Model, fit_plane
+from geodcore.threads import side_by_side
+from geodcore.tie.blocks import blocks
+from geodcore.tie.fit import FEWEST_POINTS, Model, fit_plane
 from geodcore.tie.spline import kernel
 
 _TIMES_TYPICAL = 7.0
@@ -42,8 +43,10 @@ class Verdicts(NamedTuple):
 def find_blunders(
     old: Floats, new: Floats, model: Model = "similarity", threads: int = 1
 ) -> Verdicts:
-    """Judge four or more identical points. Fewer cannot outvote a wrong one, and get no limit."""
-    if len(old) < (5 if model == "affine" else 4):
+    """Judge the identical points. The fewest cannot outvote a wrong one, and get no limit."""
+    if model == "rigid":  # a difference of scale is no blunder
+        model = "similarity"
+    if len(old) <= FEWEST_POINTS[model]:
         miss, _ = _predict_by_fit(old, new, np.ones(len(old), bool), model)
         return Verdicts(miss, np.full(len(old), np.nan))
     network = _IdenticalPoints(old, new, model, threads)
@@ -64,7 +67,7 @@ def find_blunders(
 
 
 def _core_size(count: int, model: Model) -> int:
-    return max(4 if model == "affine" else 3, round(_CORE_SHARE * count))
+    return max(FEWEST_POINTS[model], round(_CORE_SHARE * count))
 
 
 class _IdenticalPoints:
@@ -136,12 +139,12 @@ class _IdenticalPoints:
 
 def _robust_misses(old: Floats, new: Floats, model: Model, keep: int) -> Floats:
     """Return the misses of that fit through the fewest points which best suits `keep` points."""
-    count, size = len(old), 3 if model == "affine" else 2
+    count, size = len(old), FEWEST_POINTS[model] - 1
     if count <= 12:
         samples = np.array(list(combinations(range(count), size)))
     else:
         samples = np.random.default_rng(0).integers(count, size=(100, size))
-    fits = (fit_plane(old[s], new[s], "affine" if size == 3 else "similarity") for s in samples)
+    fits = (fit_plane(old[s], new[s], model) for s in samples)
     misses = (np.linalg.norm(fit(old) - new, axis=1) for fit in fits)
     return np.asarray(min(misses, key=lambda m: float(np.partition(m, keep - 1)[keep - 1])))
 
@@ -153,7 +156,7 @@ def _predict_by_fit(
     miss, spread = np.empty(len(old)), np.empty(len(old))
     for k in range(len(old)):
         others = trusted & (np.arange(len(old)) != k)
-        fit = fit_plane(old[others], new[others], "affine" if model == "affine" else "similarity")
+        fit = fit_plane(old[others], new[others], model)
         miss[k] = np.linalg.norm(fit(old[k : k + 1]) - new[k])
         arms = ((old - fit.old_centre) ** 2).sum(axis=1)
         spread[k] = np.sqrt(1 + 1 / others.sum() + arms[k] / max(arms[others].sum(), 1e-9))

@@ -67,9 +67,8 @@ def _split(points: Floats, low: Floats, high: Floats) -> list[_Cell]:
     axis = int(np.argmax(high - low))
     cut = np.where(np.arange(2) == axis, (low + high) / 2, np.nan)
     below = points[:, axis] < cut[axis]
-    return _split(points[below], low, np.fmin(high, cut)) + _split(
-        points[~below], np.fmax(low, cut), high
-    )
+    lower = _split(points[below], low, np.fmin(high, cut))
+    return lower + _split(points[~below], np.fmax(low, cut), high)
 
 
 class ThinPlateSpline:

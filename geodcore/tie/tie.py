@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from geodcore.arrays import Bools, Floats, Ints
+from geodcore.threads import side_by_side
 from geodcore.tie.accuracy import Accuracy
-from geodcore.tie.blocks import by_neighbourhood, side_by_side
+from geodcore.tie.blocks import by_neighbourhood
 from geodcore.tie.distribution import METHODS, Method, outside_hull
 from geodcore.tie.fit import FEWEST_POINTS, Model, fit_plane
 
