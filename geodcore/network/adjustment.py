@@ -19,6 +19,8 @@ CRITICAL_RESIDUAL = 3.29
 """Baarda's bound for a normalised residual, at a false-alarm rate of 0.1%."""
 DETECTABLE = 4.13
 """The shift of a normalised residual that this test finds four times in five."""
+UNNOTICED = 4.0
+"""A fault that shows by fewer deviations than this is taken to go unnoticed."""
 _SETTLED_M = 1e-6
 _RUNAWAY_M = 1e9
 _MOST_ROUNDS = 40
@@ -82,6 +84,10 @@ class Adjustment:
         return np.nan_to_num(np.abs(self.normalised_residual))
 
     @property
+    def largest_residual(self) -> float:
+        return float(self.residual_sizes.max(initial=0))
+
+    @property
     def residual_bound(self) -> float:
         return critical_residual(int(np.count_nonzero(self.residual_sizes)))
 
@@ -100,10 +106,19 @@ def critical_residual(observations: int) -> float:
     return float(-ndtri(0.0005 / max(observations, 1)))
 
 
-def determinable(
-    network: Network, state: Floats, used: Bools
-) -> tuple[Bools, Ints, Ints, list[LoosePart]]:
-    """Return the usable observations, the unknowns, the pins of the datum, and the loose parts."""
+class Determinable(NamedTuple):
+    """The usable observations, and the unknowns as places in the state.
+
+    `pins` picks one of the unknowns for each defect of the datum.
+    """
+
+    used: Bools
+    slots: Ints
+    pins: Ints
+    loose: list[LoosePart]
+
+
+def determinable(network: Network, state: Floats, used: Bools) -> Determinable:
     size = network.coordinates.size
     design = linearise(network, state)[1]
     touches = pattern_of(design)
@@ -116,19 +131,19 @@ def determinable(
         used = used & (touches[:, loose].sum(axis=1) == 0)
         slots = np.flatnonzero(free & (touches[used].sum(axis=0) > 0))
         if not len(slots):
-            return used, slots, slots, parts
+            return Determinable(used, slots, slots, parts)
         basis = null_space(
             design[used][:, slots], np.where(slots < size, slots - (slots % 3 == 1), slots)
         )
         if not basis.shape[1]:
-            return used, slots, slots[:0], parts
+            return Determinable(used, slots, slots[:0], parts)
         local = touches[used][:, slots]
         links = sparse.csr_array(local.T @ local)
         loose, found = loose_parts(basis, slots, network.coordinates, network.datum, links)
         parts += found
         if not len(loose):
             pins = qr(basis[slots < size].T, mode="r", pivoting=True)[1][: basis.shape[1]]
-            return used, slots, pins, parts
+            return Determinable(used, slots, pins, parts)
 
 
 @dataclass(frozen=True)
@@ -166,17 +181,17 @@ class _Normals:
         return np.asarray(inverse[first, second] - shift.sum(axis=1)) if len(first) else np.empty(0)
 
 
-def solve(network: Network, allowed: Bools, *, steps: int = 0) -> tuple[Adjustment, Response]:
-    """Adjust the `allowed` observations. With `steps`, take so many at most, settled or not."""
-    size = network.coordinates.size
-    start = first_state(network)
-    used, slots, pins, loose = determinable(network, start, allowed)
-    weights = weight_matrix(network, used)
+def _iterate(
+    network: Network, start: Floats, unknowns: Determinable, weights: sparse.csr_array, steps: int
+) -> tuple[Floats, Floats, _Normals | None]:
+    """Return the last state, its misfits, and the normal equations if there is any unknown."""
+    size, (used, slots, pins, _) = network.coordinates.size, unknowns
     datum = np.append(network.datum, np.zeros(len(start) - size, dtype=bool))[slots]
-    state, normals = start.copy(), None
-    lineariser = Lineariser(network, slots)
+    state, lineariser = start.copy(), Lineariser(network, slots)
     misfit, design = lineariser.at(state)
-    for count in range(1, _MOST_ROUNDS + 1 if len(slots) else 0):
+    if not len(slots):
+        return state, misfit, None
+    for count in range(1, _MOST_ROUNDS + 1):
         normals = None  # frees the last factor before the next is made
         try:
             normals = _Normals.build(design[used], weights, pins, datum)
@@ -187,16 +202,23 @@ def solve(network: Network, allowed: Bools, *, steps: int = 0) -> tuple[Adjustme
         state[slots] += step
         if count == steps:
             misfit[used] -= normals.design @ step
-            break
+            return state, misfit, normals
         moved = np.abs(step[slots < size]).max(initial=0)
         if not moved < _RUNAWAY_M:
             raise NotConvergedError
         misfit, design = lineariser.at(state)
         if moved < _SETTLED_M:
-            break
-    else:
-        if len(slots):
-            raise NotConvergedError
+            return state, misfit, normals
+    raise NotConvergedError
+
+
+def solve(network: Network, allowed: Bools, *, steps: int = 0) -> tuple[Adjustment, Response]:
+    """Adjust the `allowed` observations. With `steps`, take so many at most, settled or not."""
+    start = first_state(network)
+    unknowns = determinable(network, start, allowed)
+    used, slots, pins, loose = unknowns
+    weights = weight_matrix(network, used)
+    state, misfit, normals = _iterate(network, start, unknowns, weights, steps)
     variances = np.full((len(network.coordinates), 4), np.nan)
     absorbed, absorbed_weight = np.zeros((2, used.sum()))
     if normals:
@@ -204,7 +226,7 @@ def solve(network: Network, allowed: Bools, *, steps: int = 0) -> tuple[Adjustme
         inverse = normals.factor.selected_inverse(
             touches.T @ pattern_of(weights) @ pattern_of(weights) @ touches
         )
-        own = np.flatnonzero(slots < size)
+        own = np.flatnonzero(slots < network.coordinates.size)
         variances[np.divmod(slots[own], 3)] = np.maximum(normals.covariance(inverse, own, own), 0)
         east = own[:-1][(slots[own[:-1]] % 3 == 0) & (np.diff(slots[own]) == 1)]
         variances[slots[east] // 3, 3] = normals.covariance(inverse, east, east + 1)
@@ -224,7 +246,7 @@ def solve(network: Network, allowed: Bools, *, steps: int = 0) -> tuple[Adjustme
     control = weights.diagonal() - absorbed_weight
     deviation = np.sqrt(np.where(control > 1e-6 * weights.diagonal(), control, np.nan))
     adjustment = Adjustment(
-        coordinates=state[:size].reshape(-1, 3),
+        coordinates=network.points_in(state),
         variances=variances,
         used=used,
         residual=spread_out(-misfit[used]),

@@ -123,10 +123,8 @@ def _iterate(
         of_kind = np.where(is_estimable, evidence / np.maximum(pooled, 1e-9), common)
         of_kind = np.maximum(of_kind, _SMALLEST_FACTOR)
         own = (factors * squares + _LEANING * of_kind[kind_of]) / (redundancy + _LEANING)
-        before, factors = (
-            factors,
-            np.where(is_estimable[kind_of] | (counts == 0), own, of_kind[kind_of]),
-        )
+        before = factors
+        factors = np.where(is_estimable[kind_of] | (counts == 0), own, of_kind[kind_of])
         if not is_common and np.abs(factors / before - 1).max() < _SETTLED:
             break
     return (scaled * factors[group]).sum(axis=1) + priors.variances[:, 2], residuals

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from geodcore.arrays import Floats
-from geodcore.network.model import Network, first_state, linearise
+from geodcore.network.model import Network, first_state, linearise_finite, plane_slots
 from geodcore.network.propagation import Estimator
 
 _ROUNDS = 4
@@ -16,13 +16,12 @@ def satisfy(network: Network, freedom: Floats) -> Floats:
     The conditions are the network's observations, with deviations that are far smaller.
     """
     start = first_state(network)
-    slots = np.flatnonzero(np.outer(freedom > 0, [True, True, False]))
+    slots = plane_slots(np.flatnonzero(freedom > 0))
     state, weight = start.copy(), sparse.diags_array(1 / network.sigma)
     holds = sparse.diags_array(1 / freedom[slots // 3])
     for _ in range(_ROUNDS if len(slots) else 0):
-        misfit, design = linearise(network, state)
-        design.data = np.nan_to_num(design.data, posinf=0, neginf=0)
+        misfit, design = linearise_finite(network, state)
         whole = sparse.vstack([weight @ design[:, slots], holds], format="csr")
-        errors = np.append(weight @ np.nan_to_num(misfit), holds @ (start - state)[slots])
+        errors = np.append(weight @ misfit, holds @ (start - state)[slots])
         state[slots] += Estimator(whole).shifts(errors)
-    return state.reshape(-1, 3)[:, :2]
+    return network.points_in(state)[:, :2]

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from geodcore.arrays import Bools, Floats, Ints
+from geodcore.network.adjustment import UNNOTICED
 from geodcore.network.equations import ObservationKind
 from geodcore.network.folds import flippable, foldable, hinged
 from geodcore.network.model import incidence
@@ -21,8 +22,8 @@ from geodcore.network.reweighting import Reweighting
 
 _BREAKDOWN, _CROWD = (8, 0.08), (4, 0.15)
 """So many blunders, and such a share of the observations: of a whole network, and of a spot."""
-_UNNOTICED, _MOVED_M = 4.0, 0.1
-"""An error of a metre shows by less than the first, in deviations, and moves by the second."""
+_MOVED_M = 0.1
+"""A point is in doubt if an unnoticed error of a metre in a line's heading moves it so far."""
 _OTHER_SIGN_M = 0.3
 _LARGEST_HOUSE = 8
 """A larger flap cannot have got its side from the turn of its right angles."""
@@ -60,7 +61,7 @@ def open_points(search: Reweighting, out: Ints) -> Bools:
     is_new[network.target[network.kind == ObservationKind.EASTING]] = False
     touched = np.intersect1d(network.ends[:2, out], np.flatnonzero(search.is_free))
     touches = incidence(network, search.used)
-    kept = sparse.csr_array(sparse.diags_array((search.weight > 0.5).astype(float)) @ touches)
+    kept = sparse.csr_array(sparse.diags_array(search.is_kept.astype(float)) @ touches)
     for figures in (touched, np.flatnonzero(is_new)):
         is_open[foldable(network, state, kept, figures, touched)] = True
     offsets = out[network.kind[out] == ObservationKind.OFFSET]
@@ -69,7 +70,7 @@ def open_points(search: Reweighting, out: Ints) -> Bools:
     is_signed = (network.kind == ObservationKind.OFFSET) & (np.abs(network.value) > _OTHER_SIGN_M)
     # Where an offset fits with the other sign, those that its line has kept may be the wrong ones.
     line = network.station * len(network.coordinates) + network.third
-    is_signed &= (search.weight > 0.5) & ~np.isin(line, line[offsets[has_other_sign]])
+    is_signed &= search.is_kept & ~np.isin(line, line[offsets[has_other_sign]])
     held = np.flatnonzero(~is_new & (touches.sum(axis=0) > 0))
     for flap in hinged(network, state, kept, held, is_signed) if len(out) else ():
         if len(flap) > _LARGEST_HOUSE or not flap.isdisjoint(touched.tolist()):
@@ -99,8 +100,6 @@ def _in_crowds(touches: sparse.csr_array, out: Ints, touched: Ints) -> Ints:
 def _under_wrong_headings(search: Reweighting, out: Ints) -> Iterator[Ints]:
     """A line that misses its end measure may run to another end, or from another start."""
     network, estimator, size = search.network, search.estimator, search.network.coordinates.size
-    if network.scale is None:
-        return
     ends = out[(network.kind[out] == ObservationKind.DISTANCE) & (network.scale[out] >= 0)]
     # Among many lines, random residuals show most faults to be noticed without solves for each.
     noise = np.random.default_rng(0).standard_normal
@@ -121,11 +120,11 @@ def _under_wrong_headings(search: Reweighting, out: Ints) -> Iterator[Ints]:
         errors[rows] = own
         moves = estimator.shifts(errors)
         turn, slide, swing = (errors - estimator.design @ moves).T
-        share = (slide @ swing) / (swing @ swing + _UNNOTICED**2 / 100)
+        share = (slide @ swing) / (swing @ swing + UNNOTICED**2 / 100)
         ways: list[tuple[Floats, Floats]] = [(turn, moves[:, 0])]
         ways.append((slide - share * swing, moves[:, 1] - share * moves[:, 2]))
         for shown, moved in ways:
-            if np.linalg.norm(shown) < _UNNOTICED:
+            if np.linalg.norm(shown) < UNNOTICED:
                 yield search.slots[(np.abs(moved) > _MOVED_M) & (search.slots < size)] // 3
 
 
@@ -137,4 +136,4 @@ def _is_surely_noticed(samples: Floats) -> bool:
     """
     turn, slide, swing = samples
     unhidden = slide - swing * (slide @ swing) / (swing @ swing or 1.0)
-    return bool(min(np.mean(turn**2), np.mean(unhidden**2)) > (_MARGIN * _UNNOTICED) ** 2)
+    return bool(min(np.mean(turn**2), np.mean(unhidden**2)) > (_MARGIN * UNNOTICED) ** 2)

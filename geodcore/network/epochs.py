@@ -12,11 +12,11 @@ import numpy as np
 from scipy import linalg, sparse
 
 from geodcore.arrays import Floats, Ints
-from geodcore.network.model import first_state, incidence, linearise
+from geodcore.network.adjustment import UNNOTICED
+from geodcore.network.model import first_state, incidence, linearise, plane_slots
 from geodcore.network.robust import RobustAdjustment
 
 _MOST_POINTS = 80
-_UNNOTICED = 4.0
 _UNEXPLAINED = 0.1
 """This share of the misfit may remain, since the test is linear and holds far points still."""
 _MOVE_SIGMA_M = 10.0
@@ -68,8 +68,8 @@ class Epochs:
         start = linalg.cho_solve(factor, design.T @ misfit)
         left = misfit - design @ start
         with_line, without = left @ left, np.sum(misfit[: -len(lost)] ** 2)
-        allowed = without + _UNNOTICED**2 + _UNEXPLAINED**2 * (with_line - without)
-        shifts = equations[:, _in_plane(marks)].toarray().reshape(len(rows), -1, 2)
+        allowed = without + UNNOTICED**2 + _UNEXPLAINED**2 * (with_line - without)
+        shifts = equations[:, plane_slots(marks)].toarray().reshape(len(rows), -1, 2)
         found: dict[int, MovedMark] = {}
         for mark, later in self._later_parts(marks, shifts, self._epoch[rows]):
             absorbed = linalg.cho_solve(factor, design.T @ later)
@@ -98,7 +98,7 @@ class Epochs:
         unknowns = np.unique(self._design[touching].indices)
         scales_and_circles = unknowns[unknowns >= self._size]
         rows = np.union1d(touching, self._by_unknown[:, scales_and_circles].indices)
-        columns = np.concatenate([_in_plane(free), scales_and_circles])
+        columns = np.concatenate([plane_slots(free), scales_and_circles])
         return np.concatenate([rows[self._is_used[rows]], lost]), columns
 
     @staticmethod
@@ -108,7 +108,3 @@ class Epochs:
             own = shifts[:, k]
             for since in np.unique(epoch[own.any(axis=1) & (epoch >= 0)])[1:]:
                 yield mark, own * (epoch >= since)[:, None]
-
-
-def _in_plane(points: Ints) -> Ints:
-    return (3 * points[:, None] + np.arange(2)).ravel()

@@ -183,9 +183,10 @@ EQUATIONS: dict[ObservationKind, _Equation] = {
     ObservationKind.ON_CIRCLE: _differentiated(_on_circle, 3),
     ObservationKind.RADIUS: _differentiated(_radius, 2),
     ObservationKind.SCALE: lambda geometry: (np.zeros(len(geometry.radius)), {}),
-    **{
-        ObservationKind(ObservationKind.EASTING_DIFFERENCE + axis): _component(axis)
-        for axis in range(3)
-    },
-    **{ObservationKind(ObservationKind.EASTING + axis): _component(axis) for axis in range(3)},
+    ObservationKind.EASTING_DIFFERENCE: _component(0),
+    ObservationKind.NORTHING_DIFFERENCE: _component(1),
+    ObservationKind.HEIGHT_DIFFERENCE: _component(2),
+    ObservationKind.EASTING: _component(0),
+    ObservationKind.NORTHING: _component(1),
+    ObservationKind.HEIGHT: _component(2),
 }

@@ -105,12 +105,13 @@ def flippable(
             own, flipped = network.only(rows), state.copy()
             flipped[3 * figure], flipped[3 * figure + 1] = image[moves].real, image[moves].imag
             before, after = (_misfits(own, way).sum() for way in (state, flipped))
-            found += [figure] if after <= before else []
+            if after <= before:
+                found.append(figure)
     return np.concatenate(found)
 
 
 def _places(network: Network, state: Floats) -> Complexes:
-    return np.asarray(state[: network.coordinates.size].reshape(-1, 3)[:, :2] @ [1, 1j], complex)
+    return np.asarray(network.points_in(state)[:, :2] @ [1, 1j], complex)
 
 
 def _misfits(network: Network, state: Floats) -> Bools:

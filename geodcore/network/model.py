@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -23,6 +23,10 @@ from geodcore.network.factor import places_in_pattern
 
 _Entries: TypeAlias = tuple[Ints, Ints, Floats]
 """Rows, places in the state, and derivatives."""
+_OF_OBSERVATIONS = (
+    "kind", "station", "target", "third", "fourth", "circle", "scale", "lift", "radius", "value",
+    "sigma",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -34,12 +38,10 @@ class Network:
 
     The other arrays have one entry for each observation. `third` is the backsight of an angle, or
     the end of a measured line that starts at `station`. Directions with the same `circle` share an
-    orientation. `lift` is the target height minus the instrument height. A block of `covariances`
-    replaces the `sigma` of the observations that it lists.
-
-    Only sketches need the last three. `fourth` is a condition's fourth point, and `radius` that of
-    its circle. Lengths with the same `scale` share an unknown error of scale, which an observation
-    of the kind SCALE holds near zero; it is −1 for none.
+    orientation. `lift` is the target height minus the instrument height. `fourth` is a condition's
+    fourth point, and `radius` that of its circle. Lengths with the same `scale` share an unknown
+    error of scale, which an observation of the kind SCALE holds near zero. `circle` and `scale` are
+    −1 for none. A block of `covariances` replaces the `sigma` of the observations that it lists.
     """
 
     coordinates: Floats
@@ -53,16 +55,15 @@ class Network:
     lift: Floats
     value: Floats
     sigma: Floats
+    fourth: Ints
+    radius: Floats
+    scale: Ints
     covariances: Sequence[tuple[Ints, Floats]] = ()
-    fourth: Ints | None = None
-    radius: Floats | None = None
-    scale: Ints | None = None
 
     @cached_property
     def ends(self) -> Ints:
         """Four rows with the points of each observation. One that has fewer repeats its target."""
-        fourth = self.target if self.fourth is None else self.fourth
-        ends = np.stack([self.station, self.target, self.third, fourth])
+        ends = np.stack([self.station, self.target, self.third, self.fourth])
         ends.flags.writeable = False  # all callers share it
         return ends
 
@@ -72,10 +73,12 @@ class Network:
 
     def only(self, rows: Ints) -> "Network":
         """Return the network with these observations, taken as independent."""
-        names = "kind", "station", "target", "third", "circle", "lift", "value", "sigma"
-        arrays = {name: getattr(self, name) for name in (*names, "fourth", "radius", "scale")}
-        taken: dict[str, Any] = {n: a[rows] for n, a in arrays.items() if a is not None}
+        taken = {name: getattr(self, name)[rows] for name in _OF_OBSERVATIONS}
         return replace(self, covariances=(), **taken)
+
+    def points_in(self, state: Floats) -> Floats:
+        """Return the coordinates of a state, as a view with a row for each point."""
+        return state[: self.coordinates.size].reshape(-1, 3)
 
 
 class _OfOneKind:
@@ -89,10 +92,8 @@ class _OfOneKind:
         self._station = None if kind in COORDINATES else 3 * station + axes
         self._ends = [3 * end + axes for end in ends[: FURTHER_POINTS.get(kind, 0) + 1]]
         self._value, self._lift, self._circle = own.value, own.lift, size + own.circle
-        self._radius = np.zeros(len(station)) if own.radius is None else own.radius
-        scale = np.full(len(station), -1) if own.scale is None else own.scale
-        self._scaled = np.flatnonzero(scale >= 0)
-        self._scale = size + network.circles + scale[self._scaled]
+        self._radius, self._scaled = own.radius, np.flatnonzero(own.scale >= 0)
+        self._scale = size + network.circles + own.scale[self._scaled]
 
     def at(self, state: Floats) -> tuple[Floats, list[_Entries]]:
         """Return observed minus computed, and the entries of the design matrix."""
@@ -177,6 +178,18 @@ def linearise(network: Network, state: Floats) -> tuple[Floats, sparse.csr_array
     return Lineariser(network).at(state)
 
 
+def linearise_finite(network: Network, state: Floats) -> tuple[Floats, sparse.csr_array]:
+    """Two ends at one place have no direction between them. Such a reading then says nothing."""
+    misfit, design = linearise(network, state)
+    design.data = np.nan_to_num(design.data, posinf=0, neginf=0)
+    return np.nan_to_num(misfit), design
+
+
+def plane_slots(points: Ints) -> Ints:
+    """Return where the easting and the northing of each point stand in a state."""
+    return (3 * points[:, None] + np.arange(2)).ravel()
+
+
 def misfits_at(network: Network, state: Floats) -> Floats:
     return Lineariser(network).misfits(state)
 
@@ -193,7 +206,7 @@ def incidence(network: Network, used: Bools) -> sparse.csr_array:
 def first_state(network: Network) -> Floats:
     """Return the given coordinates, and for each circle the orientation that they imply."""
     size, circles = network.coordinates.size, network.circles
-    scales = 0 if network.scale is None else int(network.scale.max(initial=-1)) + 1
+    scales = int(network.scale.max(initial=-1)) + 1
     state = np.concatenate([network.coordinates.ravel(), np.zeros(circles + scales)])
     if not circles:
         return state

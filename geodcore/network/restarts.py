@@ -17,7 +17,7 @@ from geodcore.arrays import Bools, Floats, Ints
 from geodcore.network.equations import ObservationKind
 from geodcore.network.factor import THREADS
 from geodcore.network.folds import mirrored
-from geodcore.network.model import Lineariser, Network, incidence, misfits_at
+from geodcore.network.model import Lineariser, Network, incidence, misfits_at, plane_slots
 from geodcore.network.propagation import Reweigher, parts_of
 from geodcore.threads import side_by_side
 
@@ -60,7 +60,7 @@ class _Outcome(NamedTuple):
 
 
 class _Trials(NamedTuple):
-    """The first trial of each spot starts from the present places.
+    """`spot` has the spot of each trial.
 
     `rows` are the original observations, `points` the original of each copied point, and `of_row`
     and `of_point` number their trials.
@@ -71,6 +71,11 @@ class _Trials(NamedTuple):
     of_row: Ints
     points: Ints
     of_point: Ints
+
+    @property
+    def is_new(self) -> Bools:
+        """Whether a trial starts from new places. The first of each spot keeps the present ones."""
+        return np.asarray(np.diff(self.spot, prepend=-1) == 0)
 
 
 def restart(
@@ -85,7 +90,7 @@ def restart(
     attempt = partial(_attempt, network, state, line, is_far)
     found = side_by_side(attempt, _plan(network, used, is_far, is_free, is_wide), THREADS)
     is_improved, is_open = np.zeros((2, len(is_free)), dtype=bool)
-    is_tried, points = is_open.copy(), state[: network.coordinates.size].reshape(-1, 3)
+    is_tried, points = is_open.copy(), network.points_in(state)
     for own in found:
         points[own.moved, :2] = own.places
         is_improved[own.improved], is_tried[own.tried], is_open[own.open_points] = True, True, True
@@ -99,7 +104,7 @@ def _attempt(
     places, misses = _run(network, state, trials, is_far, together)
     fits, own = misses < 1, trials.of_point
     misses /= np.maximum(np.bincount(together, misses), 1)[together]
-    cost, is_new = np.bincount(trials.of_row, misses), _is_new(trials)
+    cost, is_new = np.bincount(trials.of_row, misses), trials.is_new
     first = np.maximum.accumulate(np.where(is_new, 0, np.arange(len(cost))))
     best = np.lexsort((cost + _AS_GOOD * is_new, first))[first]
 
@@ -113,7 +118,7 @@ def _attempt(
     is_rival = (mends & (cost < cost[best] + _AS_GOOD))[own] & is_elsewhere
     is_best = (best == np.arange(len(best)))[own]
     # Spots may overlap, so a point that stays must not undo its move in another.
-    present = state[: network.coordinates.size].reshape(-1, 3)[trials.points, :2]
+    present = network.points_in(state)[trials.points, :2]
     is_moved = is_best & (np.linalg.norm(places - present, axis=1) > _STAYS_M)
     points, is_improved = trials.points, is_best & is_new[own]
     return _Outcome(
@@ -163,7 +168,7 @@ def _copied(network: Network, state: Floats, trials: _Trials) -> tuple[Network, 
     (trial, original), inverse = np.unique(kinds, axis=1, return_inverse=True)
     circle = np.full(len(station), -1)
     circle[is_read] = inverse.ravel()
-    points = state[:size].reshape(-1, 3)
+    points = network.points_in(state)
     points = np.concatenate([points[trials.points], points])
     whole = replace(
         own,
@@ -177,7 +182,7 @@ def _copied(network: Network, state: Floats, trials: _Trials) -> tuple[Network, 
     start = np.concatenate(
         [points.ravel(), state[size + original], state[size + network.circles :]]
     )
-    plane = (3 * np.arange(copies)[:, None] + [0, 1]).ravel()
+    plane = plane_slots(np.arange(copies))
     return whole, start, np.append(plane, points.size + np.flatnonzero(trial >= 0))
 
 
@@ -188,7 +193,7 @@ def _throw(whole: Network, trials: _Trials, is_far: Bools, random: np.random.Gen
     is_first = np.diff(trials.of_row, prepend=-1) > 0
     highest = np.maximum.reduceat(lots, np.flatnonzero(is_first))[trials.of_row]
     is_thrown = np.zeros(len(whole.coordinates), dtype=bool)
-    is_thrown[ends[:, (lots == highest) & _is_new(trials)[trials.of_row]]] = True
+    is_thrown[ends[:, (lots == highest) & trials.is_new[trials.of_row]]] = True
     is_thrown[copies:] = False
     beside = np.flatnonzero(np.bincount(ends[:, is_thrown[ends].any(axis=0)].ravel()))
     is_thrown[beside[(beside < copies) & (random.random(len(beside)) < _THROWN)]] = True
@@ -208,7 +213,7 @@ def _with_other_sign(
     whole: Network, trials: _Trials, places: Floats, random: np.random.Generator
 ) -> Ints:
     """In some trials, start one thrown point that has an offset on the other side of its line."""
-    is_chosen = _is_new(trials) & (random.random(len(trials.spot)) < _FLIPPED)
+    is_chosen = trials.is_new & (random.random(len(trials.spot)) < _FLIPPED)
     is_signed = (whole.kind == ObservationKind.OFFSET) & (np.abs(whole.value) > _ELSEWHERE_M)
     is_thrown = np.zeros(len(whole.coordinates), dtype=bool)
     is_thrown[: len(places)] = (places != whole.coordinates[: len(places), :2]).any(axis=1)
@@ -221,22 +226,18 @@ def _with_other_sign(
     return np.asarray(rows)
 
 
-def _is_new(trials: _Trials) -> Bools:
-    return np.asarray(np.diff(trials.spot, prepend=-1) == 0)
-
-
 def _run(
     network: Network, state: Floats, trials: _Trials, is_far: Bools, line: Ints
 ) -> tuple[Floats, Floats]:
     """Return where each copied point has ended, and each observation's cost."""
     whole, state, slots = _copied(network, state, trials)
     places = state[: 3 * len(trials.points)].reshape(-1, 3)[:, :2]
-    random, is_new = np.random.default_rng(len(slots)), _is_new(trials)
+    random = np.random.default_rng(len(slots))
     places[:] = _throw(whole, trials, is_far[trials.rows], random)
     is_heard = random.random(len(line))[line] > np.where(is_far[trials.rows], *_OMITTED)
     flipped = _with_other_sign(whole, trials, places, random)
     is_heard[flipped] = True
-    lineariser, reweigher, is_new = Lineariser(whole, slots), None, is_new[trials.of_row]
+    lineariser, reweigher, is_new = Lineariser(whole, slots), None, trials.is_new[trials.of_row]
     for step, threshold in enumerate(_THRESHOLDS):
         misfit, design = lineariser.at(state)
         misfit[np.isnan(misfit)] = 0.0

@@ -36,6 +36,10 @@ _MOST_EXACT, _MOST_CLOSE = 1500, 40
 _STEADINESS = 3.0
 _DAMPING = 1e-10
 _RESTARTS = 4
+_UNCONTROLLED = 1e-5
+"""Below this redundancy number, an observation's residual says nothing."""
+LEFT_OUT = 1e-8
+"""The weight of a blunder. It pulls nothing, but the others' opinion of it can still be read."""
 
 
 class Trust(NamedTuple):
@@ -58,10 +62,6 @@ class Tests(NamedTuple):
 
     sizes: Floats
     redundancy: Floats
-
-
-UNCONTROLLED = 1e-5
-"""Below this redundancy number, an observation's residual says nothing."""
 
 
 def _cauchy(sizes: Floats) -> Floats:
@@ -89,6 +89,11 @@ class Reweighting:
         eastings = 3 * np.arange(len(self.network.coordinates))
         return np.isin(eastings, self.slots) & np.isin(eastings + 1, self.slots)
 
+    @property
+    def is_kept(self) -> Bools:
+        """Whether each observation is used, and has not been left out as a blunder."""
+        return self.weight > 0.5
+
     @cached_property
     def _probes(self) -> list[sparse.csc_array]:
         count = len(self.used)
@@ -109,17 +114,18 @@ class Reweighting:
 
     def _keep_start_if_better(self, start: Floats) -> None:
         """Huber's weights let one sharp direction pull known points away from a true start."""
-        ends = []
-        for state in (self.state, start):
-            self.state = state
-            self._linearise()
-            for width in (10, 3):
-                self._step(lambda sizes, own=width: _cauchy(sizes / own))
-            ends.append(
-                (np.minimum(np.abs(self.misfit) / self.sigma / _GROSS, 1).sum(), self.state)
-            )
-        self.state = ends[0][1] if ends[0][0] < ends[1][0] + 0.5 else ends[1][1]
+        reached = self.state
+        from_here, from_start = self._settle_from(reached), self._settle_from(start)
+        self.state = reached if from_here < from_start + 0.5 else start
         self._linearise()
+
+    def _settle_from(self, state: Floats) -> float:
+        """Improve `state` in place. Return its cost, in which each gross misfit counts as one."""
+        self.state = state
+        self._linearise()
+        for width in (10, 3):
+            self._step(lambda sizes, own=width: _cauchy(sizes / own))
+        return float(np.minimum(np.abs(self.misfit) / self.sigma / _GROSS, 1).sum())
 
     def _linearise(self) -> None:
         misfit, self.design = self._lineariser.at(self.state)
@@ -143,7 +149,7 @@ class Reweighting:
 
     def solve(self, weight: Floats) -> Floats:
         """Take one step with these weights, and return how far each coordinate has moved."""
-        self.weight = np.maximum(weight, 1e-8) * self.used
+        self.weight = np.maximum(weight, LEFT_OUT) * self.used
         self.whitening = np.sqrt(self.weight) / self.sigma
         self.estimator = self._reweigher.estimator(self.design, self.whitening)
         step = self.estimator.shifts(self.misfit * self.whitening)
@@ -170,7 +176,8 @@ class Reweighting:
             shifts = self.estimator.shifts(sparse.eye_array(count, format="csc")[:, rows])
             taken[rows] = (design[rows] @ shifts).diagonal()
             left[rows] = 1 - taken[rows]
-        return self._tests(left, taken)
+            tests = self._tests(left, taken)
+        return tests
 
     def _tests(self, left: Floats, taken: Floats) -> Tests:
         """These are the shares of an error that stay in its residual, and that move the points."""
@@ -178,7 +185,7 @@ class Reweighting:
         own, others = left * self.weight, left * self.weight + taken
         redundancy = np.divide(own, others, out=np.zeros(len(own)), where=others > 0)
         share = left / np.maximum(left + taken, 1e-300)
-        is_controlled = self.used & (redundancy > UNCONTROLLED)
+        is_controlled = self.used & (redundancy > _UNCONTROLLED)
         sizes = np.abs(self.misfit) / self.sigma * np.sqrt(redundancy) / np.maximum(share, 1e-12)
         return Tests(np.where(is_controlled, sizes, 0.0), np.where(is_controlled, redundancy, 0.0))
 
@@ -207,7 +214,8 @@ class Reweighting:
         network, free = replace(self.network, sigma=self.sigma), self.is_free
         for turn in range(_RESTARTS):
             found = restart(network, self.state, self.used, self.trust.line, free, is_wide=turn > 0)
-            self.state, free = found.state, found.is_improved if turn else free
+            self.state = found.state
+            free = found.is_improved if turn else free
             self.is_open = np.where(found.is_tried, found.is_open, self.is_open)
             if not free.any():
                 break

@@ -6,12 +6,13 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from geodcore.arrays import Floats, Ints
+from geodcore.network.adjustment import UNNOTICED
 from geodcore.network.doubts import open_points
 from geodcore.network.reweighting import Reweighting, Tests
 
 _SOLVES = 32
-_UNNOTICED, _LEAST_INFLUENCE = 4.0, 0.01
-"""A rival's own normalised residual would stay below 4, and its slip count a hundredth at least."""
+_LEAST_INFLUENCE = 0.01
+"""At least this share of a rival's slip would appear in the blunder's residual."""
 _MOST_LINEAR = 200.0
 """A misfit of more deviations has bent the figure, so its rivals are judged as at this size."""
 _MOVED_M, _MOVED_SIGMAS = 0.05, 3.0
@@ -36,9 +37,9 @@ def with_rivals(search: Reweighting, tests: Tests, out: Ints) -> list[Blunder]:
     Blunders that lie far apart share a solve, and what it shows goes to the nearest of them.
     """
     network, estimator, size = search.network, search.estimator, search.network.coordinates.size
-    places = np.nan_to_num(search.state[:size].reshape(-1, 3)[:, :2])
+    places = np.nan_to_num(network.points_in(search.state)[:, :2])
     at = (places[network.station] + places[network.target]) / 2
-    is_candidate = search.used & (search.weight > 0.5) & ~search.trust.is_steady
+    is_candidate = search.is_kept & ~search.trust.is_steady
     columns = np.flatnonzero(search.slots < size)
     sigmas = _point_deviations(search)[columns]
     found = {int(k): Blunder(int(k), [], []) for k in out}
@@ -56,7 +57,7 @@ def with_rivals(search: Reweighting, tests: Tests, out: Ints) -> list[Blunder]:
         # How much the sum of squares would grow if that one were left out instead.
         linear = np.clip(misses, -_MOST_LINEAR, _MOST_LINEAR) / influence[near]
         shown = 2 * search.misfit[near] / search.sigma[near] + linear * tests.redundancy[near]
-        is_rival = linear * shown < _UNNOTICED**2
+        is_rival = linear * shown < UNNOTICED**2
         errors = np.zeros(len(at))
         errors[near[is_rival]] = slips[is_rival] * random.uniform(1, 1.5, is_rival.sum())
         moves = np.abs(estimator.shifts(errors))[columns]
@@ -87,7 +88,7 @@ def _add_open_points(search: Reweighting, blunders: list[Blunder], places: Float
     if not (blunders and len(points := np.flatnonzero(is_open))):
         return
     nearest = KDTree(places[touched.T.ravel()]).query(places[points])[1] // 2
-    is_candidate = search.used & (search.weight > 0.5) & ~search.trust.is_steady
+    is_candidate = search.is_kept & ~search.trust.is_steady
     rows = np.flatnonzero(is_candidate & is_open[ends].any(axis=0))
     for k, blunder in enumerate(blunders):
         own = points[nearest == k]

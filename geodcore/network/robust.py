@@ -21,11 +21,9 @@ from geodcore.network.adjustment import (
 from geodcore.network.doubts import Breakdown, breakdowns
 from geodcore.network.equations import COORDINATES, ObservationKind
 from geodcore.network.model import Network, first_state
-from geodcore.network.reweighting import Reweighting, Tests, Trust
+from geodcore.network.reweighting import LEFT_OUT, Reweighting, Tests, Trust
 from geodcore.network.rivals import Blunder, with_rivals
 
-_LEFT_OUT = 1e-8
-"""The weight of a blunder. It pulls nothing, but the others' opinion of it can still be read."""
 _MOST_ROUNDS = 25
 _LAST_STEPS = 3
 """The start is close by then. Only a point that a blunder has left on touching loci would go on."""
@@ -58,7 +56,7 @@ def adjust_robustly(network: Network, trust: Trust, holds: Bools) -> RobustAdjus
     search.settle()
     tests = search.normalised()
     bound = critical_residual(int(np.count_nonzero(tests.sizes)))
-    is_out, tests = _snoop(search, tests, tests.sizes > bound, bound)
+    is_out, tests = _snoop(search, tests.sizes > bound, bound)
     is_coordinate = np.isin(network.kind, COORDINATES)
     axes = 2 * network.target + (network.kind == ObservationKind.HEIGHT)
     is_wrong = is_coordinate & np.isin(axes, axes[is_out & is_coordinate])
@@ -71,22 +69,20 @@ def adjust_robustly(network: Network, trust: Trust, holds: Bools) -> RobustAdjus
     held = holds & ~is_wrong
     final = _holding(replace(network, sigma=search.sigma), search.state, held)
     adjustment = _without(final, is_out, ~held)
-    while len(
-        strained := _peaks(
-            search.design, adjustment.residual_sizes * (is_trusted & ~is_out), _STRAIN * bound
-        )
-    ):
+    while True:
+        sizes = adjustment.residual_sizes * (is_trusted & ~is_out)
+        if not len(strained := _peaks(search.design, sizes, _STRAIN * bound)):
+            return RobustAdjustment(final, adjustment, is_out, blunders, broken, bound, tests)
         is_out[strained] = True
         blunders += [Blunder(k, [], np.unique(network.ends[:, k]).tolist()) for k in strained]
         adjustment = _without(replace(final, coordinates=adjustment.coordinates), is_out, ~held)
-    return RobustAdjustment(final, adjustment, is_out, blunders, broken, bound, tests)
 
 
-def _snoop(search: Reweighting, tests: Tests, is_out: Bools, bound: float) -> tuple[Bools, Tests]:
+def _snoop(search: Reweighting, is_out: Bools, bound: float) -> tuple[Bools, Tests]:
     """Leave out the worst of each neighbourhood, and take back what fits once the worst are out."""
     taken_back = np.zeros(len(is_out), dtype=int)
     for turn in range(_MOST_ROUNDS):
-        search.solve(np.where(is_out, _LEFT_OUT, 1.0))
+        search.solve(np.where(is_out, LEFT_OUT, 1.0))
         tests = search.normalised(bound)
         fits = is_out & (tests.sizes <= bound) & (taken_back < 2)
         # Of two that contradict only each other, both fit while both are out. One returns.
@@ -100,7 +96,7 @@ def _snoop(search: Reweighting, tests: Tests, is_out: Bools, bound: float) -> tu
         is_out[back], is_out[worst] = False, True
         taken_back[back] += 1
     else:
-        search.solve(np.where(is_out, _LEFT_OUT, 1.0))
+        search.solve(np.where(is_out, LEFT_OUT, 1.0))
         tests = search.normalised()
     return is_out, tests
 
@@ -117,22 +113,19 @@ def _peaks(design: sparse.csr_array, sizes: Floats, least: float) -> Ints:
 
 def _holding(network: Network, state: Floats, held: Bools) -> Network:
     """Return the network at `state`, with the `held` observations as fixed coordinates."""
-    coordinates = state[: network.coordinates.size].reshape(-1, 3).copy()
-    fixed, where = (
-        network.fixed.copy(),
-        (network.target[held], network.kind[held] - COORDINATES[0]),
-    )
+    coordinates, fixed = network.points_in(state).copy(), network.fixed.copy()
+    where = network.target[held], network.kind[held] - COORDINATES[0]
     coordinates[where], fixed[where] = network.value[held], True
     return replace(network, coordinates=coordinates, fixed=fixed)
 
 
 def _without(network: Network, is_out: Bools, allowed: Bools) -> Adjustment:
-    wider = np.where(is_out, _LEFT_OUT**-0.5, 1.0)
+    wider = np.where(is_out, LEFT_OUT**-0.5, 1.0)
     blocks = [(k, block * np.outer(wider[k], wider[k])) for k, block in network.covariances]
     weakened = replace(network, sigma=network.sigma * wider, covariances=blocks)
     result = solve(weakened, allowed, steps=_LAST_STEPS)[0]
     # What the others say of a blunder has this variance, in units of the blunder's own.
-    spread = np.maximum(1 / np.maximum(result.redundancy_number, 1e-12) - 1, 0) / _LEFT_OUT
+    spread = np.maximum(1 / np.maximum(result.redundancy_number, 1e-12) - 1, 0) / LEFT_OUT
     deviation = network.sigma * np.sqrt(1 + spread)
     return replace(
         result,

@@ -53,7 +53,7 @@ def adjust(network: Network, *, snoop: bool = False) -> Adjustment:
         clean, removed = _snoop(network, whole, len(network.kind))
         snooped = {k: _with_rivals(network, clean, removed, k) for k in removed}
         return replace(clean, snooped=snooped, worst=_largest(clean))
-    if whole and whole.residual_sizes.max(initial=0) <= whole.residual_bound:
+    if whole and whole.largest_residual <= whole.residual_bound:
         return replace(whole, worst=_largest(whole))
     try:
         clean, removed = _snoop(network, whole, _MOST_TRIAL_REMOVALS)
@@ -65,7 +65,7 @@ def adjust(network: Network, *, snoop: bool = False) -> Adjustment:
         return replace(clean, worst=_largest(clean))
     if not whole:
         whole = solve(_at(network, clean), _allowed(network, ()), steps=1)[0]
-        if whole.residual_sizes.max(initial=0) <= whole.residual_bound:
+        if whole.largest_residual <= whole.residual_bound:
             raise NotConvergedError  # no check would fail
     return replace(whole, worst=_blame(network, whole, clean, removed))
 
@@ -109,7 +109,7 @@ def _without(network: Network, removed: Iterable[int]) -> Adjustment | None:
 
 
 def _is_mild(result: Adjustment) -> bool:
-    return bool(result.residual_sizes.max(initial=0) <= _GROSS_RESIDUAL)
+    return result.largest_residual <= _GROSS_RESIDUAL
 
 
 def _snoop(
@@ -119,7 +119,7 @@ def _snoop(
     removed: dict[int, Suspicion] = {}
     failures = 0
     while len(removed) < most and failures < _MOST_FAILURES:
-        if result and result.residual_sizes.max(initial=0) <= CRITICAL_RESIDUAL:
+        if result and result.largest_residual <= CRITICAL_RESIDUAL:
             break
         if result and _is_mild(result):
             worst = int(result.residual_sizes.argmax())
@@ -168,7 +168,7 @@ def _readmit(
     for k in list(removed):
         others = {j: suspicion for j, suspicion in removed.items() if j != k}
         trial = _without(_at(network, result), others)
-        if trial and trial.residual_sizes.max(initial=0) <= CRITICAL_RESIDUAL:
+        if trial and trial.largest_residual <= CRITICAL_RESIDUAL:
             result, removed = trial, others
     return result, removed
 
@@ -180,11 +180,11 @@ def _keep_majorities(
     for circle in sorted({int(network.circle[k]) for k in removed} - {-1}):
         ousted = [k for k in removed if network.circle[k] == circle]
         kept = np.flatnonzero(result.used & (network.circle == circle)).tolist()
-        if not 1 < len(ousted) >= len(kept):
+        if len(ousted) < max(2, len(kept)):
             continue
         others = {k: suspicion for k, suspicion in removed.items() if k not in ousted}
         trial = _without(_at(network, result), [*others, *kept])
-        if not trial or trial.residual_sizes.max(initial=0) > CRITICAL_RESIDUAL:
+        if not trial or trial.largest_residual > CRITICAL_RESIDUAL:
             continue
         if len(ousted) == len(kept):
             removed = removed | {k: removed[k]._replace(rivals=tuple(kept)) for k in ousted}

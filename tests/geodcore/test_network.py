@@ -79,6 +79,9 @@ def trilateration(rng, truth, fixed):
         value=np.linalg.norm((truth[target] - truth[station])[:, :2], axis=1)
         + rng.normal(0, 0.01, count),
         sigma=np.full(count, 0.01),
+        fourth=target,
+        radius=np.zeros(count),
+        scale=np.full(count, -1),
     )
 
 

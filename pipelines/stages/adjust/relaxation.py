@@ -11,7 +11,7 @@ from scipy import sparse
 
 from geodcore.arrays import Floats
 from geodcore.network.equations import ANGULAR
-from geodcore.network.model import first_state, incidence, linearise
+from geodcore.network.model import first_state, incidence, linearise_finite
 from geodcore.plane import Position, position
 from pipelines.readers.records import Measurement
 from pipelines.stages.reliability.net import as_network
@@ -71,18 +71,15 @@ class Relaxation:
         misfits = points.T @ (np.abs(misses) > _FITS_M)
         is_astray = (misfits > 1) & (misfits > _MOST_MISFITS * points.sum(axis=0))
         fitting = np.flatnonzero(~is_wrong & (points @ is_astray == 0))
-        design, errors = (
-            design[fitting],
-            np.random.default_rng(0).normal(size=(len(fitting), _PROBES)),
-        )
+        design = design[fitting]
+        errors = np.random.default_rng(0).normal(size=(len(fitting), _PROBES))
         left = errors - design @ _solved(design, errors, _LEAST_DAMPING)
         return [self._rows[k] for k in fitting[(left**2).mean(axis=1) > _LEAST_REDUNDANCY]]
 
     def _linearised(self) -> tuple[Floats, sparse.csr_array]:
-        misfit, design = linearise(self._network, self._state)
+        misfit, design = linearise_finite(self._network, self._state)
         design = sparse.csr_array(sparse.diags_array(self._to_metres) @ design[:, self._slots])
-        design.data = np.nan_to_num(design.data, posinf=0, neginf=0)
-        return np.nan_to_num(misfit) * self._to_metres, design
+        return misfit * self._to_metres, design
 
     def _step(self, misses: Floats, design: sparse.csr_array, weight: Floats) -> None:
         root = np.sqrt(weight)

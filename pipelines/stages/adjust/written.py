@@ -11,7 +11,7 @@ import numpy as np
 from geodcore.angles import mean_angle, signed
 from geodcore.arrays import Floats
 from geodcore.network import Adjustment, Network
-from geodcore.network.model import Lineariser, first_state
+from geodcore.network.model import first_state, misfits_at
 from pipelines.readers.records import Measurement, Sight
 from pipelines.stages import coordinates, suspects
 from pipelines.stages.audit import Check
@@ -84,7 +84,7 @@ def corrections(network: Network, adjustment: Adjustment) -> Floats:
     if not adjustment.snooped:
         return found
     final = replace(network, coordinates=adjustment.coordinates)
-    misfit = Lineariser(final, np.zeros(0, int)).at(first_state(final))[0]
+    misfit = misfits_at(final, first_state(final))
     for k in adjustment.snooped:
         found[k] = -misfit[k]
         if network.circle[k] >= 0:  # the circle's zero is that of the directions that were kept

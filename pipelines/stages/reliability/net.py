@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 
 from geodcore.arrays import Bools, Floats, Ints
 from geodcore.network import Network, ObservationKind
-from geodcore.network.model import first_state, linearise
+from geodcore.network.model import first_state, linearise_finite
 from pipelines.readers.records import Measurement, Written
 from schemas.message import Message
 from schemas.records import RecordTable
@@ -136,7 +136,7 @@ def books_of(files: Iterable[str]) -> list[list[str]]:
 def as_network(
     index: Mapping[str, int], coordinates: Floats, fixed: Bools, rows: Sequence[Measurement]
 ) -> Network:
-    """`index` gives each point's row in `coordinates` and `fixed`."""
+    """`index` gives each point's row in `coordinates` and `fixed`. No line gets its own scale."""
     circles = dict[str | None, int]({None: -1})
     return Network(
         coordinates=coordinates,
@@ -152,6 +152,7 @@ def as_network(
         sigma=np.array([m.sigma for m in rows]),
         fourth=np.array([index[m.fourth or m.target] for m in rows], dtype=np.intp),
         radius=np.array([m.radius for m in rows]),
+        scale=np.full(len(rows), -1),
     )
 
 
@@ -175,12 +176,7 @@ class Linear:
         fixed[[self.index[name] for name in heights], 2] = False
         self.network = as_network(self.index, np.array(list(places.values())), fixed, rows)
         self.state = first_state(self.network)
-        misfit, design = linearise(self.network, self.state)
-        # Two ends at one place have no direction between them. Such a reading then says nothing.
-        self.misfit, design.data = (
-            np.nan_to_num(misfit),
-            np.nan_to_num(design.data, posinf=0, neginf=0),
-        )
+        self.misfit, design = linearise_finite(self.network, self.state)
         is_free = np.append(~fixed.ravel(), np.ones(len(self.state) - fixed.size, dtype=bool))
         self.slots: Ints = np.flatnonzero(is_free)
         self.design = sparse.csr_array(design[:, self.slots])
