@@ -185,7 +185,8 @@ def _iterate(
     network: Network, start: Floats, unknowns: Determinable, weights: sparse.csr_array, steps: int
 ) -> tuple[Floats, Floats, _Normals | None]:
     """Return the last state, its misfits, and the normal equations if there is any unknown."""
-    size, (used, slots, pins, _) = network.coordinates.size, unknowns
+    used, slots, pins, _ = unknowns
+    size = network.coordinates.size
     datum = np.append(network.datum, np.zeros(len(start) - size, dtype=bool))[slots]
     state, lineariser = start.copy(), Lineariser(network, slots)
     misfit, design = lineariser.at(state)

@@ -10,10 +10,10 @@ import numpy as np
 
 from geodcore import network
 from geodcore.network import Network
-from geodcore.plane import Position, position
+from geodcore.plane import Position
 from pipelines.errors import FestpunktError, RefusedFileError
 from pipelines.readers.records import NetworkInput
-from pipelines.stages.adjust.approximate import fill_in
+from pipelines.stages.adjust.approximate import fill_in, positions_of
 from pipelines.stages.adjust.checks import NetworkChecks, check_adjustment, fail_undetermined
 from pipelines.stages.adjust.inputs import add_known, from_book, merged
 from pipelines.stages.adjust.results import Results
@@ -26,7 +26,7 @@ from pipelines.stages.fieldbook.plane import reduce_to_plane
 from pipelines.stages.fieldbook.reduce import reduce_sights
 from pipelines.stages.fieldbook.tables import Surveyed, observations, unreduced
 from pipelines.stages.listing import network_observations
-from pipelines.stages.reliability.net import Guess, as_network
+from pipelines.stages.reliability.net import Guess, as_network, numbered
 from pipelines.stages.surroundings import Campaign, Surroundings
 from schemas.message import Message
 from schemas.tables import OBSERVATIONS, REJECTED
@@ -77,21 +77,15 @@ def adjust(
     written = WrittenValues(books, known)
     if settings.robust:
         findings = RobustFindings(whole, robust, first_known, around, written, audit)
-        tested = {m.target for m in whole.measurements[first_known:]} - set(findings.untested)
-        tested.update(findings.released)
-        checks = NetworkChecks([], whole.points.keys() - tested, findings.flags)
-        left_out, released = np.flatnonzero(robust.is_out).tolist(), list(findings.released)
+        checks, released = findings.checks(), list(findings.released)
+        left_out = np.flatnonzero(robust.is_out).tolist()
     else:
         shared = check_adjustment(whole, model, adjustment, results.confidence, written, audit)
-        checks, left_out, released = (
-            NetworkChecks(shared, whole.points, {}),
-            list(adjustment.snooped),
-            [],
-        )
+        checks, released = NetworkChecks(shared, whole.points, {}), []
+        left_out = list(adjustment.snooped)
     fail_undetermined(whole, adjustment, audit)
 
-    rows = zip(whole.points, adjustment.coordinates.tolist(), strict=True)
-    final = {name: position(e, n) for name, (e, n, _) in rows if not math.isnan(e)}
+    final = positions_of(zip(whole.points, adjustment.coordinates.tolist(), strict=True))
     observed = [observations(book, final, audit.locality) for book in books if book.reductions]
     if given := [m for part in networks for m in part.measurements]:
         observed.append(
@@ -120,14 +114,11 @@ def _assembled(
     books: Sequence[Book], networks: Sequence[NetworkInput], around: Surroundings
 ) -> tuple[NetworkInput, int, list[Guess]]:
     """Return the network with approximations, its first known coordinate, and its guesses."""
-    known, plane, filled = (
-        around.known,
-        around.plane,
-        [b for b in books if b.reductions or b.conditions],
-    )
+    known, plane = around.known, around.plane
+    filled = [book for book in books if book.reductions or book.conditions]
 
     def assemble(approximations: Mapping[str, Position]) -> tuple[NetworkInput, int, list[Guess]]:
-        own = (from_book(book, approximations, known, book.settings) for book in filled)
+        own = (from_book(book, approximations, known) for book in filled)
         whole = merged([*networks, *own])
         first_known = len(whole.measurements)
         if not whole.points:
@@ -140,7 +131,7 @@ def _assembled(
         return whole, first_known, guesses
     # Now that there are approximate positions, the books can be reduced.
     places = {name: p.coordinates for name, p in whole.points.items()}
-    positions = {name: position(e, n) for name, (e, n, _) in places.items() if not math.isnan(e)}
+    positions = positions_of(places.items())
     heights = {name: point.height for name, point in known.heights.items()}
     if heights.keys() & {name for name, point in whole.points.items() if point.roles[2]}:
         heights |= {name: h for name, (_, _, h) in places.items() if not math.isnan(h)}
@@ -158,10 +149,9 @@ def _as_arrays(whole: NetworkInput) -> Network:
     roles = np.array([point.roles for point in whole.points.values()])
     coordinates = np.array([point.coordinates for point in whole.points.values()])
     coordinates = np.where(roles == "", np.nan, coordinates)
-    scales = dict[str | None, int]({None: -1})
     return replace(
         as_network(index, coordinates, roles == "fixed", whole.measurements),
         datum=roles == "datum",
-        scale=np.array([scales.setdefault(m.scale, len(scales) - 1) for m in whole.measurements]),
+        scale=numbered(m.scale for m in whole.measurements),
         covariances=[(np.array(members), matrix) for members, matrix in whole.covariances],
     )

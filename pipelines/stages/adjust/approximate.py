@@ -3,7 +3,7 @@
 import cmath
 import math
 from collections import defaultdict, deque
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import zip_longest
 
 from geodcore.plane import Position, position
@@ -16,6 +16,12 @@ from pipelines.stages.reliability.net import Guess
 
 _MOST_SIGHTS_ROBUST = 200
 """More than so many are likely to hold several slips. A robust adjustment then mends its start."""
+_VECTOR = {"easting_difference", "northing_difference"}
+
+
+def positions_of(places: Iterable[tuple[str, Sequence[float]]]) -> dict[str, Position]:
+    """Take names with their three coordinates, and keep those that have a place in the plane."""
+    return {name: position(e, n) for name, (e, n, _) in places if not math.isnan(e)}
 
 
 def fill_in(
@@ -26,11 +32,7 @@ def fill_in(
     Return the points that only the turn of a right angle has put on their side.
     """
     points, guesses = network.points, dict[str, Guess]()
-    positions = {
-        name: position(*p.coordinates[:2])
-        for name, p in points.items()
-        if not math.isnan(p.coordinates[0])
-    } | dict(earlier)
+    positions = positions_of((name, p.coordinates) for name, p in points.items()) | dict(earlier)
     if not earlier and any(p.roles[0] and name not in positions for name, p in points.items()):
         _, positions, guesses = _placed(network, positions, books)
     for name, place in positions.items():
@@ -76,10 +78,7 @@ def _as_sights(network: NetworkInput) -> Iterator[Sight]:
             )
         elif m.kind == "along" and following:
             sight.line_end, sight.along, sight.offset = m.third, m.value, following.value
-        elif following and {m.kind, following.kind} == {
-            "easting_difference",
-            "northing_difference",
-        }:
+        elif following and {m.kind, following.kind} == _VECTOR:
             parts = {m.kind: m.value, following.kind: following.value}
             vector = position(parts["easting_difference"], parts["northing_difference"])
             sight.distance, sight.bearing = abs(vector) or None, cmath.phase(vector)
@@ -98,15 +97,12 @@ def _level_distance(network: NetworkInput, m: Measurement, zenith: float | None)
 def _fill_heights(network: NetworkInput, positions: Mapping[str, Position]) -> None:
     points, rises = network.points, defaultdict(list)
     for m in network.measurements:
-        rise = m.value
-        if (
-            m.kind == "zenith"
-            and m.station in positions
-            and m.target in positions
-            and math.sin(m.value)
-        ):
+        is_placed = m.station in positions and m.target in positions
+        if m.kind == "height_difference":
+            rise = m.value
+        elif m.kind == "zenith" and is_placed and math.sin(m.value):
             rise = abs(positions[m.target] - positions[m.station]) / math.tan(m.value) - m.lift
-        elif m.kind != "height_difference":
+        else:
             continue
         rises[m.station].append((m.target, rise))
         rises[m.target].append((m.station, -rise))

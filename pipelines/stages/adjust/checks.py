@@ -25,13 +25,13 @@ _LACKS = {
 
 
 class NetworkChecks(NamedTuple):
-    """Every adjusted point rests on the `shared` checks and on the known points in `datum`.
+    """Every adjusted point rests on the `shared` checks and on the known points in `relied_on`.
 
     Some also rest on checks of their `own`.
     """
 
     shared: list[Check]
-    datum: Container[str]
+    relied_on: Container[str]
     own: Mapping[str, Sequence[Check]]
 
 
@@ -46,15 +46,12 @@ def check_adjustment(
     """Return the checks that all adjusted points rest on."""
     # A reading that failed a check, such as its face difference, has entered the adjustment too.
     shared = [check for check in audit.checks if check.status == "fail"]
-    global_test = _global_test(whole.measurements[0].file, adjustment, confidence, audit)
-    shared.append(global_test)
+    shared.append(_global_test(whole.measurements[0].file, adjustment, confidence, audit))
     changes = corrections(model, adjustment)
 
     def suspect_values(check: Check, suspicion: Suspicion) -> None:
         def doubts(k: int, normalised: float) -> list[Doubt]:
-            row, change = whole.measurements[k], float(changes[k])
-            sigma = max(row.sigma, abs(change / normalised)) if normalised else math.nan
-            return written.in_observation(row, change, sigma)
+            return written.in_observation(whole.measurements[k], float(changes[k]), normalised)
 
         own = doubts(suspicion.observation, suspicion.normalised_residual)
         blame(check, own, has_rivals=not suspicion.leads)
@@ -110,17 +107,14 @@ def _check_residual(
     if check.status != "fail":
         return check
     if suspicion.leads:
-        check.suspect = _side(observation)
+        check.suspect = side_of(observation)
         check.suggestion = (
             Message("blunder_left_out") if is_left_out else Message("largest_residual_advice")
         )
         return check
     names = list(whole.points)
     causes: list[Text] = [Message("rival_point", point=names[k]) for k in suspicion.rival_points]
-    causes += [
-        Message("rival_observation", subject=observation_subject(m), line=m.line) for m in rivals
-    ]
-    causes = at_most(causes)
+    causes = at_most([*causes, *map(as_rival, rivals)])
     check.suggestion = (
         Message("blunder_rivals", rivals=causes)
         if is_left_out
@@ -134,14 +128,19 @@ def at_most(causes: list[Text]) -> list[Text]:
     return [Message("and_more", names=causes[:MOST_NAMED], count=more)] if more > 0 else causes
 
 
-def _side(observation: Measurement) -> str:
+def side_of(observation: Measurement) -> str:
     return f"{observation.station} > {observation.target}"
 
 
 def observation_subject(observation: Measurement) -> Message:
     kind = term("observation", observation.condition or observation.kind)
     side = " ".join(dict.fromkeys(observation.points)) if observation.condition else None
-    return Message("observation_subject", kind=kind, side=side or _side(observation))
+    return Message("observation_subject", kind=kind, side=side or side_of(observation))
+
+
+def as_rival(observation: Measurement) -> Message:
+    subject = observation_subject(observation)
+    return Message("rival_observation", subject=subject, line=observation.line)
 
 
 def _fail_loose_part(part: LoosePart, names: list[str], whole: NetworkInput, audit: Audit) -> None:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geodcore.arrays import Floats
 from geodcore.plane import Position, position
 from geodcore.tie import fit_plane, is_collinear
 from pipelines.readers.records import Condition, Sight
@@ -192,12 +193,14 @@ def _seeds(book: Book) -> list[tuple[str, str, float]]:
     return seeds or [(s.station, target, 100.0) for s in book.all_setups() for target in s.rays]
 
 
+def _as_rows(positions: Mapping[str, Position], names: Iterable[str]) -> Floats:
+    return np.array([(positions[name].imag, positions[name].real) for name in names])
+
+
 def _misfit(local: Mapping[str, Position], positions: Mapping[str, Position]) -> float:
     """Return how far a frame misses its known points, or infinity if its mirror image fits too."""
     common = [name for name in local if name in positions]
-    old, new = (
-        np.array([(own[n].imag, own[n].real) for n in common]) for own in (local, positions)
-    )
+    old, new = _as_rows(local, common), _as_rows(positions, common)
     if len(common) < 3 or is_collinear(new):
         return math.inf
     return float(np.median(np.linalg.norm(fit_plane(old, new)(old) - new, axis=1)))
@@ -208,23 +211,16 @@ def _fit_in(
 ) -> dict[str, Position]:
     common = [name for name in local if name in positions]
     if len(common) > 1:
-        old, new, every = (
-            np.array([(p.imag, p.real) for p in ps])
-            for ps in ([local[n] for n in common], [positions[n] for n in common], local.values())
-        )
-        return {
-            name: position(*row)
-            for name, row in zip(local, fit_plane(old, new)(every).tolist(), strict=True)
-        }
+        fit = fit_plane(_as_rows(local, common), _as_rows(positions, common))
+        fitted = fit(_as_rows(local, local)).tolist()
+        return {name: position(*row) for name, row in zip(local, fitted, strict=True)}
     inner = [s for s in bearings if s.station in local and s.target in local]
-    if (len(local) < 3 and common) or (
-        not (inner and common) and _leads_on(local, positions, book)
-    ):
+    is_lone_side, is_oriented = len(local) < 3 and common, inner and common
+    if is_lone_side or (not is_oriented and _leads_on(local, positions, book)):
         return {}  # further observations bear on it, so an arbitrary place would be a wrong start
-    turn = (
-        (inner[0].bearing or 0.0) - cmath.phase(local[inner[0].target] - local[inner[0].station])
-        if inner
-        else 0.0
-    )
+    turn = 0.0
+    if inner:
+        sight = inner[0]
+        turn = (sight.bearing or 0.0) - cmath.phase(local[sight.target] - local[sight.station])
     origin, pivot = (positions[common[0]], local[common[0]]) if common else (0j, 0j)
     return {name: origin + (place - pivot) * cmath.rect(1, turn) for name, place in local.items()}

@@ -1,11 +1,12 @@
 """Field books as weighted observations, and known points as a network's datum."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from itertools import chain
 from operator import attrgetter
 from statistics import fmean
-from typing import TypeAlias, TypeVar
+from typing import TypeVar
 
 from geodcore.angles import GON
 from geodcore.plane import Position
@@ -19,13 +20,11 @@ from pipelines.stages.fieldbook.book import (
 from pipelines.stages.fieldbook.conditions import equations
 from pipelines.stages.fieldbook.heights import set_rises
 from pipelines.stages.known import KnownHeight, KnownPoints, KnownPosition
+from pipelines.stages.reliability.net import AXES
 from schemas.job import SurveySettings
 from schemas.message import Message
 
 _Known = TypeVar("_Known", KnownPosition, KnownHeight)
-_Sigma: TypeAlias = Callable[[float], float]
-"""Gives the deviation of a length."""
-_AXES = ("easting", "northing", "height")
 _ENDS = attrgetter("station", "target", "third", "fourth")
 _UNKNOWN_SIGHT_M = 100.0
 
@@ -43,7 +42,8 @@ def merged(networks: Sequence[NetworkInput]) -> NetworkInput:
         for name, point in network.points.items():
             own = whole.points.setdefault(name, NetworkPoint(point.file, point.line))
             for axis, role in enumerate(point.roles):
-                if role and (not own.roles[axis] or (role == "fixed" != own.roles[axis])):
+                is_first_fixed = role == "fixed" and own.roles[axis] != "fixed"
+                if is_first_fixed or (role and not own.roles[axis]):
                     own.roles[axis], own.coordinates[axis] = role, point.coordinates[axis]
     if _names(whole.measurements) - whole.points.keys():
         for name, point in _first_named(whole.measurements).items():
@@ -51,16 +51,13 @@ def merged(networks: Sequence[NetworkInput]) -> NetworkInput:
     return whole
 
 
-def from_book(
-    book: Book, positions: Mapping[str, Position], known: KnownPoints, settings: SurveySettings
-) -> NetworkInput:
+def from_book(book: Book, positions: Mapping[str, Position], known: KnownPoints) -> NetworkInput:
     """Return the observations in the plane and the height differences. The two do not interact."""
     network = NetworkInput()
-    sigma = _distance_sigma(settings)
-    plane = [*_angles(book, positions, settings), *_lengths(book, sigma)]
-    plane += [*_lines(book, positions, sigma), *_conditions(book, positions)]
-    rises = list(_rises(book, positions, settings))
-    if rises and plane and known.positions and not known.heights and settings.datum != "free":
+    plane = [*_angles(book, positions), *_lengths(book)]
+    plane += [*_lines(book, positions), *_conditions(book, positions)]
+    rises = list(_rises(book, positions))
+    if rises and plane and known.positions and not known.heights and book.settings.datum != "free":
         # Heights in a frame of their own would pass for official ones beside these positions.
         rises = []
         book.notes.append(Message("no_height_to_start_from"))
@@ -92,53 +89,36 @@ def _first_named(rows: Sequence[Measurement]) -> dict[str, NetworkPoint]:
     return points
 
 
-def _distance_sigma(settings: SurveySettings) -> _Sigma:
-    centring = settings.centring_sigma_mm / 1000
-    return lambda length: math.hypot(stated_distance_sigma(settings, length), centring)
+def _distance_sigma(settings: SurveySettings, length: float) -> float:
+    return math.hypot(stated_distance_sigma(settings, length), settings.centring_sigma_mm / 1000)
 
 
-def _angles(
-    book: Book, positions: Mapping[str, Position], settings: SurveySettings
-) -> Iterator[Measurement]:
+def _angles(book: Book, positions: Mapping[str, Position]) -> Iterator[Measurement]:
+    settings = book.settings
     reading = settings.direction_sigma_mgon / 1000 * GON
     for number, setup in enumerate(book.all_setups()):
+        station = setup.station
         for target, ray in setup.rays.items():
             if ray.direction is None and ray.bearing is None:
                 continue
-            ends = positions.get(setup.station), positions.get(target)
-            reach = (
-                _UNKNOWN_SIGHT_M if ends[0] is None or ends[1] is None else abs(ends[1] - ends[0])
-            )
+            is_placed = station in positions and target in positions
+            reach = abs(positions[target] - positions[station]) if is_placed else _UNKNOWN_SIGHT_M
             sigma = math.hypot(reading, settings.centring_sigma_mm / 1000 / max(reach, 0.1))
             first = ray.sights[0]
-            if ray.direction is not None and (
-                not first.reference or target in book.sides or target in positions
-            ):
+            file, line = first.file, first.line
+            is_point = not first.reference or target in book.sides or target in positions
+            if ray.direction is not None and is_point:
+                value, circle = ray.grid_direction, f"{file}\0{number}"
                 yield Measurement(
-                    "direction",
-                    setup.station,
-                    target,
-                    ray.grid_direction,
-                    sigma,
-                    first.file,
-                    first.line,
-                    circle=f"{first.file}\0{number}",
+                    "direction", station, target, value, sigma, file, line, circle=circle
                 )
             if ray.bearing is not None:
                 if ray.declination is not None:
                     sigma = compass_sigma(settings)
-                yield Measurement(
-                    "bearing",
-                    setup.station,
-                    target,
-                    ray.grid_bearing,
-                    sigma,
-                    first.file,
-                    first.line,
-                )
+                yield Measurement("bearing", station, target, ray.grid_bearing, sigma, file, line)
 
 
-def _lengths(book: Book, sigma: _Sigma) -> Iterator[Measurement]:
+def _lengths(book: Book) -> Iterator[Measurement]:
     """Readings from one set-up share their centring, so each set-up gives one mean."""
     for setup in book.all_setups():
         for target, ray in setup.rays.items():
@@ -150,16 +130,13 @@ def _lengths(book: Book, sigma: _Sigma) -> Iterator[Measurement]:
             if read:
                 first, station = next(iter(read)), setup.station
                 mean = fmean(read.values()) * book.sides[target][station].scale
-                yield Measurement(
-                    "distance", station, target, mean, sigma(mean), first.file, first.line
-                )
+                sigma = _distance_sigma(book.settings, mean)
+                yield Measurement("distance", station, target, mean, sigma, first.file, first.line)
 
 
-def _lines(
-    book: Book, positions: Mapping[str, Position], distance_sigma: _Sigma
-) -> Iterator[Measurement]:
+def _lines(book: Book, positions: Mapping[str, Position]) -> Iterator[Measurement]:
     """Each line has a scale of its own, which is thought to be near that of the others."""
-    settings = book.settings
+    settings, distance_sigma = book.settings, partial(_distance_sigma, book.settings)
     for line in book.lines:
         names = {line.side.ends[1], *(sight.target for sight, _ in line.marks)}
         if line.end_mark is None and positions and line.side.ends[1] not in positions:
@@ -177,11 +154,9 @@ def _conditions(book: Book, positions: Mapping[str, Position]) -> Iterator[Measu
             yield row._replace(sigma=condition_sigma(condition, row, book.settings))
 
 
-def _rises(
-    book: Book, positions: Mapping[str, Position], settings: SurveySettings
-) -> Iterator[Measurement]:
+def _rises(book: Book, positions: Mapping[str, Position]) -> Iterator[Measurement]:
     """As with distances, the faces and sets of one ray give one mean."""
-    lengths, done = set_rises(book, positions), set()
+    settings, lengths, done = book.settings, set_rises(book, positions), set()
     for sight, length in lengths.items():
         ray = book.reductions[sight].ray
         if ray is None:
@@ -191,7 +166,7 @@ def _rises(
         else:
             done.add(ray)
             sigma = math.hypot(
-                length * settings.direction_sigma_mgon / 1000 * GON, _distance_sigma(settings)(0)
+                length * settings.direction_sigma_mgon / 1000 * GON, _distance_sigma(settings, 0)
             )
         own = [s for s in ray.sights if s in lengths and s.target == ray.target] if ray else [sight]
         rise = fmean(book.reductions[s].rise or 0.0 for s in own)
@@ -219,7 +194,7 @@ def add_known(whole: NetworkInput, known: KnownPoints, settings: SurveySettings)
                 if is_weighted:
                     sigma = settings.control_sigma_mm / 1000
                     whole.measurements.append(
-                        Measurement(_AXES[axis], name, name, value, sigma, point.file, point.line)
+                        Measurement(AXES[axis], name, name, value, sigma, point.file, point.line)
                     )
     return _free_where_unknown(whole)
 
@@ -234,7 +209,7 @@ def _free_where_unknown(whole: NetworkInput) -> list[Message]:
     observed, notes = {m.kind for m in whole.measurements}, []
     for axes, note in (((0, 1), Message("free_in_position")), ((2,), Message("free_in_height"))):
         roles = {point.roles[axes[0]] for point in whole.points.values()}
-        if roles - {""} == {"free"} and _AXES[axes[0]] not in observed:
+        if roles - {""} == {"free"} and AXES[axes[0]] not in observed:
             notes.append(note)
             for point in whole.points.values():
                 for axis in axes:

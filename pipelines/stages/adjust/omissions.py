@@ -33,7 +33,9 @@ def despite_wrong_points(
     Two numbers that are swapped spoil them until both are gone, so all suspects go first.
     """
     suspects = _suspects(book, start.positions, known)
-    omissions = [set(suspects)] * (len(suspects) > 1) + [{name} for name in suspects]
+    omissions = [{name} for name in suspects]
+    if len(suspects) > 1:
+        omissions.insert(0, set(suspects))
 
     def without(names: set[str], best: Placing) -> Placing:
         given = {name: place for name, place in best.given.items() if name not in names}
@@ -126,7 +128,7 @@ def _suspects(book: Book, positions: _Positions, known: Iterable[str]) -> list[s
     return sorted(shares, key=lambda name: -shares[name])
 
 
-def _sights_of_unplaced(sights: list[Sight], positions: Mapping[str, Position]) -> list[Sight]:
+def _sights_of_unplaced(sights: list[Sight], positions: _Positions) -> list[Sight]:
     """Return the sights of points that have no position, though they have a tie to spare."""
     ties = defaultdict(list)
     for sight in sights:
@@ -136,9 +138,7 @@ def _sights_of_unplaced(sights: list[Sight], positions: Mapping[str, Position]) 
     return [sight for own in ties.values() if len(own) > 2 for sight in own]
 
 
-def _likely_slips(
-    sights: list[Sight], misfits: list[Sight], positions: Mapping[str, Position]
-) -> list[Sight]:
+def _likely_slips(sights: list[Sight], misfits: list[Sight], positions: _Positions) -> list[Sight]:
     """Order the sights by how many of their ends have misfits, then as the points were fixed."""
     troubled = {name for sight in misfits for name in (sight.station, sight.target)}
     order = {name: k for k, name in enumerate(positions)}
@@ -150,7 +150,7 @@ def _likely_slips(
     return sorted(sights, key=rank)
 
 
-def _misfits(sights: list[Sight], positions: Mapping[str, Position], share: float) -> list[Sight]:
+def _misfits(sights: list[Sight], positions: _Positions, share: float) -> list[Sight]:
     """Return the sights that miss their targets. Each circle is oriented as most of it agrees."""
 
     def is_large(miss: float, length: float) -> bool:

@@ -46,7 +46,7 @@ def needs_outline(survey: Survey, known: int) -> bool:
         for a, b, length in _lengths(book)
     ]
     is_well_held = _QUICK_POINTS < len(places) < _POINTS_PER_KNOWN * known
-    return fits.count(False) > is_well_held * _MOST_TROUBLED * len(fits)
+    return fits.count(False) > (_MOST_TROUBLED * len(fits) if is_well_held else 0)
 
 
 def outline(
@@ -82,7 +82,8 @@ def _lengths(book: Book) -> Iterator[_Length]:
         marks.sort(key=lambda pair: pair[1].real)
         for k, (name, mark) in enumerate(marks):
             for other, own in (marks[0], marks[-1], *marks[k + 1 : k + 1 + _NEXT_MARKS]):
-                yield from [(name, other, abs(own - mark))] if own != mark else []
+                if own != mark:
+                    yield name, other, abs(own - mark)
 
 
 def _connected(lengths: Sequence[_Length]) -> list[list[_Length]]:

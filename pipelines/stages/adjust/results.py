@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from geodcore.angles import GON
-from geodcore.arrays import Bools
+from geodcore.arrays import Bools, Floats
 from geodcore.ellipses import Ellipse
 from geodcore.network import ANGULAR, Adjustment, Network, ObservationKind
 from geodcore.network.equations import COORDINATES
@@ -20,7 +20,7 @@ from pipelines.stages.audit import Audit
 from pipelines.stages.fieldbook.book import Book
 from pipelines.stages.items import Entry, named
 from pipelines.stages.known import KnownPoints
-from pipelines.stages.reliability.net import Guess
+from pipelines.stages.reliability.net import AXES, Guess
 from pipelines.stages.surroundings import Surroundings
 from schemas.job import SurveySettings
 from schemas.summary import AdjustmentSummary
@@ -28,6 +28,7 @@ from schemas.tables import POINTS, RESIDUALS
 
 _LEAST_REDUNDANCY = 1e-3
 """Below this share, an error in an observation does not show in its residual."""
+_USED, _UNDETERMINED, _BLUNDER = range(3)
 
 
 class Results:
@@ -68,35 +69,30 @@ class Results:
         ellipse = Ellipse.standard(east, north, both)
         degrees_of_freedom = adjustment.redundancy if self.a_posteriori else None
         search = ellipse.at_confidence(self.confidence, degrees_of_freedom)
-        listed, shared = list(self.whole.points.items()), checks.shared[:MOST_NAMED]
+        listed, shared = list(self.whole.points), checks.shared[:MOST_NAMED]
+        names, point_errors = [listed[k] for k in keep], ellipse.mean_point_error()
         return POINTS.from_columns(
             len(keep),
             **self.audit.locality._asdict(),
-            point=[listed[k][0] for k in keep],
-            file=[listed[k][1].file for k in keep],
-            line=[listed[k][1].line for k in keep],
+            point=names,
+            file=[self.whole.points[name].file for name in names],
+            line=[self.whole.points[name].line for name in names],
             easting=easting,
             northing=northing,
             height=height,
             method="adjusted",
-            accuracy_m=np.array(
-                [
-                    errors.get(listed[k][0], own)
-                    for k, own in zip(keep, ellipse.mean_point_error(), strict=True)
-                ]
-            ),
+            accuracy_m=np.array(list(map(errors.get, names, point_errors))),
             sigma_easting_m=np.sqrt(east),
             sigma_northing_m=np.sqrt(north),
             sigma_height_m=np.sqrt(up),
-            mean_point_error_m=ellipse.mean_point_error(),
+            mean_point_error_m=point_errors,
             ellipse_major_m=ellipse.major,
             ellipse_minor_m=ellipse.minor,
             ellipse_bearing_gon=ellipse.bearing / GON,
             search_major_m=search.major,
             search_minor_m=search.minor,
             check_ids=[
-                [check.check_id for check in (*shared, *checks.own.get(listed[k][0], ()))]
-                for k in keep
+                [check.check_id for check in (*shared, *checks.own.get(name, ()))] for name in names
             ],
             depends_on=[self.known_positions(known)[:MOST_NAMED]] * len(keep),
         )
@@ -106,7 +102,7 @@ class Results:
         audit = self.audit
         network = named("adjustment", self.whole.measurements[0].file)
         audit.subject_to(network, checks.shared)
-        for name in (name for name in self._used if name in checks.datum):
+        for name in (name for name in self._used if name in checks.relied_on):
             roles = self.whole.points[name].roles
             givens = roles[0] and known.positions.get(name), roles[2] and known.heights.get(name)
             audit.rest(network, (given.item for given in givens if given and given.item))
@@ -129,30 +125,21 @@ class Results:
     def assessment(
         self, books: Sequence[Book], around: Surroundings, guesses: list[Guess]
     ) -> Assessment:
-        whole, entries = self.whole, self._entries
+        whole = self.whole
         if (self.model.sigma != self._stated).any():
-            columns: list[Iterable[object]] = [
-                map(attrgetter(name), whole.measurements) for name in Measurement._fields
-            ]
-            columns[Measurement._fields.index("sigma")] = self.model.sigma.tolist()
-            whole = replace(
-                whole, measurements=list(map(Measurement._make, zip(*columns, strict=True)))
-            )
-        return assess(whole, self.adjustment, entries, books, around, guesses)
+            whole = replace(whole, measurements=_with_sigmas(whole.measurements, self.model.sigma))
+        return assess(whole, self.adjustment, self._entries, books, around, guesses)
 
     def residuals(self, left_out: Iterable[int]) -> pa.Table:
         """Coordinates that were tested and then held fixed get no row."""
         model, adjustment, rows = self.model, self.adjustment, self.whole.measurements
-        angular = np.isin(model.kind, ANGULAR)
-        unit = angular + 2 * (model.kind == ObservationKind.SCALE)
+        unit = np.isin(model.kind, ANGULAR) + 2 * (model.kind == ObservationKind.SCALE)
         per_unit = np.array([1.0, 1 / GON, 1e6])[unit]
-        state = np.where(adjustment.used, 0, 1)
-        state[list(left_out)] = 2
+        status = np.where(adjustment.used, _USED, _UNDETERMINED)
+        status[list(left_out)] = _BLUNDER
         redundancy = adjustment.redundancy_number
-        share = np.where(
-            state == 2, 1.0, np.where(redundancy > _LEAST_REDUNDANCY, redundancy, np.nan)
-        )
-        blunder = adjustment.residual / share
+        share = np.where(redundancy > _LEAST_REDUNDANCY, redundancy, np.nan)
+        blunder = adjustment.residual / np.where(status == _BLUNDER, 1.0, share)
         ends = adjustment.coordinates[model.ends[:2], :2]
         reach = np.where(unit > 0, np.linalg.norm(ends[1] - ends[0], axis=1), 1.0)
         table = RESIDUALS.from_columns(
@@ -173,10 +160,10 @@ class Results:
             detectable_blunder=adjustment.detectable_blunder * per_unit,
             estimated_blunder=blunder * per_unit,
             point_effect_m=np.abs(blunder) * (1 - redundancy) * reach,
-            status=pa.array(["used", "undetermined", "blunder"]).take(state),
+            status=pa.array(["used", "undetermined", "blunder"]).take(status),
         )
-        is_coordinate = np.isin(model.kind, COORDINATES)
-        return table.filter(~(is_coordinate & (state == 1) & model.fixed[model.target].any(axis=1)))
+        is_held = np.isin(model.kind, COORDINATES) & model.fixed[model.target].any(axis=1)
+        return table.filter(~(is_held & (status == _UNDETERMINED)))
 
     def summary(self) -> AdjustmentSummary:
         """The factors are those of the stated deviations."""
@@ -184,11 +171,8 @@ class Results:
         weighted = adjustment.weighted_square * (self.model.sigma / self._stated) ** 2
         kinds = np.array([m.condition or m.kind for m in self.whole.measurements])
         for kind in dict.fromkeys(kinds[np.argsort(self.model.kind, kind="stable")].tolist()):
-            if (own := adjustment.used & (kinds == kind)).any() or kind not in (
-                "easting",
-                "northing",
-                "height",
-            ):
+            own = adjustment.used & (kinds == kind)
+            if own.any() or kind not in AXES:
                 share = float(adjustment.redundancy_number[own].sum())
                 squares = float(weighted[own].sum())
                 factors[kind] = squares / share if share > _LEAST_REDUNDANCY else None
@@ -204,3 +188,10 @@ class Results:
             confidence=self.confidence,
             file=self.whole.measurements[0].file,
         )
+
+
+def _with_sigmas(rows: Sequence[Measurement], sigmas: Floats) -> list[Measurement]:
+    """Column by column, which is quicker than `_replace` on each row."""
+    columns: list[Iterable[object]] = [map(attrgetter(name), rows) for name in Measurement._fields]
+    columns[Measurement._fields.index("sigma")] = sigmas.tolist()
+    return list(map(Measurement._make, zip(*columns, strict=True)))

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -16,11 +16,20 @@ from geodcore.network.reweighting import Trust
 from geodcore.network.rivals import Blunder
 from geodcore.network.robust import RobustAdjustment, adjust_robustly
 from pipelines.readers.records import Measurement, NetworkInput, Sight
-from pipelines.stages.adjust.checks import MOST_NAMED, at_most, observation_subject
+from pipelines.stages.adjust.checks import (
+    MOST_NAMED,
+    NetworkChecks,
+    as_rival,
+    at_most,
+    observation_subject,
+    side_of,
+)
 from pipelines.stages.adjust.written import WrittenValues, add_rivals
 from pipelines.stages.audit import Audit, Check
 from pipelines.stages.fieldbook.book import Book
 from pipelines.stages.items import Entry
+from pipelines.stages.reliability.checked import worded_size
+from pipelines.stages.reliability.net import AXES, numbered
 from pipelines.stages.surroundings import Surroundings
 from pipelines.stages.suspects import Doubt, blame
 from schemas.message import Message, Text
@@ -39,12 +48,10 @@ def solve_robustly(
 ) -> RobustAdjustment:
     """The measurements from `first_known` on are the coordinates of known points."""
     rows = whole.measurements
-    entries = {file: k for k, book in enumerate(books) for file in book.files()}
-    groups, files = dict[tuple[int, str], int](), dict[str, int]()
-    lines: dict[object, int] = {}
+    book_of = {file: k for k, book in enumerate(books) for file in book.files()}
     is_known = np.arange(len(rows)) >= first_known
     kinds = [
-        (entries.get(m.file, -1), m.condition or ("line" if m.third and m.scale else m.kind))
+        (book_of.get(m.file, -1), m.condition or ("line" if m.third and m.scale else m.kind))
         for m in rows[:first_known]
     ]
     kinds += [(-2, "height" if m.kind == "height" else "position") for m in rows[first_known:]]
@@ -52,9 +59,9 @@ def solve_robustly(
     limits = np.interp(np.abs(model.value), lengths, [audit.bound("length", s) for s in lengths])
     largest = np.array([_LARGEST_SIGMAS.get(m.kind, math.nan) for m in rows])
     trust = Trust(
-        group=np.array([groups.setdefault(kind, len(groups)) for kind in kinds]),
-        file=np.array([files.setdefault(m.file, len(files)) for m in rows]) * ~is_known,
-        line=np.array([lines.setdefault(_written(m), len(lines)) for m in rows]),
+        group=numbered(kinds),
+        file=numbered(m.file for m in rows) * ~is_known,
+        line=numbered(map(_written_line, rows)),
         largest_sigma=np.where(np.isnan(largest), limits / 2, largest),
         is_steady=np.array([bool(m.scale) and not m.value for m in rows]),
     )
@@ -67,9 +74,9 @@ def solve_robustly(
     return result
 
 
-def _written(row: Measurement) -> object:
+def _written_line(row: Measurement) -> Hashable:
     """A known point's coordinates and a line's scale borrow the line of some other observation."""
-    is_borrowed = row.kind in ("easting", "northing", "height", "scale")
+    is_borrowed = row.kind in AXES or row.kind == "scale"
     return row.file, row.line, is_borrowed and (row.target, row.kind == "scale")
 
 
@@ -85,7 +92,7 @@ def _epochs(
 class RobustFindings:
     """Each blunder fails a check of its own, and nothing rests on the network as a whole.
 
-    `released` are the known points that failed, and `untested` those that could not have.
+    `released` are the known points that failed.
     """
 
     def __init__(
@@ -101,16 +108,16 @@ class RobustFindings:
         self._epochs = _epochs(result, whole.measurements[:first_known], around.dates)
         self._first_known, self._names = first_known, list(whole.points)
         self._values = written
-        self.flags: dict[str, list[Check]] = defaultdict(list)
+        self._flags: dict[str, list[Check]] = defaultdict(list)
         """The failed checks that each adjusted point rests on."""
         self.released: dict[str, None] = {}
         for check in [check for check in audit.checks if check.status == "fail"]:
             for sight in (place for place in check.places if isinstance(place, Sight)):
-                self.flags[sight.target].append(check)
+                self._flags[sight.target].append(check)
         wrong = {own.observation: own for own in result.blunders}
         by_line = defaultdict(list)
         for k in sorted(k for k in wrong if k < first_known):
-            by_line[_written(whole.measurements[k])].append(wrong[k])
+            by_line[_written_line(whole.measurements[k])].append(wrong[k])
         for blunders in by_line.values():
             self._fail_line(blunders)
         for part in result.breakdowns:
@@ -121,18 +128,24 @@ class RobustFindings:
             points[row.target, row.kind == "height"] += [k]
         points = {key: own for key, own in points.items() if broken.isdisjoint(own)}
         tests = result.control_tests
-        self.untested = [
+        self._untested = {
             n for (n, _), own in points.items() if tests.redundancy[own].min() < _TESTED
-        ]
+        }
         for (name, is_height), own in points.items():
             self._check_known(name, own, [wrong[k] for k in own if k in wrong], is_height=is_height)
+
+    def checks(self) -> NetworkChecks:
+        """The results do not rely on a known point that the network has tested."""
+        weighted = {row.target for row in self._whole.measurements[self._first_known :]}
+        tested = (weighted - self._untested) | self.released.keys()
+        return NetworkChecks([], self._whole.points.keys() - tested, self._flags)
 
     def _fail_part(self, part: Breakdown) -> None:
         first = self._whole.measurements[part.rows[0]]
         advice = Message("robust_breakdown", count=part.blunders, total=len(part.rows))
         check = self._audit.fail("global_test", first.file, advice, [first])
         for point in part.points.tolist():
-            self.flags[self._names[point]].append(check)
+            self._flags[self._names[point]].append(check)
 
     def _fail_line(self, blunders: list[Blunder]) -> None:
         """The check is about the worst of a line's readings."""
@@ -146,21 +159,12 @@ class RobustFindings:
             "blunder", subject, size, self._result.bound, reason, [row, *rivals], None
         )
         check.status = "fail"  # the figure is from the final adjustment, and the test came before
-        is_angular = self._result.network.kind[k] in ANGULAR
-        residual = abs(float(adjustment.residual[k]))
-        miss = (
-            Message("in_gon", size=residual / GON)
-            if is_angular
-            else Message("in_metres", size=residual)
-        )
-        self._blame(
-            check, blunders, f"{row.station} > {row.target}", Message("robust_misfit", size=miss)
-        )
+        change = float(adjustment.residual[k])
+        miss = worded_size(change, is_angular=self._result.network.kind[k] in ANGULAR)
+        self._blame(check, blunders, side_of(row), Message("robust_misfit", size=miss))
         # Another reading of the same line may be out too, and then no one number explains it.
         beside = [rows[own.observation] for own in blunders if own.observation != k]
-        change = float(adjustment.residual[k])
-        sigma = max(row.sigma, abs(change / size)) if size else math.nan
-        doubts = self._values.in_observation(row, change, sigma)
+        doubts = self._values.in_observation(row, change, size)
         self._suspect_values(check, doubts, blunders, beside)
 
     def _check_known(
@@ -176,7 +180,7 @@ class RobustFindings:
             "control_point", name, size, self._result.bound, reason, [place], None
         )
         if not blunders:
-            check.status = "unchecked" if name in self.untested else "pass"
+            check.status = "unchecked" if name in self._untested else "pass"
             return
         gap = float(np.linalg.norm(self._result.adjustment.residual[rows]))
         check.status = "fail"
@@ -187,22 +191,21 @@ class RobustFindings:
             doubts = self._values.in_point(name, complex(north, east), sigma)
             self._suspect_values(check, doubts, blunders)
         self._audit.subject_to(item, [check])
-        self.flags[name].append(check)
+        self._flags[name].append(check)
         self.released[name] = None
 
     def _blame(self, check: Check, blunders: list[Blunder], suspect: str, advice: Message) -> None:
         rows, causes = self._whole.measurements, dict[Text, None]()
         for k in (k for blunder in blunders for k in blunder.rivals):
             if k < self._first_known:
-                subject = observation_subject(rows[k])
-                causes[Message("rival_observation", subject=subject, line=rows[k].line)] = None
+                causes[as_rival(rows[k])] = None
             elif rows[k].target != suspect:
                 causes[Message("rival_point", point=rows[k].target)] = None
         lost = np.array([own.observation for own in blunders])
         for move in self._epochs.moves_that_explain(lost) if self._epochs else ():
             causes = {Message("rival_moved_mark", point=self._names[move.mark]): None} | causes
             for name in (self._names[point] for point in move.displaced):
-                self.flags[name].append(check)
+                self._flags[name].append(check)
             if (given := self._known.positions.get(self._names[move.mark])) and given.item:
                 self._audit.subject_to(given.item, [check])
         if check.kind == "blunder":
@@ -212,7 +215,7 @@ class RobustFindings:
         else:
             check.suspect, check.suggestion = suspect, advice
         for point in (point for blunder in blunders for point in blunder.dependents):
-            self.flags[self._names[point]].append(check)
+            self._flags[self._names[point]].append(check)
 
     def _suspect_values(
         self,
@@ -223,8 +226,9 @@ class RobustFindings:
     ) -> None:
         rows = self._whole.measurements
         rivals = list(dict.fromkeys(k for blunder in blunders for k in blunder.rivals))
-        blame(check, doubts, has_rivals=check.suspect is None or bool(others))
-        if check.suspect is None or others:
+        has_rivals = check.suspect is None or bool(others)
+        blame(check, doubts, has_rivals=has_rivals)
+        if has_rivals:
             named = [*others, *(rows[k] for k in rivals[:MOST_NAMED])]
             add_rivals(check, map(self._values.in_observation, named))
 

@@ -28,14 +28,15 @@ class WrittenValues:
         self._books, self._known = books, known
 
     def in_observation(
-        self, row: Measurement, change: float = math.nan, sigma: float = math.nan
+        self, row: Measurement, change: float = math.nan, normalised: float = 0.0
     ) -> list[Doubt]:
-        """The observation would fit if it grew by `change`."""
+        """The observation would fit if it grew by `change`, which is `normalised` deviations."""
         if row.kind in ("easting", "northing"):
             return self.in_point(row.target)
         book = self._book_of.get(row.file)
         if book is None or row.condition or row.kind == "scale":
             return []
+        sigma = max(row.sigma, abs(change / normalised)) if normalised else math.nan
         sights, tape = self._sights[row.file].get(row.line, []), book.settings.tape_length
         if row.scale:
             kind = "offset" if row.kind == "offset" else "along"

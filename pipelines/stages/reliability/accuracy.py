@@ -13,7 +13,7 @@ from geodcore.network.components import PriorVariances, estimate_variances
 from geodcore.network.propagation import Estimator, parts_of, variances
 from pipelines.readers.records import Measurement
 from pipelines.stages.known import KnownPosition
-from pipelines.stages.reliability.net import Coordinates3D, Linear
+from pipelines.stages.reliability.net import AXES, Coordinates3D, Linear
 
 Component: TypeAlias = Literal["direction", "bearing", "distance", "line", "condition"]
 _COMPONENTS: tuple[Component, ...] = get_args(Component)
@@ -63,19 +63,12 @@ def position_errors(computation: Computation) -> dict[str, float]:
 
 
 def _coordinate_readings(computation: Computation) -> list[Measurement]:
-    return [
-        Measurement(
-            kind,
-            name,
-            name,
-            computation.places[name][axis],
-            max(point.sigma / math.sqrt(2), _BEST_KNOWN_M),
-            "",
-            0,
-        )
-        for name, point in computation.known.items()
-        for axis, kind in enumerate(("easting", "northing"))
-    ]
+    rows = []
+    for name, point in computation.known.items():
+        sigma = max(point.sigma / math.sqrt(2), _BEST_KNOWN_M)
+        for kind, value in zip(AXES[:2], computation.places[name][:2], strict=True):
+            rows.append(Measurement(kind, name, name, value, sigma, "", 0))
+    return rows
 
 
 def _propagate(
@@ -120,13 +113,9 @@ def _deviations(computation: Computation, given: list[Measurement]) -> Floats:
     files = np.unique([noisy.reading.file for noisy in readings], return_inverse=True)[1]
     steps = np.arange(len(readings)) + len(computation.uses)  # a spare reading stands by itself
     steps[[use.reading for use in computation.uses]] = [use.step for use in computation.uses]
-    priors = PriorVariances(
-        np.array([_COMPONENTS.index(noisy.component) for noisy in readings]),
-        files,
-        steps,
-        np.array([(noisy.reading.sigma, noisy.centring, noisy.rounding) for noisy in readings])
-        ** 2,
-    )
+    kinds = np.array([_COMPONENTS.index(noisy.component) for noisy in readings])
+    sigmas = np.array([(noisy.reading.sigma, noisy.centring, noisy.rounding) for noisy in readings])
+    priors = PriorVariances(kinds, files, steps, sigmas**2)
     rows = [readings[k].reading for k in sound.tolist()] + given
     linear = Linear(computation.places, [*computation.steps, *computation.known], (), rows)
     constant = np.array([m.sigma**2 for m in given])

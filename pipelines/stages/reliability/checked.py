@@ -21,7 +21,7 @@ from pipelines.readers.records import Measurement
 from pipelines.stages.items import Item, reached
 from pipelines.stages.reliability import whole_books
 from pipelines.stages.reliability.lookalikes import Lookalikes
-from pipelines.stages.reliability.net import NORTH, Linear, Net
+from pipelines.stages.reliability.net import AXES, NORTH, POSITION_BOUND_M, Linear, Net
 from schemas.message import Message, term
 
 _LARGEST_SLIP_M = 1000.0
@@ -139,17 +139,13 @@ class _Analysis:
             share = np.maximum(redundancy, 1e-16)
             # The residuals may also show a slip that happens to have passed all checks.
             shown = np.abs(self.estimator.leftovers(self._misfits()))[:count] / share
-            slips = (
-                np.maximum(3 / np.sqrt(share), shown * (share > _NO_REDUNDANCY))
-                * self.sigma[:count]
-            )
+            in_sigmas = np.maximum(3 / np.sqrt(share), shown * (share > _NO_REDUNDANCY))
+            slips = in_sigmas * self.sigma[:count]
         largest = np.where(self.linear.is_kind(*ANGULAR)[:count], np.pi, _LARGEST_SLIP_M)
         slips = np.minimum(np.minimum(slips, largest), [t.largest_slip for t in tested])
         slips = slips / np.array([t.allowance for t in tested])
-        more = len(self.inherited)
-        return np.append(redundancy, np.zeros(more)), np.append(
-            slips, np.full(more, _LARGEST_SLIP_M)
-        )
+        inherited = np.full(len(self.inherited), _LARGEST_SLIP_M)
+        return np.append(redundancy, np.zeros_like(inherited)), np.append(slips, inherited)
 
     def _shared_cells(self) -> tuple[sparse.csc_array, Ints]:
         """Return a column for a slip of one metre in each shared cell, and its first row."""
@@ -180,8 +176,9 @@ class _Analysis:
     def _doubts(self) -> Iterator[_Doubt]:
         linear, is_checked = self.linear, self.redundancy > _NO_REDUNDANCY
         faults = whole_books.unnoticed_faults(self.net, linear, self.estimator, is_checked)
-        for reason, file, line, errors in faults:
-            yield _Doubt(reason, file, line, np.flatnonzero(self._moved(errors / self.sigma)))
+        for reason, file, errors in faults:
+            moved = self._moved(errors / POSITION_BOUND_M / self.sigma)
+            yield _Doubt(reason, file, None, np.flatnonzero(moved))
         dependents: dict[str, list[str]] = defaultdict(list)
         for name, parents in self.net.parents.items():
             for parent in parents:
@@ -202,11 +199,7 @@ class _Analysis:
             yield image.point, image.reading, Message("unchecked_lookalike", reading=reading)
         residuals = self.estimator.leftovers(self._misfits()) * self.sigma
         for point, row, correction in lookalikes.second_cuts(residuals):
-            size = (
-                Message("in_gon", size=abs(correction) / GON)
-                if lookalikes.is_angular[row]
-                else Message("in_metres", size=abs(correction))
-            )
+            size = worded_size(correction, is_angular=lookalikes.is_angular[row])
             reading = _worded(self.readings[row])
             yield point, row, Message("unchecked_second_cut", reading=reading, size=size)
 
@@ -279,8 +272,13 @@ def _inherited_readings(net: Net) -> list[Measurement]:
     """An unchecked known point enters as readings of its coordinates, which may be wrong."""
     axes = [(name, axis) for name in net.unchecked_positions for axis in (0, 1)]
     axes += [(name, 2) for name in net.unchecked_heights]
-    kinds = ("easting", "northing", "height")
-    return [Measurement(kinds[axis], n, n, net.places[n][axis], 1e-3, "", 0) for n, axis in axes]
+    return [Measurement(AXES[axis], n, n, net.places[n][axis], 1e-3, "", 0) for n, axis in axes]
+
+
+def worded_size(size: float, *, is_angular: bool) -> Message:
+    if is_angular:
+        return Message("in_gon", size=abs(size) / GON)
+    return Message("in_metres", size=abs(size))
 
 
 def _worded(reading: Measurement) -> Message:

@@ -1,7 +1,7 @@
 """Slips that throw a point to a second place, where its other readings fit just as well."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from scipy import sparse
 from geodcore.angles import signed
 from geodcore.arrays import Bools, Complexes, Floats, Ints
 from geodcore.network import ANGULAR, ObservationKind
-from geodcore.network.model import misfits_at
+from geodcore.network.model import incidence, misfits_at
 from pipelines.stages import written
 from pipelines.stages.reliability.net import POSITION_BOUND_M, Linear, Lookalike, Net, Tested
 
@@ -46,13 +46,7 @@ class Lookalikes:
     def __init__(self, net: Net, linear: Linear, redundancy: Floats, is_checked: Bools) -> None:
         self.net, self.linear, network = net, linear, linear.network
         self.redundancy, self.is_checked = redundancy, is_checked
-        self.ends = network.ends
-        is_plane = ~linear.is_kind(ObservationKind.HEIGHT_DIFFERENCE, ObservationKind.HEIGHT)
-        rows = np.flatnonzero((redundancy > _TRACE_OF_REDUNDANCY) & is_plane)
-        self.touching = sparse.csr_array(
-            (np.ones(4 * len(rows)), (self.ends[:, rows].ravel(), np.tile(rows, 4))),
-            (len(linear.names), len(is_checked)),
-        )
+        self.touching = sparse.csr_array(incidence(network, redundancy > _TRACE_OF_REDUNDANCY).T)
         self.is_angular = linear.is_kind(*ANGULAR)
         self.places: Complexes = network.coordinates[:, :2] @ [1, 1j]
 
@@ -132,7 +126,7 @@ class Lookalikes:
         is_far = np.abs(images - here) > POSITION_BOUND_M
         return point[is_far], images[is_far]
 
-    def _rows_of(self, point: int) -> Sequence[int]:
+    def _rows_of(self, point: int) -> list[int]:
         first, last = self.touching.indptr[point : point + 2]
         return list(self.touching.indices[first:last].tolist())
 
@@ -144,7 +138,7 @@ class Lookalikes:
             return _Changes(case, row, np.zeros(0), np.zeros(0, dtype=bool))
         heights = network.coordinates[points, 2]
         places = np.vstack([network.coordinates, np.c_[images.real, images.imag, heights]])
-        ends = self.ends[:, row]
+        ends = network.ends[:, row]
         station, target, third, fourth = np.where(ends == points[case], count + case, ends)
         moved = replace(network.only(row), coordinates=places, station=station, target=target)
         moved = replace(moved, third=third, fourth=fourth)

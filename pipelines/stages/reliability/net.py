@@ -1,7 +1,7 @@
 """A survey as a net of scalar readings between places, whatever method gave its coordinates."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
@@ -18,6 +18,8 @@ from schemas.records import RecordTable
 
 Coordinates3D: TypeAlias = tuple[float, float, float]
 """Easting, northing and height, with NaN for what is not known."""
+AXES = ("easting", "northing", "height")
+"""The kinds of reading that are a coordinate."""
 POSITION_BOUND_M = 1.0
 HEIGHT_BOUND_M = 0.1
 """The least that we allow an unnoticed slip to move a point that is `ok`. Both are our own."""
@@ -133,11 +135,16 @@ def books_of(files: Iterable[str]) -> list[list[str]]:
     return [[name] for name in names] + ([names] if len(names) > 1 else [])
 
 
+def numbered(keys: Iterable[Hashable]) -> Ints:
+    """Give equal keys one number, counting from zero as they first appear. None gets −1."""
+    numbers: dict[Hashable, int] = {None: -1}
+    return np.array([numbers.setdefault(key, len(numbers) - 1) for key in keys], dtype=np.intp)
+
+
 def as_network(
     index: Mapping[str, int], coordinates: Floats, fixed: Bools, rows: Sequence[Measurement]
 ) -> Network:
     """`index` gives each point's row in `coordinates` and `fixed`. No line gets its own scale."""
-    circles = dict[str | None, int]({None: -1})
     return Network(
         coordinates=coordinates,
         fixed=fixed,
@@ -146,7 +153,7 @@ def as_network(
         station=np.array([index[m.station] for m in rows], dtype=np.intp),
         target=np.array([index[m.target] for m in rows], dtype=np.intp),
         third=np.array([index[m.third or m.target] for m in rows], dtype=np.intp),
-        circle=np.array([circles.setdefault(m.circle, len(circles) - 1) for m in rows], np.intp),
+        circle=numbered(m.circle for m in rows),
         lift=np.array([m.lift for m in rows]),
         value=np.array([m.value for m in rows]),
         sigma=np.array([m.sigma for m in rows]),

@@ -13,7 +13,7 @@ from scipy import sparse
 from geodcore.arrays import Bools, Floats
 from geodcore.network import ObservationKind
 from geodcore.network.propagation import Estimator, parts_of
-from pipelines.stages.reliability.net import NORTH, POSITION_BOUND_M, Linear, Net
+from pipelines.stages.reliability.net import NORTH, Linear, Net
 from schemas.message import Message
 
 _NEAREST_OTHER_UNIT = 0.05
@@ -23,17 +23,18 @@ _OFF_THE_LINE_M, _OFF_THE_LINE_SHARE = 2.0, 0.005
 
 
 class SharedFault(NamedTuple):
-    """`errors` has the fault's size in each row, over how far it may move a point."""
+    """`errors` has the fault's size in each row."""
 
     reason: Message
     file: str
-    line: int | None
     errors: Floats
 
 
 def unnoticed_faults(
     net: Net, linear: Linear, estimator: Estimator, is_checked: Bools
 ) -> Iterator[SharedFault]:
+    if not net.books:
+        return
     network = linear.network
     numbers: dict[str, int] = {}
     files = np.full(len(is_checked), -1)
@@ -43,7 +44,7 @@ def unnoticed_faults(
     is_length = linear.is_kind(
         ObservationKind.DISTANCE, ObservationKind.ALONG, ObservationKind.OFFSET
     )
-    spanning = _spans_known_points(linear, is_checked) if net.books else is_checked
+    spanning = _spans_known_points(linear, is_checked)
     turns = _mirroring(linear)
 
     # Among many files, random residuals show most faults to be noticed without a solve for each.
@@ -62,18 +63,15 @@ def unnoticed_faults(
         is_own = np.isin(files, [numbers[file] for file in book if file in numbers])
         lengths = network.value * (is_own & is_length)
         if lengths.any() and not is_noticed(_NEAREST_OTHER_UNIT * lengths):
-            yield _fault(Message("unchecked_unit", files=book[:3]), book, lengths)
+            yield SharedFault(Message("unchecked_unit", files=book[:3]), book[0], lengths)
         # A circle, a compass and a measured line each have a sense of their own.
         for is_angle in (is_own & is_kind for is_kind in angles):
             if is_angle.any() and not (is_angle & spanning).any():
-                yield _fault(Message("unchecked_sense", files=book[:3]), book, turns * is_angle)
+                reason = Message("unchecked_sense", files=book[:3])
+                yield SharedFault(reason, book[0], turns * is_angle)
         offsets = 2 * network.value * (is_own & is_offset)
         if offsets.any() and not is_noticed(offsets * spanning):
-            yield _fault(Message("unchecked_offset_sense", files=book[:3]), book, offsets)
-
-
-def _fault(reason: Message, book: list[str], errors: Floats) -> SharedFault:
-    return SharedFault(reason, book[0], None, errors / POSITION_BOUND_M)
+            yield SharedFault(Message("unchecked_offset_sense", files=book[:3]), book[0], offsets)
 
 
 def _mirroring(linear: Linear) -> Floats:
@@ -108,7 +106,8 @@ def _spans_known_points(linear: Linear, is_checked: Bools) -> Bools:
         places = network.coordinates[sorted(known[own] - {north}), :2]
         if len(places) and (own in with_bearings or north in known[own]):
             places = np.vstack([places, places[0] + [0, 1000]])
-        showing += [own] if len(places) > 2 and _span_a_plane(places) else []
+        if len(places) > 2 and _span_a_plane(places):
+            showing.append(own)
     shows = np.zeros(len(is_checked), dtype=bool)
     shows[rows] = np.isin(part, showing)
     return shows
