@@ -152,7 +152,9 @@ class Scales:
         turn = math.tau**-0.5 if angular is None else _arbitrary(abs(angular), *ANGLE_RANGE)
         return float(turn * _arbitrary_shift(abs(self._raw.linear)))
 
-    def one_slip(self, effects: Sequence[Effect], priors: "Priors") -> tuple[Floats, ...]:
+    def one_slip(
+        self, effects: Sequence[Effect], priors: "Priors"
+    ) -> tuple[Floats, Floats, Floats]:
         """Return the weight of each slip, its size, and the deviation of that size."""
         left = self._white([e.left for e in effects])
         slope = self._white([e.slope for e in effects])

@@ -58,16 +58,18 @@ def circle_through(a: Position, b: Position, c: Position) -> Locus:
 
 def cuts(first: Locus, second: Locus) -> list[Cut]:
     """Return where two loci cross. Where they touch, a small error would move the point far."""
-    if isinstance(first, Circle) and isinstance(second, Straight):
-        first, second = second, first
-    line = first if isinstance(first, Straight) else _common_chord(first, second)
-    places = _on_straight(line, second) if line else []
+    if isinstance(first, Straight):
+        places = _on_straight(first, second)
+    elif isinstance(second, Straight):
+        return cuts(second, first)
+    else:
+        chord = _common_chord(first, second)
+        places = _on_straight(chord, second) if chord else []
     found = (Cut(p, abs((first.normal(p) / second.normal(p)).imag)) for p in places)
     return [cut for cut in found if cut.sine >= _GLANCING]
 
 
-def _common_chord(first: Circle, second: Locus) -> Straight | None:
-    assert isinstance(second, Circle)
+def _common_chord(first: Circle, second: Circle) -> Straight | None:
     if not (span := abs(axis := second.centre - first.centre)):
         return None
     along = (span**2 + first.radius**2 - second.radius**2) / (2 * span)

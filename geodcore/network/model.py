@@ -76,6 +76,18 @@ class Network:
         taken = {name: getattr(self, name)[rows] for name in _OF_OBSERVATIONS}
         return replace(self, covariances=(), **taken)
 
+    def with_ends(self, coordinates: Floats, ends: Ints) -> "Network":
+        """Return the same observations between other points. `fixed` and `datum` do not follow."""
+        station, target, third, fourth = ends
+        return replace(
+            self,
+            coordinates=coordinates,
+            station=station,
+            target=target,
+            third=third,
+            fourth=fourth,
+        )
+
     def points_in(self, state: Floats) -> Floats:
         """Return the coordinates of a state, as a view with a row for each point."""
         return state[: self.coordinates.size].reshape(-1, 3)

@@ -161,24 +161,16 @@ def _copied(network: Network, state: Floats, trials: _Trials) -> tuple[Network, 
     own, keys = network.only(trials.rows), trials.of_point * count + trials.points
     wanted = trials.of_row * count + own.ends
     at = np.minimum(np.searchsorted(keys, wanted), copies - 1)
-    station, target, third, fourth = np.where(keys[at] == wanted, at, copies + own.ends)
+    ends = np.where(keys[at] == wanted, at, copies + own.ends)
     # A station that moves takes its circle along.
     is_read = own.circle >= 0
-    kinds = np.stack([np.where(station < copies, trials.of_row, -1), own.circle])[:, is_read]
-    (trial, original), inverse = np.unique(kinds, axis=1, return_inverse=True)
-    circle = np.full(len(station), -1)
+    readers = np.stack([np.where(ends[0] < copies, trials.of_row, -1), own.circle])[:, is_read]
+    (trial, original), inverse = np.unique(readers, axis=1, return_inverse=True)
+    circle = np.full(len(is_read), -1)
     circle[is_read] = inverse.ravel()
     points = network.points_in(state)
     points = np.concatenate([points[trials.points], points])
-    whole = replace(
-        own,
-        coordinates=points,
-        station=station,
-        target=target,
-        third=third,
-        fourth=fourth,
-        circle=circle,
-    )
+    whole = replace(own.with_ends(points, ends), circle=circle)
     start = np.concatenate(
         [points.ravel(), state[size + original], state[size + network.circles :]]
     )

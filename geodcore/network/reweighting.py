@@ -33,7 +33,9 @@ _STATED_WEIGHT, _KIND_WEIGHT = 10.0, 20.0
 _SMALLEST_FACTOR = 0.1
 _PROBES = 24
 _MOST_EXACT, _MOST_CLOSE = 1500, 40
+"""Up to so many observations all tests are exact. Beyond, so many that are close to the bound."""
 _STEADINESS = 3.0
+"""An observation that `is_steady` may miss by so many times as much before it loses weight."""
 _DAMPING = 1e-10
 _RESTARTS = 4
 _UNCONTROLLED = 1e-5
@@ -47,7 +49,7 @@ class Trust(NamedTuple):
 
     Those of one `group` have a variance factor in common, from which each `file` may depart.
     Those of one `line` were written together. No estimate exceeds `largest_sigma`. An observation
-    `is_steady` if no figure was written for it.
+    `is_steady` if no number was written for it, as with the zero offset of a point on its line.
     """
 
     group: Ints

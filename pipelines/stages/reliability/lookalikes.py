@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -139,9 +138,8 @@ class Lookalikes:
         heights = network.coordinates[points, 2]
         places = np.vstack([network.coordinates, np.c_[images.real, images.imag, heights]])
         ends = network.ends[:, row]
-        station, target, third, fourth = np.where(ends == points[case], count + case, ends)
-        moved = replace(network.only(row), coordinates=places, station=station, target=target)
-        moved = replace(moved, third=third, fourth=fourth)
+        ends = np.where(ends == points[case], count + case, ends)
+        moved = network.only(row).with_ends(places, ends)
         misfit = misfits_at(moved, np.append(places.ravel(), linear.state[3 * count :]))
         change = linear.misfit[row] - misfit
         change = np.where(self.is_angular[row], signed(change), change)

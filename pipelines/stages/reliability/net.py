@@ -106,6 +106,7 @@ class Net:
 
     def _joined(self, other: "Net") -> "Net":
         places = other.places | self.places
+        # One net may know a point's position and the other its height. `fmax` passes over NaN.
         for name in other.places.keys() & self.places.keys():
             places[name] = tuple(np.fmax(other.places[name], self.places[name]).tolist())
         positions, heights = other.positions | self.positions, other.heights | self.heights

@@ -48,6 +48,7 @@ def unnoticed_faults(
     turns = _mirroring(linear)
 
     # Among many files, random residuals show most faults to be noticed without a solve for each.
+    # They only estimate a fault's size, so it must be ten times what a solve would ask for.
     noise = np.random.default_rng(0).standard_normal((len(files), _PROBES))
     probes = estimator.leftovers(noise) if len(net.books) > _PROBES else None
 
