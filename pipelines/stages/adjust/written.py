@@ -11,7 +11,7 @@ import numpy as np
 from geodcore.angles import mean_angle, signed
 from geodcore.arrays import Floats
 from geodcore.network import Adjustment, Network
-from geodcore.network.model import Lineariser, first_state
+from geodcore.network.model import first_state, misfits_at
 from pipelines.readers.records import Measurement, Sight
 from pipelines.stages import coordinates, suspects
 from pipelines.stages.audit import Check
@@ -28,14 +28,15 @@ class WrittenValues:
         self._books, self._known = books, known
 
     def in_observation(
-        self, row: Measurement, change: float = math.nan, sigma: float = math.nan
+        self, row: Measurement, change: float = math.nan, normalised: float = 0.0
     ) -> list[Doubt]:
-        """The observation would fit if it grew by `change`."""
+        """The observation would fit if it grew by `change`, which is `normalised` deviations."""
         if row.kind in ("easting", "northing"):
             return self.in_point(row.target)
         book = self._book_of.get(row.file)
         if book is None or row.condition or row.kind == "scale":
             return []
+        sigma = max(row.sigma, abs(change / normalised)) if normalised else math.nan
         sights, tape = self._sights[row.file].get(row.line, []), book.settings.tape_length
         if row.scale:
             kind = "offset" if row.kind == "offset" else "along"
@@ -84,7 +85,7 @@ def corrections(network: Network, adjustment: Adjustment) -> Floats:
     if not adjustment.snooped:
         return found
     final = replace(network, coordinates=adjustment.coordinates)
-    misfit = Lineariser(final, np.zeros(0, int)).at(first_state(final))[0]
+    misfit = misfits_at(final, first_state(final))
     for k in adjustment.snooped:
         found[k] = -misfit[k]
         if network.circle[k] >= 0:  # the circle's zero is that of the directions that were kept

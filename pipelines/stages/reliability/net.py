@@ -1,7 +1,7 @@
 """A survey as a net of scalar readings between places, whatever method gave its coordinates."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
@@ -11,13 +11,15 @@ from scipy.spatial.distance import cdist
 
 from geodcore.arrays import Bools, Floats, Ints
 from geodcore.network import Network, ObservationKind
-from geodcore.network.model import first_state, linearise
+from geodcore.network.model import first_state, linearise_finite
 from pipelines.readers.records import Measurement, Written
 from schemas.message import Message
 from schemas.records import RecordTable
 
 Coordinates3D: TypeAlias = tuple[float, float, float]
 """Easting, northing and height, with NaN for what is not known."""
+AXES = ("easting", "northing", "height")
+"""The kinds of reading that are a coordinate."""
 POSITION_BOUND_M = 1.0
 HEIGHT_BOUND_M = 0.1
 """The least that we allow an unnoticed slip to move a point that is `ok`. Both are our own."""
@@ -104,6 +106,7 @@ class Net:
 
     def _joined(self, other: "Net") -> "Net":
         places = other.places | self.places
+        # One net may know a point's position and the other its height. `fmax` passes over NaN.
         for name in other.places.keys() & self.places.keys():
             places[name] = tuple(np.fmax(other.places[name], self.places[name]).tolist())
         positions, heights = other.positions | self.positions, other.heights | self.heights
@@ -133,11 +136,16 @@ def books_of(files: Iterable[str]) -> list[list[str]]:
     return [[name] for name in names] + ([names] if len(names) > 1 else [])
 
 
+def numbered(keys: Iterable[Hashable]) -> Ints:
+    """Give equal keys one number, counting from zero as they first appear. None gets −1."""
+    numbers: dict[Hashable, int] = {None: -1}
+    return np.array([numbers.setdefault(key, len(numbers) - 1) for key in keys], dtype=np.intp)
+
+
 def as_network(
     index: Mapping[str, int], coordinates: Floats, fixed: Bools, rows: Sequence[Measurement]
 ) -> Network:
-    """`index` gives each point's row in `coordinates` and `fixed`."""
-    circles = dict[str | None, int]({None: -1})
+    """`index` gives each point's row in `coordinates` and `fixed`. No line gets its own scale."""
     return Network(
         coordinates=coordinates,
         fixed=fixed,
@@ -146,12 +154,13 @@ def as_network(
         station=np.array([index[m.station] for m in rows], dtype=np.intp),
         target=np.array([index[m.target] for m in rows], dtype=np.intp),
         third=np.array([index[m.third or m.target] for m in rows], dtype=np.intp),
-        circle=np.array([circles.setdefault(m.circle, len(circles) - 1) for m in rows], np.intp),
+        circle=numbered(m.circle for m in rows),
         lift=np.array([m.lift for m in rows]),
         value=np.array([m.value for m in rows]),
         sigma=np.array([m.sigma for m in rows]),
         fourth=np.array([index[m.fourth or m.target] for m in rows], dtype=np.intp),
         radius=np.array([m.radius for m in rows]),
+        scale=np.full(len(rows), -1),
     )
 
 
@@ -175,12 +184,7 @@ class Linear:
         fixed[[self.index[name] for name in heights], 2] = False
         self.network = as_network(self.index, np.array(list(places.values())), fixed, rows)
         self.state = first_state(self.network)
-        misfit, design = linearise(self.network, self.state)
-        # Two ends at one place have no direction between them. Such a reading then says nothing.
-        self.misfit, design.data = (
-            np.nan_to_num(misfit),
-            np.nan_to_num(design.data, posinf=0, neginf=0),
-        )
+        self.misfit, design = linearise_finite(self.network, self.state)
         is_free = np.append(~fixed.ravel(), np.ones(len(self.state) - fixed.size, dtype=bool))
         self.slots: Ints = np.flatnonzero(is_free)
         self.design = sparse.csr_array(design[:, self.slots])
