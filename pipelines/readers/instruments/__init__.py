@@ -1,1 +1,1 @@
-"""Files from total stations and levels. Each module has `recognise` and `read`."""
+"""Files from total stations and levels. `formats` lists the readers, and `log` is their core."""

@@ -4,9 +4,9 @@ import re
 from collections.abc import Callable, Iterable
 
 from pipelines.errors import BadValueError
+from pipelines.readers.instruments.gsi_words import WORD_HEAD
 from schemas.message import Message
 
-_GSI_WORD = re.compile(r"\*?\d\d[\d.]{4}[+-]")
 _KIND = re.compile(r"\*?(\d\d)[\d.]{4}[+-]\S* +(\d\d)|\s*(\d+=|\d\d[A-Z]\w|[A-Z]\w*|\d *, *\d|)")
 """What lines of one kind start with: two GSI words, a label, a record type or a tag."""
 _DATE = re.compile(r"\b\d\d?\.\d\d?\.\d{2,4}\b")
@@ -55,7 +55,7 @@ def _cells(line: str) -> list[str]:
 
 def _digits(cell: str) -> int:
     """Return the width of a GSI word, or else the decimals of the number that ends the field."""
-    if _GSI_WORD.match(cell):
+    if WORD_HEAD.match(cell):
         return len(cell)
     found = re.search(r"\.(\d+)$", cell)
     return len(found[1]) if found else 0

@@ -5,15 +5,21 @@ import math
 from typing import Any, Literal, NamedTuple
 
 from geodcore.angles import GON, signed
-from pipelines.errors import BadValueError, problem_of, setting
-from pipelines.notation import parse_angle
-from pipelines.readers.instruments.log import NOWHERE, Coordinates, Log, number
-from pipelines.readers.records import Shot, Sight
+from pipelines.errors import BadValueError, RefusedFileError, setting
+from pipelines.readers.instruments.log import Log
+from pipelines.readers.instruments.sights import ANOTHER_POINT_M, horizontal_length, rename_after
+from pipelines.readers.instruments.values import (
+    NOWHERE,
+    Coordinates,
+    angle_in,
+    azimuth_between,
+    number,
+)
+from pipelines.readers.records import Sight
 from schemas.message import Message
 
-FOOT, US_FOOT = 0.3048, 1200 / 3937
 _ANOTHER_CIRCLE = 2.5 * GON
-_ANOTHER_POINT_M, _ANOTHER_POINT_PER_M = 0.25, 0.001
+_ANOTHER_POINT_PER_M = 0.001
 
 
 class _Backsight(NamedTuple):
@@ -30,13 +36,6 @@ def cells(text: str, count: int) -> list[str]:
     """Split at commas into at least `count` fields."""
     found = [cell.strip() for cell in text.split(",")]
     return found + [""] * (count - len(found))
-
-
-def azimuth_between(start: Coordinates, end: Coordinates) -> float | None:
-    (e0, n0, _), (e1, n1, _) = start, end
-    if e0 is None or n0 is None or e1 is None or n1 is None or (e0, n0) == (e1, n1):
-        return None
-    return math.atan2(e1 - e0, n1 - n0)
 
 
 def face_one(direction: float, zenith: float | None) -> float:
@@ -74,6 +73,16 @@ class Collector:
                 reason = Message("collector_length_unit_needed", setting=setting(name))
             raise self.reading.refusal(reason, self.log.line, name)
 
+    def unknown_convention(self) -> RefusedFileError:
+        """Return the refusal of a file whose current line states units or axes that we lack."""
+        reason = Message("collector_convention_unknown", text=self.log.text.strip()[:60])
+        return self.reading.refusal(reason, self.log.line)
+
+    def current_angle_unit(self) -> str:
+        if self.angle_unit is None or self.units_lost:
+            self.require("angle_unit")
+        return self.angle_unit or self.reading.settings.angle_unit or ""
+
     def length(self, text: str) -> float | None:
         if not text:
             return None
@@ -86,16 +95,7 @@ class Collector:
         if not text:
             return None
         number(text)  # a time of day in this place would pass as degrees, minutes and seconds
-        if self.angle_unit is None or self.units_lost:
-            self.require("angle_unit")
-        unit = self.angle_unit or self.reading.settings.angle_unit or ""
-        try:
-            value = parse_angle(text, unit.replace("dms", "packed"))
-        except ValueError as error:
-            problem = problem_of(error)
-            raise BadValueError(
-                Message("collector_bad_angle", text=text, problem=problem)
-            ) from None
+        value = angle_in(self.current_angle_unit(), text)
         if abs(value) > math.tau + 1e-9:
             raise BadValueError(Message("collector_angle_too_large", text=text))
         return value
@@ -141,20 +141,17 @@ class Collector:
         log = self.log
         if not station:
             raise BadValueError(Message("station_without_name"))
-        if log.station_lost or not self.stands_on(station) or log.setup.sights:
+        if log.station_lost or not log.stands_on(station) or log.setup.sights:
             self.backsight = None
         log.open_setup(station, coordinates).orientation = None
         self._start_set(None)
         if coordinates != NOWHERE:
             self.known[station] = coordinates
 
-    def stands_on(self, station: str) -> bool:
-        return bool(self.log.setups) and self.log.setup.station == station
-
     def turn_circle(self) -> None:
         """Part the sights to come from those before, as the circle may have been set anew."""
         log, self.backsight = self.log, None
-        if log.setups and log.setup.sights and not log.station_lost:
+        if log.has_sights and not log.station_lost:
             self.occupy(log.setup.station, log.setup.coordinates)
 
     def orient(self, name: str, azimuth: float | None, circle: float | None) -> None:
@@ -166,7 +163,7 @@ class Collector:
     def sight(self, target: str, *, is_backsight: bool = False, **values: Any) -> Sight:
         """Add a sight. A backsight that is read elsewhere on the circle starts a set (Satz)."""
         log, direction = self.log, values.get("direction")
-        is_first = not (log.setups and log.setup.sights)
+        is_first = not log.has_sights
         if direction is not None:
             values["direction"] = direction % math.tau
             direction = face_one(direction, values.get("zenith"))
@@ -220,18 +217,16 @@ class Collector:
 
     def _part_from_namesake(self, sight: Sight, direction: float | None) -> None:
         """Rename a shot if its number was shot elsewhere before: their mean would be neither."""
-        length = sight.distance or (sight.slope_distance or 0) * abs(math.sin(sight.zenith or 0))
+        length = horizontal_length(sight)
         if direction is None or not length or sight.target in self.known:
             return
         place, earlier = cmath.rect(length, direction), self._shots.setdefault(sight.target, [])
-        limit = _ANOTHER_POINT_M + _ANOTHER_POINT_PER_M * length
+        limit = ANOTHER_POINT_M + _ANOTHER_POINT_PER_M * length
         if same := next((s for other, s in earlier if abs(place - other) < limit), None):
             sight.target = same.target
             return
         if earlier:
-            first = earlier[0][1]
-            sight.namesake = Shot(first.file, first.line, first.target)
-            sight.target = f"{sight.target} (line {sight.line})"
+            rename_after(sight, earlier[0][1])
         earlier.append((place, sight))
 
     def delete(self, name: str) -> None:

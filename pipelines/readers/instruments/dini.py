@@ -6,16 +6,21 @@ level line. The time and the count of readings stand between them.
 
 import re
 from collections.abc import Sequence
-from typing import Literal
 
 from pipelines.readers.instruments.level_book import book_levelling
-from pipelines.readers.instruments.levelling import KeyedHeight, LevelLine, Levelling, StaffReading
+from pipelines.readers.instruments.levelling import (
+    KeyedHeight,
+    LevelLine,
+    Levelling,
+    StaffReading,
+    StaffRole,
+)
 from pipelines.readers.instruments.log import Log
 from pipelines.readers.instruments.zeiss_records import VOID, ZeissRecord, metres_in
 from schemas.message import Message
 
 NUMBER_COLUMNS = 1, 8
-_ROLES: dict[str, Literal["back", "fore", "side"]] = {
+_ROLES: dict[str, StaffRole] = {
     **dict.fromkeys(("Rb", "Lr"), "back"),
     **dict.fromkeys(("Rf", "Lv"), "fore"),
     **dict.fromkeys(("Rz", "Lz"), "side"),

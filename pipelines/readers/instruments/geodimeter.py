@@ -5,9 +5,15 @@ from collections.abc import Iterator
 
 import pyarrow as pa
 
-from pipelines.errors import BadValueError, problem_of
-from pipelines.notation import parse_angle
-from pipelines.readers.instruments.log import LOST, Coordinates, Log, foot, number
+from pipelines.errors import BadValueError
+from pipelines.readers.instruments.log import LOST, Log
+from pipelines.readers.instruments.values import (
+    NOWHERE,
+    Coordinates,
+    angle_in,
+    foot,
+    number,
+)
 from pipelines.readers.reading import Reading
 from pipelines.readers.text import Block
 from pipelines.readers.typed.angles import unit_from_values
@@ -35,7 +41,7 @@ def read(reading: Reading, blocks: Iterator[Block]) -> Iterator[pa.Table]:
     every = list(blocks)
     found = (_LINE.match(line) for block in every for line in block.lines)
     reader = _Reader(Log(reading, "Geodimeter"), [(int(m[1]), m[2].strip()) for m in found if m])
-    reader.log.run(iter(every), reader.line, reader.lose, _holds_no_reading)
+    reader.log.run(every, reader.line, reader.lose, _holds_no_reading)
     reader.close_record()
     return reader.log.finish()
 
@@ -54,7 +60,7 @@ class _Reader:
         angles = [value for label, value in pairs if label in _ANGLES]
         self.angle_unit = _UNITS.get(stated[0]) if stated else None
         if self.angle_unit is None and angles:
-            self.angle_unit = unit_from_values(self.reading, angles).replace("dms", "packed")
+            self.angle_unit = unit_from_values(self.reading, angles)
         self.length_unit = self.reading.length_factor()
         self.opened: tuple[int, str, int] | None = None
         self.values: dict[int, float] = {}
@@ -73,11 +79,8 @@ class _Reader:
             self.close_record()
             if not value:
                 raise BadValueError(Message("point_without_name"))
-            self.opened, self.code, self.next_code = (
-                (label, value, self.log.line),
-                self.next_code,
-                None,
-            )
+            self.opened = label, value, self.log.line
+            self.code, self.next_code = self.next_code, None
             if label == _STATION:
                 self.log.open_setup(value).orientation = None
                 self.log.instrument_height = None
@@ -85,10 +88,10 @@ class _Reader:
             self._units(value)
         elif label == _SCALE:
             self.log.set_scale(number(value))
+        elif label == 4 and self.reading.settings.code_first:
+            self.next_code = value or None
         elif label == 4:
-            setattr(
-                self, "next_code" if self.reading.settings.code_first else "code", value or None
-            )
+            self.code = value or None
         elif label in _ANGLES + _LENGTHS:
             self._value(label, value)
         else:
@@ -133,18 +136,10 @@ class _Reader:
     def _value(self, label: int, text: str) -> None:
         if self.units_lost:
             raise BadValueError(Message("units_line_lost"))
-        try:
-            value = (
-                parse_angle(text, self.angle_unit or "")
-                if label in _ANGLES
-                else number(text) * self.length_unit
-            )
-        except ValueError as error:
-            if label not in _ANGLES:
-                raise
-            raise BadValueError(
-                Message("geodimeter_bad_angle", text=text[:30], problem=problem_of(error))
-            ) from None
+        if label in _ANGLES:
+            value = angle_in(self.angle_unit or "", text)
+        else:
+            value = number(text) * self.length_unit
         if label == 3:
             self.log.instrument_height = value
         elif label == 6:
@@ -179,17 +174,15 @@ class _Reader:
     def _record(self, label: int, name: str, values: dict[int, float]) -> None:
         log = self.log
         coordinates: Coordinates = values.get(38), values.get(37), values.get(39)
-        located = coordinates != (None, None, None)
         unused = values.keys() - {37, 38, 39}
         if label == _STATION:
             log.setup.coordinates = coordinates
         elif label == _REFERENCE or not values.keys() & _MEASURED - {8}:
-            if located:
+            if coordinates != NOWHERE:
                 add = log.add_point if label == _REFERENCE else log.add_result
                 add(name, coordinates, self.code)
-            if circle := next(
-                (k for k in (24, 7, 21) if k in values and label == _REFERENCE), None
-            ):
+            circle = next((k for k in (24, 7, 21) if k in values), None)
+            if circle and label == _REFERENCE:
                 log.add_sight(name, direction=values[circle], reference=True)
                 unused.remove(circle)
         else:
@@ -223,6 +216,6 @@ class _Reader:
         if 17 in values:
             log.add_sight(name, code=self.code, direction=values[17], zenith=values.get(18), face=2)
             used |= {17, 18}
-        if stored != (None, None, None):  # the instrument computes only once its circle is oriented
+        if stored != NOWHERE:  # the instrument computes only once its circle is oriented
             log.setup.orientation = 0.0
         return used

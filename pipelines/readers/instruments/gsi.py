@@ -3,21 +3,24 @@
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Literal
 
 import pyarrow as pa
 
 from pipelines.errors import BadValueError, setting
-from pipelines.readers.instruments.gsi_codes import CodeScheme, choose_scheme, code_of, filled
+from pipelines.readers.instruments.gsi_codes import choose_scheme, code_of, filled
 from pipelines.readers.instruments.gsi_words import GsiRemains, GsiSplitter, GsiWord, GsiWords
 from pipelines.readers.instruments.level_book import book_levelling
-from pipelines.readers.instruments.levelling import KeyedHeight, Levelling, StaffReading
-from pipelines.readers.instruments.log import LOST, Coordinates, Log
+from pipelines.readers.instruments.levelling import KeyedHeight, Levelling, StaffReading, StaffRole
+from pipelines.readers.instruments.log import LOST, Log
+from pipelines.readers.instruments.values import (
+    NOWHERE,
+    Coordinates,
+)
 from pipelines.readers.reading import Reading
 from pipelines.readers.text import Block
 from schemas.message import Message
 
-_STAFF: dict[int, Literal["back", "fore", "side"]] = {
+_STAFF: dict[int, StaffRole] = {
     **dict.fromkeys((331, 335), "back"),
     **dict.fromkeys((332, 336), "fore"),
     **dict.fromkeys((333, 334), "side"),
@@ -42,13 +45,8 @@ def read(reading: Reading, blocks: Iterator[Block]) -> Iterator[pa.Table]:
     for number, line in lines.items():
         with suppress(ValueError):
             sound[number] = splitter.words(line.lstrip("\x02"))
-    reader = _Reader(Log(reading, "Leica GSI"), splitter, choose_scheme(reading, sound))
-    reader.log.run(
-        iter(every),
-        lambda text: reader.line(text, sound),
-        reader.lose,
-        _CLOSED.match,
-    )
+    reader = _Reader(Log(reading, "Leica GSI"), splitter, sound)
+    reader.log.run(every, reader.line, reader.lose, _CLOSED.match)
     book_levelling(reader.log, reader.level, each_pair=False)
     if reader.other_codes:
         codes = sorted(reader.other_codes)
@@ -57,8 +55,9 @@ def read(reading: Reading, blocks: Iterator[Block]) -> Iterator[pa.Table]:
 
 
 class _Reader:
-    def __init__(self, log: Log, splitter: GsiSplitter, scheme: CodeScheme) -> None:
-        self.log, self.splitter, self.scheme = log, splitter, scheme
+    def __init__(self, log: Log, splitter: GsiSplitter, sound: dict[int, GsiWords]) -> None:
+        self.log, self.splitter, self.sound = log, splitter, sound
+        self.scheme = choose_scheme(log.reading, sound)
         self.level = Levelling(repeats=1)
         self.sights_give_instrument_height = False
         self.coded_heights: set[str] = set()
@@ -72,10 +71,10 @@ class _Reader:
         easting, northing, height = (self.length(words.get(first + k)) for k in range(3))
         return easting, northing, height
 
-    def line(self, text: str, sound: dict[int, GsiWords]) -> bool:
+    def line(self, text: str) -> bool:
         if text.startswith(("!", "\x03")):
             return False
-        words = sound.get(self.log.line) or self.splitter.words(text)
+        words = self.sound.get(self.log.line) or self.splitter.words(text)
         if 41 in words and (11 not in words or code_of(words) in self.scheme.stations):
             used = self._code(words)
         elif 11 in words:
@@ -197,7 +196,7 @@ class _Reader:
         if left.is_joined or 41 in left.kinds or not left.kinds & {*_POLAR, 81}:
             return True
         # A sight or point opens a set-up only by bringing other station coordinates.
-        here = self.log.setup.coordinates if self.log.setups else (None, None, None)
+        here = self.log.setup.coordinates if self.log.setups else NOWHERE
         return any(self._may_differ(left, 84 + k, value) for k, value in enumerate(here))
 
     def _lose_heights(self, left: GsiRemains) -> None:

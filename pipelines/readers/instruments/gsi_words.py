@@ -7,11 +7,14 @@ from dataclasses import dataclass, replace
 
 from pipelines.errors import BadValueError
 from pipelines.notation import FACTORS, parse_angle
-from pipelines.readers.instruments.log import foot, number
+from pipelines.readers.instruments.values import (
+    foot,
+    number,
+)
 from pipelines.readers.reading import Reading
 from schemas.message import Message
 
-_HEAD = re.compile(r"\*?\d\d[\d.]{4}[+-]", re.ASCII)
+WORD_HEAD = re.compile(r"\*?\d\d[\d.]{4}[+-]", re.ASCII)
 _ANY_WIDTH = re.compile(r"(\d\d[\d.]{1,5})([+-])(.*)", re.ASCII)
 _BLANKS_BEFORE_A_WORD = re.compile(r"\s+(?=\d\d[\d.]{1,5}[+-])", re.ASCII)
 _WORD_GAP = re.compile(r"[\s*]+|(?<=\S{13})(?=\d\d[\d.]{4}[+-])", re.ASCII)
@@ -111,7 +114,7 @@ def _sliced(line: str, width: int) -> list[str] | None:
     """Return the words if each is in its place. Text may hold blanks, so they are cut by width."""
     line, step = line.rstrip().removeprefix("*"), width + 8
     words = [line[start : start + step] for start in range(0, len(line), step)]
-    in_place = all(_HEAD.match(word) and not word[step - 1 :].strip() for word in words)
+    in_place = all(WORD_HEAD.match(word) and not word[step - 1 :].strip() for word in words)
     return [word[: step - 1] for word in words] if in_place else None
 
 
@@ -133,7 +136,7 @@ class GsiRemains:
     def __init__(self, line: str) -> None:
         pieces = [piece for piece in _WORD_GAP.split(line) if piece] or [""]
         width = 23 if line.startswith("*") or len(pieces[0]) > 19 else 15
-        self.indices = [_index(piece) if _HEAD.match(piece) else None for piece in pieces]
+        self.indices = [_index(piece) if WORD_HEAD.match(piece) else None for piece in pieces]
         self.whole = {
             index: GsiWord(piece[5], piece[6], piece[7:])
             for index, piece in zip(self.indices, pieces, strict=True)

@@ -105,9 +105,20 @@ class _BookedLine:
         return stay
 
     def _add(self, back: StaffReading, ahead: StaffReading, rise: float, length: float) -> Sight:
-        self.log.line, self.log.text = ahead.line, ahead.text
-        sight = self.log.add_levelled(back.name, ahead.name, rise, length)
-        sight.back_line, sight.code = back.line, ahead.code
+        reading = self.log.reading
+        sight = Sight(
+            reading.source.name,
+            ahead.line,
+            ahead.text,
+            back.name,
+            ahead.name,
+            setup=f"line {ahead.line}",
+            code=ahead.code,
+            height_difference=rise,
+            level_length=length,
+            back_line=back.line,
+        )
+        reading.sights.append(sight)
         return sight
 
     def _book_side(self, setup: LevelSetup, station: StaffPoint, side: StaffReading) -> None:
@@ -162,8 +173,7 @@ def _add_keyed_heights(log: Log, lines: Sequence[_BookedLine]) -> None:
             taken.setdefault(booked.last.name, end)
     for name, keyed in taken.items():
         log.line, log.text = keyed.line, keyed.text
-        log.add_point(name, (None, None, keyed.height))
-        log.points[-1].method = "station"
+        log.add_point(name, (None, None, keyed.height), method="station")
     others = [b.line.start.line for b in lines if b.line.start and b.stays[0].name not in taken]
     if others:
         log.reading.note(Message("level_start_heights_unused", count=len(others), line=others[0]))

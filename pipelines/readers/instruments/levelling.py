@@ -1,17 +1,19 @@
 """What digital levels share: staff readings gathered into set-ups and lines, in any order."""
 
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 from pipelines.errors import BadValueError
 from schemas.message import Message
+
+StaffRole: TypeAlias = Literal["back", "fore", "side"]
 
 
 @dataclass(slots=True, eq=False)
 class StaffReading:
     """`kind` is the format's own word for the reading, and `digit` its last digit in metres."""
 
-    role: Literal["back", "fore", "side"]
+    role: StaffRole
     kind: str
     name: str
     value: float
@@ -43,7 +45,7 @@ class LevelSetup:
     stored_sum: float | None = None
     touches_lost_line: bool = False
 
-    def of_role(self, role: str) -> list[StaffReading]:
+    def of_role(self, role: StaffRole) -> list[StaffReading]:
         return {"back": self.backs, "fore": self.fores, "side": self.sides}[role]
 
 

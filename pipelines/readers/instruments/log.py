@@ -1,7 +1,6 @@
 """What all instrument readers share: the current set-up, and the account of lines."""
 
 import math
-import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
@@ -20,31 +19,19 @@ from pipelines.readers.instruments.sights import (
     level_by_height_difference,
     part_namesakes,
 )
+from pipelines.readers.instruments.values import (
+    NOWHERE,
+    Coordinates,
+)
 from pipelines.readers.points import ListedPoint
 from pipelines.readers.reading import Reading
 from pipelines.readers.records import InstrumentFrame, Sight
 from pipelines.readers.text import Block
 from schemas.message import Message
 
-_NUMBER = re.compile(r"[+-]?(\d{1,12}\.?\d*|\.\d+)", re.ASCII)
-Coordinates = tuple[float | None, float | None, float | None]
-NOWHERE: Coordinates = (None, None, None)
 _ILLEGIBLE = ""
 LOST = math.nan
 """An instrument or target height that an unusable line may have changed. None is "never given"."""
-
-
-def number(text: str) -> float:
-    if not _NUMBER.fullmatch(text.strip()):
-        raise BadValueError(Message("value_not_a_number", text=text.strip()[:30]))
-    return float(text)
-
-
-def foot(reading: Reading) -> float:
-    """Return the foot of a file that does not say which."""
-    if reading.settings.length_unit is None:
-        reading.note(Message("assumed_international_foot", setting=setting("length_unit")))
-    return reading.length_factor(0.3048)
 
 
 @dataclass
@@ -81,7 +68,7 @@ class Log:
 
     def run(
         self,
-        blocks: Iterator[Block],
+        blocks: Iterable[Block],
         handle: Callable[[str], bool],
         lose: Callable[[str], None],
         is_closed: Callable[[str], object] = lambda _: False,
@@ -174,17 +161,29 @@ class Log:
                 )
         return self.setups[-1]
 
+    @property
+    def has_sights(self) -> bool:
+        """Whether the current set-up has any."""
+        return bool(self.setups and self.setup.sights)
+
+    def stands_on(self, station: str) -> bool:
+        return bool(self.setups) and self.setup.station == station
+
     def open_setup(self, station: str, coordinates: Coordinates = NOWHERE) -> LoggedSetup:
         self.setups.append(LoggedSetup(station, self.line, coordinates))
         self.station_lost = False
         self._awaiting_result, self.last_target = {}, None
         return self.setups[-1]
 
-    def add_point(self, name: str, coordinates: Coordinates, code: str | None = None) -> None:
+    def add_point(
+        self, name: str, coordinates: Coordinates, code: str | None = None, method: str = "listed"
+    ) -> None:
         easting, northing, height = coordinates
         if not name or (easting is None) != (northing is None):
             raise BadValueError(Message("point_incomplete"))
-        self.points.append(ListedPoint(self.line, self.text, name, easting, northing, height, code))
+        self.points.append(
+            ListedPoint(self.line, self.text, name, easting, northing, height, code, method)
+        )
 
     def add_result(
         self,
@@ -212,10 +211,9 @@ class Log:
             return
         sight = self._awaiting_result.pop(name)
         if sight and sight.stored is None and not self.station_lost and None not in coordinates[:2]:
-            self.store(sight, coordinates)
+            self._store(sight, coordinates)
         else:
-            self.add_point(name, coordinates, code)
-            self.points[-1].method = "stored"
+            self.add_point(name, coordinates, code, "stored")
 
     def add_sight(self, target: str, stored: Coordinates = NOWHERE, **values: Any) -> Sight:
         self.require_station()
@@ -241,7 +239,7 @@ class Log:
         setup.sights.append(sight)
         self._awaiting_result[target], self.last_target = sight, target
         level_by_height_difference(sight)
-        self.store(sight, stored)
+        self._store(sight, stored)
         return sight
 
     def _heights(self, *, needed: bool) -> tuple[float | None, float | None]:
@@ -253,23 +251,13 @@ class Log:
             raise BadValueError(Message("target_height_line_lost"))
         return None if instrument is LOST else instrument, None if target is LOST else target
 
-    def store(self, sight: Sight, coordinates: Coordinates) -> None:
+    def _store(self, sight: Sight, coordinates: Coordinates) -> None:
         """Record the instrument's own result of a sight."""
         easting, northing, height = coordinates
         measured = sight.distance or sight.slope_distance
         if easting is not None and northing is not None and (measured or any(coordinates)):
-            self.add_point(sight.target, coordinates, sight.code)
-            self.points[-1].method = "stored"
+            self.add_point(sight.target, coordinates, sight.code, "stored")
             sight.stored, sight.stored_height = self._place(easting, northing), height
-
-    def add_levelled(self, back: str, fore: str, rise: float, length: float) -> Sight:
-        sight = Sight(
-            self.reading.source.name, self.line, self.text, back, fore, f"line {self.line}"
-        )
-        sight.height_difference, sight.level_length = rise, length
-        sight.back_line = self.line
-        self.reading.sights.append(sight)
-        return sight
 
     def _place(self, easting: float, northing: float) -> Position:
         east, north = points.complete(self.reading, np.array([easting]), np.array([northing]))

@@ -12,8 +12,14 @@ import pyarrow as pa
 
 from geodcore.angles import GON, signed
 from pipelines.errors import BadValueError
-from pipelines.readers.instruments.collector import FOOT, US_FOOT, Collector, cells, face_one
-from pipelines.readers.instruments.log import Log, foot
+from pipelines.readers.instruments.collector import Collector, cells, face_one
+from pipelines.readers.instruments.log import Log
+from pipelines.readers.instruments.values import (
+    FOOT,
+    US_FOOT,
+    foot,
+    zenith_of,
+)
 from pipelines.readers.reading import Reading
 from pipelines.readers.text import Block
 from schemas.message import Message
@@ -121,8 +127,7 @@ class _Reader(Collector):
         for pattern, meaning in meanings.items():
             if re.fullmatch(pattern, value):
                 return meaning
-        reason = Message("collector_convention_unknown", text=self.log.text.strip()[:60])
-        raise self.reading.refusal(reason, self.log.line)
+        raise self.unknown_convention()
 
     def _point(self, tag: str, fields: list[str]) -> None:
         name, identifier, *values = fields[:5]
@@ -217,6 +222,6 @@ class _Reader(Collector):
         elevation = self.angle(text)
         if elevation is None:
             return None
-        zenith = (math.pi / 2 - elevation) % math.tau
+        zenith = zenith_of(elevation)
         # "Compass" counts up and down from the horizon, alike in both faces.
         return math.tau - zenith if self.vertical == "compass" and tag == "F2" else zenith

@@ -10,8 +10,13 @@ from collections.abc import Iterator
 import pyarrow as pa
 
 from pipelines.errors import BadValueError, setting
-from pipelines.readers.instruments.collector import FOOT, US_FOOT, Collector, cells
-from pipelines.readers.instruments.log import Coordinates, Log
+from pipelines.readers.instruments.collector import Collector, cells
+from pipelines.readers.instruments.log import Log
+from pipelines.readers.instruments.values import (
+    FOOT,
+    US_FOOT,
+    Coordinates,
+)
 from pipelines.readers.reading import Reading
 from pipelines.readers.text import Block
 from schemas.message import Message

@@ -10,8 +10,15 @@ from collections.abc import Callable, Iterator
 import pyarrow as pa
 
 from pipelines.errors import BadValueError
-from pipelines.readers.instruments.collector import FOOT, US_FOOT, Collector, face_one
-from pipelines.readers.instruments.log import LOST, Coordinates, Log
+from pipelines.readers.instruments.collector import Collector, face_one
+from pipelines.readers.instruments.log import LOST, Log
+from pipelines.readers.instruments.values import (
+    FOOT,
+    US_FOOT,
+    Coordinates,
+    angle_in,
+    zenith_of,
+)
 from pipelines.readers.points import ListedPoint
 from pipelines.readers.reading import Reading
 from pipelines.readers.text import Block
@@ -26,7 +33,7 @@ _EDITED_POINT = re.compile(r"--SP([^,]+,N .*)")
 _NOT_FIXED = re.compile(r"--.*STATUS: ?(FLOAT|AUTO\w*|DGPS)")
 _POOR_BASELINE = re.compile(r"BL,DC\d,PN([^,]*),.*,GM([2367]),")
 """TDS's methods of measurement that are good to metres or decimetres only."""
-_BEARING = re.compile(r"([NS]) ?([\d.]+) ?([EW])")
+_BEARING = re.compile(r"[NS] ?[\d.]+ ?[EW]")
 _LENGTHS = {"0": FOOT, "1": 1.0, "2": US_FOOT}
 _ANGLES = {"0": "packed", "1": "gon"}
 
@@ -119,7 +126,7 @@ class _Reader(Collector):
             self.reading.note(Message("assumed_offsets_included"))
         elif tag == "CG":
             if rest.replace(" ", "") != "AO1,GO1":
-                self._refuse_convention()
+                raise self.unknown_convention()
         elif tag in _TOPICS:
             self.unused(f"{tag} ({_TOPICS[tag]})")
             if poor := _POOR_BASELINE.match(text):
@@ -170,7 +177,7 @@ class _Reader(Collector):
         fields = _fields("MO", text, ("AD", "UN", "SF", "EC", "EO", "AU"))
         angle = fields["AU"] or "0"  # collectors that knew only degrees have no such field
         if fields["AD"] not in ("0", "1") or fields["UN"] not in _LENGTHS or angle not in _ANGLES:
-            self._refuse_convention()
+            raise self.unknown_convention()
         self.metres, self.angle_unit = _LENGTHS[fields["UN"]], _ANGLES[angle]
         self.from_south, self.units_lost = fields["AD"] == "1", False
         self.scale(fields["SF"])
@@ -180,10 +187,6 @@ class _Reader(Collector):
             self.unused(f"EO{fields['EO']} (EDM offset)")
         self.reading.note(Message("rw5_units", metres=self.metres, unit=self.angle_unit))
         return False
-
-    def _refuse_convention(self) -> None:
-        reason = Message("collector_convention_unknown", text=self.log.text.strip()[:60])
-        raise self.reading.refusal(reason, self.log.line)
 
     def _coordinates(self, fields: _Fields) -> Coordinates:
         if bool(fields["E"]) != bool(fields["N"]):
@@ -197,7 +200,7 @@ class _Reader(Collector):
             raise BadValueError(Message("rw5_gnss_not_fixed", status=status))
         is_result = tag == "AP" or self.previous in ("RS", "BP", "DL")
         if tag == "SP" and name not in self.known:
-            is_result |= name in self.measured or self.stands_on(name)
+            is_result |= name in self.measured or self.log.stands_on(name)
         if is_result:
             self.keep_result(name, place, code)
             return
@@ -223,7 +226,7 @@ class _Reader(Collector):
     def _stand_on(self, station: str) -> None:
         """Move to the station that a record names, if no `OC` record has."""
         self.log.require_station()
-        if not self.stands_on(station):
+        if not self.log.stands_on(station):
             self.occupy(station)
             if self.traversed and self.traversed[1] == station:
                 self.orient(self.traversed[0], None, 0.0)
@@ -273,9 +276,7 @@ class _Reader(Collector):
 
     def _zenith(self, fields: _Fields) -> float | None:
         elevation = self.angle(fields["VA"])
-        if elevation is None:
-            return self.zenith(fields["ZE"])
-        return (math.pi / 2 - elevation) % math.tau
+        return self.zenith(fields["ZE"]) if elevation is None else zenith_of(elevation)
 
     def _rise(self, fields: _Fields) -> float | None:
         """The descriptions leave open whether `CE` is between the marks, or axis and prism."""
@@ -301,9 +302,6 @@ class _Reader(Collector):
         return {"direction": self.angle(fields["AR"])}
 
     def _quadrant_bearing(self, text: str) -> float:
-        found = _BEARING.fullmatch(text)
-        angle = self.angle(found[2]) if found else None
-        if not found or angle is None:
+        if not _BEARING.fullmatch(text):
             raise BadValueError(Message("rw5_bearing_malformed", text=text[:20]))
-        from_north = angle if found[1] == "N" else math.pi - angle
-        return (from_north if found[3] == "E" else -from_north) % math.tau
+        return angle_in(self.current_angle_unit(), text)

@@ -8,14 +8,22 @@ import pyarrow as pa
 
 from geodcore.angles import DEGREE, GON, MIL, signed
 from pipelines.errors import BadValueError
-from pipelines.readers.instruments.log import LOST, NOWHERE, Coordinates, Log, number
+from pipelines.readers.instruments.log import LOST, Log
+from pipelines.readers.instruments.values import (
+    FOOT,
+    NOWHERE,
+    US_FOOT,
+    Coordinates,
+    azimuth_between,
+    number,
+    zenith_of,
+)
 from pipelines.readers.reading import Reading
 from pipelines.readers.text import Block
 from schemas.message import Message
 
 _ANGLES = {"1": DEGREE, "2": GON, "3": MIL}
-_LENGTHS = {"1": 1.0, "2": 0.3048}
-_US_FOOT = 1200 / 3937
+_LENGTHS = {"1": 1.0, "2": FOOT}
 _RECORD = re.compile(r"\d\d[A-Z0-9]{2}", re.ASCII)
 _VERTICAL_OPTION = re.compile(r".{50,52}?(\d)(?=\s|$|0(?!\d)|-?\d?\.\d)", re.ASCII)
 """The digit before the EDM's offset in record 01. Long instrument names move it to the right."""
@@ -23,6 +31,8 @@ _FIELDS = {"02": (1, 4), "07": (2, 2), "08": (1, 3), "09": (2, 3), "11": (2, 3)}
 """How many point names and numbers the records with results have."""
 _COMPUTED = ("TP", "SC", "TV")
 """The programs whose positions come from sights: topography, set collection and traverse."""
+_FITS = 0.001
+"""The radians within which a backsight's azimuth agrees with that from its coordinates."""
 
 
 def recognise(lines: list[str]) -> bool:
@@ -103,7 +113,7 @@ class _Reader:
         if kind == "12":
             self._open_set(text)
         elif text.startswith("13DU3"):
-            self.length_unit = _US_FOOT
+            self.length_unit = US_FOOT
         else:
             self.log.reading.unused_fields.add(text[:4])
         return False
@@ -129,7 +139,7 @@ class _Reader:
             log.lose_sight(_point_name(target) if len(target) == self.name_width else None)
         elif kind == "07" and log.setups and not log.station_lost:
             # The circle may have been set anew, so later sights do not share the old orientation.
-            self._stand_on(log.setup.station, afresh=bool(log.setup.sights))
+            self._stand_on(log.setup.station, afresh=log.has_sights)
             log.setup.orientation = None
         elif kind == "12":
             self._open_set(text)
@@ -141,10 +151,7 @@ class _Reader:
     def _header(self, text: str) -> bool:
         reading, flags = self.log.reading, text.rstrip()[-6:]
         if flags[:1] not in _ANGLES or flags[1:2] not in _LENGTHS or flags[4:] not in ("11", "21"):
-            raise reading.refusal(
-                Message("sdr_flags_unsupported", flags=flags),
-                self.log.line,
-            )
+            raise reading.refusal(Message("sdr_flags_unsupported", flags=flags), self.log.line)
         self.name_width, self.width = (16, 16) if text[4:9] == "SDR33" else (4, 10)
         self.angle_unit, self.length_unit = _ANGLES[flags[0]], _LENGTHS[flags[1]]
         self.north_first = flags[4] == "1"
@@ -190,34 +197,21 @@ class _Reader:
     def _stand_on(self, station: str, *, afresh: bool = False) -> None:
         log = self.log
         log.require_station()
-        if afresh or not log.setups or log.setup.station != station:
-            same = bool(log.setups) and log.setup.station == station
-            log.open_setup(station, self.known.get(station, (None, None, None))).orientation = None
+        same = log.stands_on(station)
+        if afresh or not same:
+            log.open_setup(station, self.known.get(station, NOWHERE)).orientation = None
             log.instrument_height = log.instrument_height if same else None
 
     def _backsight(self, text: str) -> bool:
         (station, target), values, _ = self.fields(text, 2, 2)
         azimuth, circle = (self.radians(value) or 0.0 for value in values)
-        self._stand_on(station, afresh=bool(self.log.setups and self.log.setup.sights))
+        self._stand_on(station, afresh=self.log.has_sights)
         self.log.setup.orientation = azimuth - circle
-        (e0, n0, _), (e1, n1, _) = (
-            self.known.get(p, (None, None, None)) for p in (station, target)
-        )
-        if (
-            e0 is not None
-            and n0 is not None
-            and e1 is not None
-            and n1 is not None
-            and (
-                abs(signed(math.atan2(n1 - n0, e1 - e0) - azimuth))
-                < 1e-3
-                < abs(signed(math.atan2(e1 - e0, n1 - n0) - azimuth))
-            )
-        ):
-            raise self.log.reading.refusal(
-                Message("sdr_order_contradicted"),
-                self.log.line,
-            )
+        by_coordinates = azimuth_between(*(self.known.get(p, NOWHERE) for p in (station, target)))
+        if by_coordinates is not None:
+            swapped = math.pi / 2 - by_coordinates
+            if abs(signed(swapped - azimuth)) < _FITS < abs(signed(by_coordinates - azimuth)):
+                raise self.log.reading.refusal(Message("sdr_order_contradicted"), self.log.line)
         return True
 
     def _point(self, text: str) -> bool:
@@ -225,12 +219,13 @@ class _Reader:
         log, coordinates = self.log, self.coordinates(values)
         if text[2:4] in _COMPUTED:
             log.add_result(name, coordinates, code, late=True)
+        elif text[2:4] == "RS":  # a resected station
+            log.add_point(name, coordinates, code, "station")
+        elif text[2:4] == "AJ" and any(s.target == name for u in log.setups for s in u.sights):
+            # Once adjusted, it differs from what any one sight gives.
+            log.add_point(name, coordinates, code, "stored")
         else:
             log.add_point(name, coordinates, code)
-        if text[2:4] == "RS":  # a resected station
-            log.points[-1].method = "station"
-        elif text[2:4] == "AJ" and any(s.target == name for u in log.setups for s in u.sights):
-            log.points[-1].method = "stored"  # adjusted, so it differs from what one sight gives
         self.known[name] = coordinates
         return True
 
@@ -247,7 +242,7 @@ class _Reader:
         if zenith is not None and is_raw and self.vertical_mode_lost:
             raise BadValueError(Message("units_line_lost"))
         if zenith is not None and is_raw and self.from_horizon:
-            zenith = (math.pi / 2 - zenith) % math.tau
+            zenith = zenith_of(zenith)
         if is_raw:
             angles = {"direction": direction, "face": 2 if text[2:4] == "F2" else None}
         elif any(s.target == target and s.direction is not None for s in setup.sights):
@@ -257,7 +252,7 @@ class _Reader:
             angles = {"bearing": direction}
         sight = self.log.add_sight(
             target,
-            (None, None, None),
+            NOWHERE,
             code=code,
             set=self.set,
             zenith=zenith,

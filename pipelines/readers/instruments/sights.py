@@ -12,6 +12,17 @@ from schemas.message import Message
 ANOTHER_POINT_M = 0.25
 
 
+def horizontal_length(sight: Sight) -> float:
+    """Return the horizontal distance, with no correction. It is zero if there is none."""
+    return sight.distance or (sight.slope_distance or 0) * abs(math.sin(sight.zenith or 0))
+
+
+def rename_after(sight: Sight, namesake: Sight) -> None:
+    """Give a shot a name of its own, since an earlier one with its number lies elsewhere."""
+    sight.namesake = Shot(namesake.file, namesake.line, namesake.target)
+    sight.target = f"{sight.target} (line {sight.line})"
+
+
 def level_by_height_difference(sight: Sight) -> None:
     """Reduce a slope distance that has no zenith angle. It runs from instrument to reflector."""
     slope, rise = sight.slope_distance, sight.height_difference
@@ -39,8 +50,7 @@ def part_namesakes(sights: list[Sight]) -> None:
             sight.target = same.target
         else:
             if known:
-                sight.namesake = Shot(known[0].file, known[0].line, known[0].target)
-                sight.target = f"{sight.target} (line {sight.line})"
+                rename_after(sight, known[0])
             known.append(sight)
         last_names[key] = sight.target
 
@@ -48,10 +58,7 @@ def part_namesakes(sights: list[Sight]) -> None:
 def implied_frame(reading: Reading, sights: list[Sight], line: int) -> InstrumentFrame | None:
     """Find an unrecorded station from the instrument's own results, if most agree on one."""
     implied = [
-        s.stored
-        - cmath.rect(
-            s.distance or (s.slope_distance or 0) * abs(math.sin(s.zenith or 0)), s.direction
-        )
+        s.stored - cmath.rect(horizontal_length(s), s.direction)
         for s in sights
         if s.stored is not None and s.direction is not None and (s.distance or s.slope_distance)
     ]
@@ -63,11 +70,6 @@ def implied_frame(reading: Reading, sights: list[Sight], line: int) -> Instrumen
     if median(abs(p - centre) for p in implied) > 0.005:
         return None
     reading.note(
-        Message(
-            "station_position_implied",
-            line=line,
-            easting=centre.imag,
-            northing=centre.real,
-        )
+        Message("station_position_implied", line=line, easting=centre.imag, northing=centre.real)
     )
     return InstrumentFrame(centre, None, 0.0)

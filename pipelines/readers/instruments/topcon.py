@@ -12,8 +12,14 @@ import pyarrow as pa
 
 from geodcore.angles import signed
 from pipelines.errors import BadValueError, setting
-from pipelines.readers.instruments.collector import Collector, azimuth_between, cells, face_one
-from pipelines.readers.instruments.log import LOST, NOWHERE, Coordinates, Log, foot
+from pipelines.readers.instruments.collector import Collector, cells, face_one
+from pipelines.readers.instruments.log import LOST, Log
+from pipelines.readers.instruments.values import (
+    NOWHERE,
+    Coordinates,
+    azimuth_between,
+    foot,
+)
 from pipelines.readers.reading import Reading
 from pipelines.readers.records import Sight
 from pipelines.readers.text import Block
@@ -80,7 +86,7 @@ class _Reader(Collector):
         """The angles that fit the coordinates as read, less those that fit them swapped."""
         self.located: tuple[float, float] | None = None
         """The circle reading and the azimuth of this set-up's last target with coordinates."""
-        self.log.run(iter(blocks), self.line, self.lose, lambda text: _split(text)[0] in _UNUSED)
+        self.log.run(blocks, self.line, self.lose, lambda text: _split(text)[0] in _UNUSED)
 
     def line(self, text: str) -> bool:
         word, fields = _split(text)
@@ -145,8 +151,7 @@ class _Reader(Collector):
     def _units(self, fields: list[str]) -> bool:
         length, angle = (field[:1].upper() for field in fields[:2])
         if length not in ("M", "F") or angle not in _ANGLES:
-            reason = Message("collector_convention_unknown", text=self.log.text.strip()[:60])
-            raise self.reading.refusal(reason, self.log.line)
+            raise self.unknown_convention()
         self.metres = foot(self.reading) if length == "F" else 1.0
         self.angle_unit, self.units_lost = _ANGLES[angle], False
         self.reading.note(Message("collector_header", text=" ".join(self.log.text.split())))

@@ -8,10 +8,14 @@ from itertools import chain
 
 import pyarrow as pa
 
-from pipelines.errors import BadValueError, problem_of, setting
-from pipelines.notation import parse_angle
+from pipelines.errors import BadValueError, setting
 from pipelines.readers.instruments import dini
-from pipelines.readers.instruments.log import LOST, Coordinates, Log
+from pipelines.readers.instruments.log import LOST, Log
+from pipelines.readers.instruments.values import (
+    NOWHERE,
+    Coordinates,
+    angle_in,
+)
 from pipelines.readers.instruments.zeiss_records import BARRED, REC500, VOID, ZeissRecord, split
 from pipelines.readers.reading import Reading
 from pipelines.readers.text import Block
@@ -30,8 +34,6 @@ _LABEL = re.compile(
 )
 """The start of a line up to the end of its label, if all of that is in its place."""
 _STATION_MARK = re.compile(r"[ \d]S(?: |$)")
-
-
 _REC500_WIDTH = 78
 """Where the third value of REC500 ends. A full line of the other formats is no narrower."""
 
@@ -53,7 +55,7 @@ def read(reading: Reading, blocks: Iterator[Block]) -> Iterator[pa.Table]:
     def is_closed(text: str) -> bool:
         return text.strip() == "END" or len(text) >= max(width, _REC500_WIDTH)
 
-    reader.log.run(iter(every), reader.line, reader.lose, is_closed)
+    reader.log.run(every, reader.line, reader.lose, is_closed)
     reader.drop_backsights()
     if reader.level:
         reader.level.finish()
@@ -124,11 +126,10 @@ class _Reader:
                 needs="angle_unit",
             )
         try:
-            return parse_angle(text, "packed" if chosen == "dms" else chosen)
-        except ValueError as error:
-            raise BadValueError(
-                Message("zeiss_bad_angle", kind=kind, text=text, problem=problem_of(error))
-            ) from None
+            return angle_in(chosen, text)
+        except BadValueError as error:
+            reason = Message("zeiss_bad_angle", kind=kind, problem=error.message)
+            raise BadValueError(reason) from None
 
     def coordinates(self, record: ZeissRecord) -> Coordinates:
         x, y = self.length(record, "X", "x"), self.length(record, "Y", "y")
@@ -271,14 +272,13 @@ class _Reader:
         elif code == "A" and polar:
             self.backsights.append((log.line, log.text, f"{name}A", polar))
         elif code == "A" and located:  # the number is the station's, or the next free one
-            log.add_point(f"{name}A", coordinates, code)
-            log.points[-1].method = "station"
+            log.add_point(f"{name}A", coordinates, code, "station")
         elif polar and self.offset_lost:
             raise BadValueError(Message("eccentricity_line_lost"))
         elif polar:
             log.add_sight(name, coordinates, code=code, eccentricity=self.eccentricity, **polar)
             self.eccentricity, self.extra_slope = 0j, 0.0
-        elif coordinates != (None, None, None):
+        elif coordinates != NOWHERE:
             log.add_result(name, coordinates, code)
         else:
             return False
@@ -302,7 +302,7 @@ class _Reader:
                 "direction": ((polar["direction"] or 0.0) + self.orientation) % math.tau
             }
             try:
-                sight = log.add_sight(name, (None, None, None), reference=True, **turned)
+                sight = log.add_sight(name, NOWHERE, reference=True, **turned)
             except ValueError as error:
                 log.reject_record(line, text, error)
             else:

@@ -4,7 +4,10 @@ import re
 from dataclasses import dataclass, field
 
 from pipelines.errors import BadValueError
-from pipelines.readers.instruments.log import foot, number
+from pipelines.readers.instruments.values import (
+    foot,
+    number,
+)
 from pipelines.readers.reading import Reading
 from schemas.message import Message
 
