@@ -16,6 +16,7 @@ from pipelines.publish.report.page import Page
 from pipelines.publish.stored_run import StoredRun
 from pipelines.store import Store, sql
 from tests.helpers import close, job
+from tests.samples import _m5
 
 # Each place is easting + i·northing, far enough from the meridian for an arc to chord to show.
 ORIGIN = 700_000 + 5_700_000j
@@ -199,17 +200,59 @@ def test_a_compass_traverse_shows_its_readings(survey):
         close(reduced, degrees(row["Bearing"]), 2e-5)
 
 
-def test_an_instrument_s_file_is_shown_in_the_unit_that_it_states(survey):
-    lines = ["MO,AD0,UN1,SF1.00000000,EC0,EO0.0,AU0"]
+def instrument_file(make, unit):
+    """Return the traverse A S 1 2 E B in a maker's format. Its circle reads bearings."""
+    lines = {
+        "rw5": ["MO,AD0,UN1,SF1.00000000,EC0,EO0.0,AU0"],
+        "nikon": ["CO,Dist Units: Metres", "CO,Angle Units: DDDMMSS"],
+        "topcon": ["UNITS M,D"],
+        "geodimeter": ["23=2113"],
+        "sdr": ["00NMSDR33 V04-04.02     00-000-00 00:00 111111"],
+    }.get(make, [])
+    level = written(90, unit)
     for station, back, ahead in ("SA1", "1S2", "21E", "E2B"):
-        length = abs(PLACES[ahead] - PLACES[station])
-        turned = written(angle(back, station, ahead), "packed")
-        lines += [f"OC,OP{station}", f"BK,OP{station},BP{back},BS0.0000,BC0.0000"]
-        lines += [f"TR,OP{station},FP{ahead},AR{turned},ZE90.0000,SD{length:.3f}"]
-    found = survey("\n".join(lines) + "\n", "ASEB", "", "book.rw5")
-    ((form, notes, _),) = found.values()
-    assert "minutes and seconds" in notes
-    assert_true_to_the_places(form)
+        lines += {
+            "rw5": [f"OC,OP{station}"],
+            "nikon": [f"ST,{station},,,,0,0.0000,0.0000"],
+            "dtm300": [f"1,2,MD,{station}-,,,"],
+            "topcon": [f"STN {station},0,"],
+            "geodimeter": [f"2={station}"],
+            "sdr": [f"02TP{station:>16}"],
+            "gsi": [f"410001+00000002 42....+{station:0>8}"],
+            "m5": [_m5(f"PI1 {'S':>11}{station:>16}", ("Y", 0, "m"), ("X", 0, "m")).rstrip("\n")],
+        }[make]
+        for target in (back, ahead):
+            read = written(bearing(station, target), unit)
+            length = f"{abs(PLACES[target] - PLACES[station]):.3f}"
+            polar = ("SD", length, "m"), ("Hz", read, "DMS"), ("V1", level, "DMS")
+            words = f"21.324+{read.replace('.', ''):0>7}0 32..00+{length.replace('.', ''):0>8}"
+            lines += {
+                "rw5": [f"SS,OP{station},FP{target},AR{read},ZE{level},SD{length}"],
+                "nikon": [f"SS,{target},0,{length},{read},{level},10:00:00,"],
+                "dtm300": [f"1,0,MD,{target},{length},{read},{level},0"],
+                "topcon": [f"SS {target},0,", f"SD {read},{level},{length}"],
+                "geodimeter": [f"5={target}", f"7={read}", f"8={level}", f"9={length}"],
+                "sdr": [f"09F1{station:>16}{target:>16}{length:<16}{level:<16}{read:<16}"],
+                "gsi": [f"110002+{target:0>8} {words}"],
+                "m5": [_m5(f"PI1 {target:>27}", *polar).rstrip("\n")],
+            }[make]
+    return "\n".join(lines) + "\n"
+
+
+@pytest.mark.parametrize(
+    ("make", "unit"),
+    [
+        *((make, "packed") for make in ("rw5", "nikon", "dtm300", "topcon", "gsi", "m5")),
+        *((make, "deg") for make in ("geodimeter", "sdr")),
+    ],
+)
+def test_an_instrument_s_file_is_shown_in_the_unit_that_it_states(survey, make, unit):
+    found = survey(instrument_file(make, unit), "ASEB", 'angle_unit = "gon"', "book.dat")
+    assert found
+    shape = {"packed": r"\d+°\d\d′\d\d\.\d″", "deg": r"\d+\.\d{5}"}[unit]
+    for form, _, _ in found.values():
+        assert all(re.fullmatch(shape, row["Angle"]) for row in form[1:])
+        assert_true_to_the_places(form)
 
 
 def test_a_traverse_into_another_district(write, tmp_path):

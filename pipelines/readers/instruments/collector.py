@@ -79,8 +79,11 @@ class Collector:
         return self.reading.refusal(reason, self.log.line)
 
     def current_angle_unit(self) -> str:
+        """Return the unit that the file has stated, or else that of the setting."""
         if self.angle_unit is None or self.units_lost:
             self.require("angle_unit")
+        else:
+            self.log.note_angle_unit(self.angle_unit)
         return self.angle_unit or self.reading.settings.angle_unit or ""
 
     def length(self, text: str) -> float | None:

@@ -131,7 +131,7 @@ class _Reader:
             )
         self.angle_unit, self.units_lost = _UNITS[value[3]], False
         self.length_unit = foot(self.reading) if value[2] == "2" else 1.0
-        self.reading.note(Message("geodimeter_angle_unit", unit=self.angle_unit))
+        self.log.note_angle_unit(self.angle_unit)
 
     def _value(self, label: int, text: str) -> None:
         if self.units_lost:

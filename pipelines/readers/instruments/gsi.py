@@ -67,6 +67,12 @@ class _Reader:
     def length(self, word: GsiWord | None) -> float | None:
         return word.length(self.log.reading) if word else None
 
+    def angle(self, word: GsiWord | None) -> float | None:
+        if word is None:
+            return None
+        self.log.note_angle_unit(word.angle_unit)
+        return word.angle()
+
     def coordinates(self, words: GsiWords, first: int) -> Coordinates:
         easting, northing, height = (self.length(words.get(first + k)) for k in range(3))
         return easting, northing, height
@@ -142,8 +148,8 @@ class _Reader:
             log.instrument_height = self.length(words[88])
             self.coded_heights.discard("instrument")
         values = {
-            "direction": words[21].angle() if 21 in words else None,
-            "zenith": words[22].angle() if 22 in words else None,
+            "direction": self.angle(words.get(21)),
+            "zenith": self.angle(words.get(22)),
             "slope_distance": self.length(words.get(31)),
             "distance": self.length(words.get(32)),
         }

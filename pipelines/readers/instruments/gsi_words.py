@@ -20,7 +20,7 @@ _BLANKS_BEFORE_A_WORD = re.compile(r"\s+(?=\d\d[\d.]{1,5}[+-])", re.ASCII)
 _WORD_GAP = re.compile(r"[\s*]+|(?<=\S{13})(?=\d\d[\d.]{4}[+-])", re.ASCII)
 """Where two words meet, even if the blank between them is missing."""
 _LENGTH_DIGITS = {"0": 1e3, ".": 1e3, "1": 1e3, "6": 1e4, "7": 1e4, "8": 1e5}
-_ANGLE_DIGITS = {"2": ("gon", 1e5), "3": ("deg", 1e5), "5": ("mil", 1e4)}
+_ANGLE_UNITS = {"2": "gon", "3": "deg", "4": "packed", "5": "mil"}
 _LENGTHS = {31, 32, 33, *range(81, 89)}
 _UNKNOWN_UNIT = "?"
 
@@ -49,13 +49,17 @@ class GsiWord:
         size /= 1 if "." in self.data else _LENGTH_DIGITS[self.unit]
         return size * foot(reading) if self.unit in "17" else size
 
-    def angle(self) -> float:
-        if self.unit == "4":
-            return parse_angle(f"{self.sign}{self.data[:-5]}.{self.data[-5:]}", "packed")
-        if self.unit not in _ANGLE_DIGITS:
+    @property
+    def angle_unit(self) -> str:
+        if self.unit not in _ANGLE_UNITS:
             raise BadValueError(Message("no_unit_of_angle", unit=self.unit))
-        unit, digits = _ANGLE_DIGITS[self.unit]
-        return number(self.sign + self.text) / digits * FACTORS[unit]
+        return _ANGLE_UNITS[self.unit]
+
+    def angle(self) -> float:
+        unit = self.angle_unit
+        if unit == "packed":
+            return parse_angle(f"{self.sign}{self.data[:-5]}.{self.data[-5:]}", unit)
+        return number(self.sign + self.text) / (1e4 if unit == "mil" else 1e5) * FACTORS[unit]
 
 
 GsiWords = dict[int, GsiWord]

@@ -65,6 +65,7 @@ class Log:
         self._unmatched: list[ListedPoint] = []
         """Coordinates that the instrument computed, and that follow no sight to their point."""
         self._unused_lines: list[int] = []
+        self._angle_units: set[str] = set()
 
     def run(
         self,
@@ -122,6 +123,12 @@ class Log:
             self.reading.record_lines -= 1
             self.reading.other_lines += 1
             self._unused_lines.append(line)
+
+    def note_angle_unit(self, unit: str) -> None:
+        """Record a unit that the file itself states. The report shows its angles in the first."""
+        if unit not in self._angle_units:  # quicker than comparing the notes at every angle
+            self._angle_units.add(unit)
+            self.reading.note(Message("angle_unit_stated", unit=unit))
 
     def set_scale(self, factor: float) -> None:
         """Take in the scale factor of the sights to come."""

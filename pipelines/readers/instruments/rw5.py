@@ -185,7 +185,7 @@ class _Reader(Collector):
             self.unused("EC (earth curvature)")
         if fields["EO"].strip("0.-"):
             self.unused(f"EO{fields['EO']} (EDM offset)")
-        self.reading.note(Message("rw5_units", metres=self.metres, unit=self.angle_unit))
+        self.reading.note(Message("rw5_length_unit", metres=self.metres))
         return False
 
     def _coordinates(self, fields: _Fields) -> Coordinates:

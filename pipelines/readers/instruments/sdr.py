@@ -6,8 +6,9 @@ from collections.abc import Iterator
 
 import pyarrow as pa
 
-from geodcore.angles import DEGREE, GON, MIL, signed
+from geodcore.angles import signed
 from pipelines.errors import BadValueError
+from pipelines.notation import FACTORS
 from pipelines.readers.instruments.log import LOST, Log
 from pipelines.readers.instruments.values import (
     FOOT,
@@ -22,7 +23,7 @@ from pipelines.readers.reading import Reading
 from pipelines.readers.text import Block
 from schemas.message import Message
 
-_ANGLES = {"1": DEGREE, "2": GON, "3": MIL}
+_ANGLES = {"1": "deg", "2": "gon", "3": "mil"}
 _LENGTHS = {"1": 1.0, "2": FOOT}
 _RECORD = re.compile(r"\d\d[A-Z0-9]{2}", re.ASCII)
 _VERTICAL_OPTION = re.compile(r".{50,52}?(\d)(?=\s|$|0(?!\d)|-?\d?\.\d)", re.ASCII)
@@ -53,7 +54,7 @@ class _Reader:
     def __init__(self, log: Log) -> None:
         self.log = log
         self.name_width = self.width = 16
-        self.angle_unit, self.length_unit = DEGREE, 1.0
+        self.angle_unit, self.length_unit = "deg", 1.0
         self.north_first, self.from_horizon, self.bad_set = True, False, False
         self.set: str | None = None
         self.checksum = 0
@@ -81,7 +82,10 @@ class _Reader:
         return None if value is None else value * self.length_unit
 
     def radians(self, value: float | None) -> float | None:
-        return None if value is None else value * self.angle_unit
+        if value is None:
+            return None
+        self.log.note_angle_unit(self.angle_unit)
+        return value * FACTORS[self.angle_unit]
 
     def coordinates(self, values: list[float | None]) -> Coordinates:
         first, second, height = map(self.metres, values[:3])

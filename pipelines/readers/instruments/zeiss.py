@@ -118,6 +118,8 @@ class _Reader:
         text, unit = record.values[kind]
         if unit and unit not in _ANGLE_UNITS:
             raise BadValueError(Message("no_unit_of_angle", unit=unit))
+        if unit:
+            self.log.note_angle_unit(_ANGLE_UNITS[unit])
         chosen = _ANGLE_UNITS.get(unit) or self.reading.settings.angle_unit
         if chosen is None:
             raise self.reading.refusal(
