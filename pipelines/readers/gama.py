@@ -80,7 +80,9 @@ def read(reading: Reading) -> Iterator[pa.Table]:
     reading.lines += reading.record_lines
     given = []
     for name, point in network.points.items():
-        method = "fixed" if "fixed" in point.roles else "approximate"
+        stated = zip(point.coordinates, point.roles, strict=True)
+        is_known = any(role == "fixed" and not math.isnan(value) for value, role in stated)
+        method = "fixed" if is_known else "approximate"
         # Beside a fixed coordinate, the others are approximations that must not pass for known.
         easting, northing, height = (
             None

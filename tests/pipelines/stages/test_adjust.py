@@ -215,6 +215,15 @@ def test_an_undetermined_part_is_named_and_the_rest_adjusted(write, core, extra,
     close(place(found, "2"), P["2"], 1e-6)
 
 
+def test_a_fixed_point_without_coordinates_has_no_entry(write):
+    roles = dict.fromkeys("ABC", 'fix="xy"') | dict.fromkeys("123", 'adj="xy"')
+    bare = '<point id="X" fix="xy"/><obs><distance from="1" to="X" val="50"/>'
+    network = trilateration(combinations(P, 2), roles).replace("<obs>", bare)
+    found = api.adjust(write("n.gkf", network))
+    assert only(checks(found, "undetermined")).subject == "X"
+    assert set(found.points.point) == set("ABC123")
+
+
 def test_lines_are_counted_past_65535(write):
     body = "\n" * 70_000 + '<obs from="a">\n<distance to="b" val="x"/>\n</obs>'
     with pytest.raises(api.FestpunktError, match="line 70004: in <distance>, val='x'"):
