@@ -44,9 +44,8 @@ class ProjProjection(Projection):
     def _forward(self, latitude: Floats, longitude: Floats) -> Pair:
         unit, meridian, matrix = self._frame
         a, b = self._transformer.transform((longitude - meridian) / unit, latitude / unit)
-        return floats(matrix[0, 0] * a + matrix[0, 1] * b), floats(
-            matrix[1, 0] * a + matrix[1, 1] * b
-        )
+        easting, northing = (floats(row[0] * a + row[1] * b) for row in matrix)
+        return easting, northing
 
     def _inverse(self, easting: Floats, northing: Floats) -> Pair:
         """Some of PROJ's inverses are series, millimetres off. A round trip shows by how much."""
@@ -101,7 +100,7 @@ def gis_axes(crs: pyproj.CRS) -> Floats:
     return floats(crs.axis_info[0].unit_conversion_factor * np.diag(_axis_signs(crs)) @ order)
 
 
-def _usable_crs(code: int) -> pyproj.CRS:
+def usable_crs(code: int) -> pyproj.CRS:
     """Of a compound system, return the horizontal part."""
     name = f"EPSG:{code}"
     try:
@@ -136,7 +135,7 @@ def _datum(name: str, crs: pyproj.CRS) -> str:
 
 @cache
 def epsg_system(code: int) -> System:
-    name, crs = f"EPSG:{code}", _usable_crs(code)
+    name, crs = f"EPSG:{code}", usable_crs(code)
     datum = _datum(name, crs)
     if len(crs.axis_info) > 2:  # heights are not converted, so no label may claim a system for them
         crs = crs.to_2d()
@@ -149,15 +148,14 @@ def epsg_system(code: int) -> System:
         operation = crs.coordinate_operation
         assert operation is not None, "every projected CRS has a projection"
         parameters = (f"{p.name} {p.value:.12g} {p.unit_name}" for p in operation.params)
+        zone = (crs.utm_zone or "")[:-1]  # without its N or S
         system = replace(
             system,
             kind="projected",
             projection=_projection(crs, operation, datum),
             unit=crs.axis_info[0].unit_conversion_factor,
             signs=_axis_signs(crs),
-            utm_zone=int(crs.utm_zone[:-1])
-            if crs.utm_zone and crs.utm_zone[:-1].isdigit()
-            else None,
+            utm_zone=int(zone) if zone.isdigit() else None,
             definition=", ".join([operation.method_name, *parameters]),
         )
     return replace(system, box=_box(system, crs))

@@ -11,6 +11,7 @@ from geodcore.angles import DEGREE
 from geodcore.projections import Projection
 from pipelines.errors import FestpunktError, closest
 from pipelines.notation import parse_angle
+from pipelines.reference.epsg import usable_crs
 from pipelines.reference.system import System, ellipsoid_of, prime_meridian_of
 from schemas.catalogue import SystemEntry
 from schemas.message import Message, term
@@ -55,7 +56,7 @@ def own_system(name: str, entry: SystemEntry, unit: float) -> System:
         kind="projected",
         datum=datum,
         projection=projection,
-        crs=pyproj.CRS.from_epsg(entry.epsg) if entry.epsg else _crs(name, projection, datum, unit),
+        crs=usable_crs(entry.epsg) if entry.epsg else _crs(name, projection, datum, unit),
         unit=unit,
         signs=signs,
         bearing_zero=_QUARTERS.index(entry.bearing_zero or abscissa) * math.pi / 2,

@@ -104,6 +104,12 @@ def test_every_entry_loads_and_names_its_source():
     assert all("user" not in str(limit.source) for limit in limits)
 
 
+def test_an_own_system_with_an_epsg_code_that_does_not_exist(write):
+    entry = 'projection = "gauss-krueger"\ndatum = "DHDN"\norigin_longitude = 9\nepsg = 99999'
+    with pytest.raises(FestpunktError, match="EPSG:99999"):
+        Catalogue.load(write("systems.toml", f"[town]\n{entry}")).system("town")
+
+
 def test_an_angle_limit_needs_an_angle_unit(write):
     with pytest.raises(FestpunktError, match="angular_closure needs a unit out of gon"):
         Catalogue.load(
