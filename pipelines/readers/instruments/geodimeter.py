@@ -51,17 +51,24 @@ def _holds_no_reading(text: str) -> bool:
     return found is not None and int(found[1]) not in (*_ANGLES, *_LENGTHS)
 
 
+def _states_units(value: str) -> bool:
+    """Label 23 has the unit of lengths in its third digit, and that of angles in its fourth."""
+    return value[2:3] in ("1", "2") and value[3:4] in _UNITS
+
+
 class _Reader:
     """Labels 2, 5 and 62 open a record, and what follows belongs to it until the next."""
 
     def __init__(self, log: Log, pairs: list[tuple[int, str]]) -> None:
         self.log, self.reading = log, log.reading
-        stated = [value[3:4] for label, value in pairs if label == 23]
+        stated = next((value for label, value in pairs if label == 23), "")
         angles = [value for label, value in pairs if label in _ANGLES]
-        self.angle_unit = _UNITS.get(stated[0]) if stated else None
-        if self.angle_unit is None and angles:
-            self.angle_unit = unit_from_values(self.reading, angles)
+        self.angle_unit: str | None = None
         self.length_unit = self.reading.length_factor()
+        if _states_units(stated):  # they hold for the lines before that one too
+            self._units(stated)
+        elif angles:
+            self.angle_unit = unit_from_values(self.reading, angles)
         self.opened: tuple[int, str, int] | None = None
         self.values: dict[int, float] = {}
         self.texts: list[str] = []
@@ -117,15 +124,17 @@ class _Reader:
             log.instrument_height = LOST
         elif label == 6:
             log.target_height = LOST
-        elif label in (23, _SCALE):
+        elif label == 23:
             self.units_lost = True
+        elif label == _SCALE:
+            log.scale_lost = True
         elif label in _MEASURED:
             self.has_lost_reading = True
         elif label in _OFFSETS:
             self.has_lost_offset = log.line not in self.reading.excluded
 
     def _units(self, value: str) -> None:
-        if value[2:3] not in ("1", "2") or value[3:4] not in _UNITS:
+        if not _states_units(value):
             raise self.reading.refusal(
                 Message("geodimeter_units_unknown", value=value[:8]), self.log.line
             )

@@ -38,16 +38,10 @@ class GsiWord:
 
     def digit(self, reading: Reading) -> float:
         """Return the metres in the last digit of a length."""
-        if self.unit not in _LENGTH_DIGITS:
-            raise BadValueError(Message("no_unit_of_length", unit=self.unit))
-        return (foot(reading) if self.unit in "17" else 1.0) / _LENGTH_DIGITS[self.unit]
+        return self._metres(reading) / _LENGTH_DIGITS[self.unit]
 
     def length(self, reading: Reading) -> float:
-        if self.unit not in _LENGTH_DIGITS:
-            raise BadValueError(Message("no_unit_of_length", unit=self.unit))
-        size = number(self.sign + self.text)
-        size /= 1 if "." in self.data else _LENGTH_DIGITS[self.unit]
-        return size * foot(reading) if self.unit in "17" else size
+        return self._metres(reading) * self._size(_LENGTH_DIGITS[self.unit])
 
     @property
     def angle_unit(self) -> str:
@@ -59,7 +53,16 @@ class GsiWord:
         unit = self.angle_unit
         if unit == "packed":
             return parse_angle(f"{self.sign}{self.data[:-5]}.{self.data[-5:]}", unit)
-        return number(self.sign + self.text) / (1e4 if unit == "mil" else 1e5) * FACTORS[unit]
+        return self._size(1e4 if unit == "mil" else 1e5) * FACTORS[unit]
+
+    def _metres(self, reading: Reading) -> float:
+        if self.unit not in _LENGTH_DIGITS:
+            raise BadValueError(Message("no_unit_of_length", unit=self.unit))
+        return foot(reading) if self.unit in "17" else 1.0
+
+    def _size(self, steps_in_a_unit: float) -> float:
+        """The format leaves the decimal point out. A word that has one counts as written."""
+        return number(self.sign + self.text) / (1 if "." in self.data else steps_in_a_unit)
 
 
 GsiWords = dict[int, GsiWord]

@@ -55,7 +55,7 @@ class Log:
         self.target_height: float | None = None
         self.setups: list[LoggedSetup] = []
         self.points: list[ListedPoint] = []
-        self.station_lost = False
+        self.station_lost = self.scale_lost = False
         self.scale = 1.0
         """What the instrument multiplies horizontal distances by."""
         self._awaiting_result: dict[str, Sight | None] = {}
@@ -135,7 +135,7 @@ class Log:
         factor = factor or 1.0  # zero means "not set"
         if not 0.9 < factor < 1.1:
             raise BadValueError(Message("scale_factor_implausible", factor=factor))
-        self.scale = factor
+        self.scale, self.scale_lost = factor, False
 
     def lose_sight(self, target: str | None) -> None:
         """Take account of an unusable sight, whose result may follow. None is an illegible name."""
@@ -224,6 +224,8 @@ class Log:
 
     def add_sight(self, target: str, stored: Coordinates = NOWHERE, **values: Any) -> Sight:
         self.require_station()
+        if self.scale_lost:
+            raise BadValueError(Message("units_line_lost"))
         if not target:
             raise BadValueError(Message("sight_without_number"))
         zenith = values.get("zenith")

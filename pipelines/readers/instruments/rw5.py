@@ -29,6 +29,7 @@ _SIGN = re.compile(
     r"\s*((--)?(JB,NM.*,DT|MO,AD\d,)|(OC,OP|SP,PN)[^,]*,N .*,E |(SS|TR),OP[^,]*,FP[^,]*,[A-Z]{2})"
 )
 _FIELD = re.compile(r"(EL|EC|EO|[NE](?![A-Z])|[A-Z]{2})\s*(.*)")
+_SCALE_NOTE = "--TS Scale:"
 _EDITED_POINT = re.compile(r"--SP([^,]+,N .*)")
 _NOT_FIXED = re.compile(r"--.*STATUS: ?(FLOAT|AUTO\w*|DGPS)")
 _POOR_BASELINE = re.compile(r"BL,DC\d,PN([^,]*),.*,GM([2367]),")
@@ -141,6 +142,8 @@ class _Reader(Collector):
         self.traversed = None
         if "MO,AD" in text or tag == "MO" or ",UN" in text.partition(",--")[0]:
             self.units_lost = True
+        elif tag.startswith(_SCALE_NOTE):
+            log.scale_lost = True
         elif tag == "OC":
             log.station_lost = True
         elif tag == "BK":
@@ -164,7 +167,7 @@ class _Reader(Collector):
             return True
         if text.startswith(("--OC,", "--BK,")) and self.log.setups:
             self.turn_circle()
-        elif text.startswith("--TS Scale:"):
+        elif text.startswith(_SCALE_NOTE):
             self.scale(text.partition(":")[2].strip())
         elif (status := _NOT_FIXED.match(text)) and (point := self.last_fix):
             self.log.points[:] = [other for other in self.log.points if other is not point]

@@ -59,7 +59,7 @@ class _Reader:
         self.set: str | None = None
         self.checksum = 0
         self.known: dict[str, Coordinates] = {}
-        self.has_header = self.units_lost = self.vertical_mode_lost = self.scale_lost = False
+        self.has_header = self.units_lost = self.vertical_mode_lost = False
 
     def fields(
         self, line: str, names: int, numbers: int
@@ -137,7 +137,7 @@ class _Reader:
         elif kind == "03":
             log.target_height = LOST
         elif kind == "06":
-            self.scale_lost = True
+            log.scale_lost = True
         elif kind in ("09", "11"):
             target = text[4 + self.name_width : 4 + 2 * self.name_width]
             log.lose_sight(_point_name(target) if len(target) == self.name_width else None)
@@ -160,7 +160,7 @@ class _Reader:
         self.angle_unit, self.length_unit = _ANGLES[flags[0]], _LENGTHS[flags[1]]
         self.north_first = flags[4] == "1"
         self.has_header, self.units_lost = True, False
-        self.log.scale, self.scale_lost = 1.0, False
+        self.log.set_scale(1.0)
         reading.format = "Sokkia SDR33" if self.width == 16 else "Sokkia SDR2x"
         reading.note(
             Message("sdr_northing_first") if self.north_first else Message("sdr_easting_first")
@@ -180,7 +180,6 @@ class _Reader:
     def _scale(self, text: str) -> bool:
         factor = self.fields(text, 0, 1)[1][0]
         self.log.set_scale(factor or 1.0)
-        self.scale_lost = False
         return False
 
     def _station(self, text: str) -> bool:
@@ -208,14 +207,16 @@ class _Reader:
 
     def _backsight(self, text: str) -> bool:
         (station, target), values, _ = self.fields(text, 2, 2)
-        azimuth, circle = (self.radians(value) or 0.0 for value in values)
+        azimuth, circle = map(self.radians, values)
         self._stand_on(station, afresh=self.log.has_sights)
-        self.log.setup.orientation = azimuth - circle
         by_coordinates = azimuth_between(*(self.known.get(p, NOWHERE) for p in (station, target)))
-        if by_coordinates is not None:
+        if azimuth is None:
+            azimuth = by_coordinates
+        elif by_coordinates is not None:
             swapped = math.pi / 2 - by_coordinates
             if abs(signed(swapped - azimuth)) < _FITS < abs(signed(by_coordinates - azimuth)):
                 raise self.log.reading.refusal(Message("sdr_order_contradicted"), self.log.line)
+        self.log.setup.orientation = None if azimuth is None else azimuth - (circle or 0.0)
         return True
 
     def _point(self, text: str) -> bool:
@@ -239,7 +240,6 @@ class _Reader:
             self.log.reading.unused_fields.add(f"{text[:4]} (12)")
             self.log.lose_sight(target)
             return False
-        self._require_scale()
         self._stand_on(station)
         setup, zenith, direction = self.log.setup, self.radians(vertical), self.radians(horizontal)
         is_raw = text[2:4] != "MC"  # a corrected sight has a zenith angle, whatever the option
@@ -267,13 +267,8 @@ class _Reader:
             sight.instrument_height = sight.target_height = None
         return True
 
-    def _require_scale(self) -> None:
-        if self.scale_lost:
-            raise BadValueError(Message("units_line_lost"))
-
     def _reduced(self, text: str) -> bool:
         (station, target), (azimuth, distance, rise), code = self.fields(text, 2, 3)
-        self._require_scale()
         self._stand_on(station)
         on_ground = distance and distance / self.log.scale  # a reduced distance has been scaled
         lengths = {"distance": self.metres(on_ground), "height_difference": self.metres(rise)}

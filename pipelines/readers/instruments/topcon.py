@@ -121,6 +121,7 @@ class _Reader(Collector):
 
     def lose(self, text: str) -> None:
         log, (word, _) = self.log, _split(text)
+        log.scale_lost |= word == "SCALE"
         if word in (*_UNUSED, "SCALE"):
             return
         self.previous = ""
@@ -144,7 +145,8 @@ class _Reader(Collector):
         """Start a download. One that is joined to another takes over no station and no height."""
         log, self.version, self.previous = self.log, text.strip(), ""
         if log.setups:
-            log.station_lost, log.target_height, log.scale = True, None, 1.0
+            log.station_lost, log.target_height = True, None
+            log.set_scale(1.0)
         self.target = self.last = None
         return False
 

@@ -15,6 +15,7 @@ from pipelines.readers.instruments.values import (
     NOWHERE,
     Coordinates,
     angle_in,
+    zenith_of,
 )
 from pipelines.readers.instruments.zeiss_records import BARRED, REC500, VOID, ZeissRecord, split
 from pipelines.readers.reading import Reading
@@ -255,7 +256,7 @@ class _Reader:
         slope = self.length(record, "SD", "D")
         return {
             "direction": self.angle(record, "Hz"),
-            "zenith": zenith if elevation is None else math.pi / 2 - elevation,
+            "zenith": zenith if elevation is None else zenith_of(elevation),
             "slope_distance": slope and slope + self.extra_slope,
             "distance": self.length(record, "HD", "E"),
             "height_difference": self.length(record, "h"),
@@ -300,13 +301,12 @@ class _Reader:
         ):
             return
         for line, text, name, polar in self.backsights:
-            turned = polar | {
-                "direction": ((polar["direction"] or 0.0) + self.orientation) % math.tau
-            }
+            if (direction := polar["direction"]) is not None:
+                polar["direction"] = (direction + self.orientation) % math.tau
             try:
-                sight = log.add_sight(name, NOWHERE, reference=True, **turned)
+                sight = log.add_sight(name, NOWHERE, reference=True, **polar)
             except ValueError as error:
                 log.reject_record(line, text, error)
             else:
                 sight.line, sight.original = line, text
-        self.backsights = []
+        self.backsights, self.orientation = [], None

@@ -8,6 +8,7 @@ import math
 
 import pytest
 
+from geodcore.angles import GON
 from pipelines import api
 from pipelines.readers import SourceFile, read_all
 from schemas.job import Settings
@@ -157,6 +158,43 @@ def test_the_scale_factor_is_applied_once(write, sight):
     found = api.compute(write("job", content), system="EPSG:25832", mean_height=0)
     close(only(found["observations"]).grid_distance_m, abs(30.123 + 20.456j), 0.0005)
     assert any("is not applied" in note for note in found.summary["notes"])
+
+
+def test_zeiss_height_angles_in_both_faces(write):
+    """100 m due east, and 5 gon upwards."""
+    faces = (
+        m5_point("", "P", ("SD", 100, "m"), ("Hz", direction, "gon"), ("V3", elevation, "gon"))
+        for direction, elevation in ((100, 5), (300, 195))
+    )
+    found = api.compute(write("job", m5_station("S", 1000) + "".join(faces)))
+    close(place(found, "P"), 1000 + 100 * math.cos(5 * GON) + 2000j, 0.001)
+    close(found.points.set_index("point").height["P"], 50 + 100 * math.sin(5 * GON), 0.001)
+    assert only(checks(found, "zenith_face_difference")).status != "fail"
+
+
+def test_a_zeiss_backsight_without_a_direction_is_given_none(read):
+    back = m5_point("A", "1", ("SD", 100, "m"), ("V1", 90, "gon"))
+    reading, _ = read(back + m5_station("1", 1000) + samples._m5("TI", ("Om", 20, "gon")))
+    assert [sight.direction for sight in reading.sights] == [None]
+
+
+def test_a_gsi_angle_with_its_own_decimal_point(read):
+    reading, _ = read(block(2, "S1") + SIGHT.replace("02502251", "025.0225"))
+    close(reading.sights[0].direction / GON, 25.0225, 1e-9)
+
+
+def test_geodimeter_feet_hold_before_label_23_as_its_angles_do(read):
+    reading, _ = read("2=S\n3=5\n23=2121\n5=P\n6=5\n7=10\n8=90\n9=100\n")
+    sight = reading.sights[0]
+    close([sight.instrument_height, sight.target_height], 5 * 0.3048, 1e-9)
+
+
+@pytest.mark.parametrize(("backsight", "orientation"), [("A", math.radians(90 - 10)), ("B", None)])
+def test_a_blank_sdr_azimuth_is_not_north(read, backsight, orientation):
+    """A lies due east of the station. B is not in the file."""
+    setup = sdr("08KI", ["A"], 1100, 2000, 100) + sdr("02TP", ["S1"], 1000, 2000, 100, 1.55)
+    reading, _ = read(SDR_HEADER + setup + sdr("07TP", ["S1", backsight], "", 10) + SDR_SIGHT)
+    assert reading.sights[0].frame.orientation == pytest.approx(orientation)
 
 
 def test_spelt_out_marks_of_a_serial_capture(read):

@@ -8,11 +8,13 @@ import datetime
 
 import pytest
 
+from geodcore.angles import GON
 from pipelines import api
 from pipelines.readers import SourceFile, read_all, text
 from schemas.decisions import Decision
 from schemas.job import Settings
 from tests.helpers import close
+from tests.pipelines.readers.test_collectors import RW5, TOPCON
 from tests.samples import _m5
 
 KNOWN = "point,easting,northing,height\nS1,1000,2000,100\nS2,1080.5,2031.25,101.5\nA,1010,2150,\n"
@@ -238,6 +240,31 @@ def test_a_lost_backsight_record_ends_the_old_orientation(write):
     assert before.frame.orientation is not None
     assert after.frame.orientation is None
     assert before.setup != after.setup
+
+
+@pytest.mark.parametrize(
+    ("content", "before", "scale"),
+    [
+        (TOPCON, "STN     P", "SCALE {},1,0"),
+        (RW5, "OC,OPP", "--TS Scale: {}"),
+        (GEODIMETER.replace("23=2111\n", ""), "23=2113", "43={}"),
+        (SDR.rpartition("00NM")[0], sdr("07TP", "21", 300, 80), "06NM{}"),
+    ],
+    ids=["topcon", "rw5", "geodimeter", "sdr"],
+)
+def test_a_lost_scale_factor_costs_the_sights_that_it_was_for(write, content, before, scale):
+    def last_sight(factor):
+        lines = f"{scale.format(factor)}\n{before}"
+        return read(write, content.replace(before, lines)).sights[-1]
+
+    assert last_sight("0.9996").scale == 0.9996
+    assert last_sight("0.99x6").line < last_sight("0.9996").line
+
+
+def test_each_zeiss_backsight_waits_for_its_own_orientation(write):
+    """An instrument set to another language has other names for the program that starts one."""
+    sights = read(write, M5_ORIENTED.replace("KN STAT", "BEK STA")).sights
+    close([s.direction / GON for s in sights if s.reference], [50 + 20, 50 + 70], 1e-9)
 
 
 def test_a_station_is_lost_across_the_end_of_a_block(write, monkeypatch):
