@@ -1,6 +1,6 @@
 """What the fields of a layer mean. Their names are taken as the headings of a list are."""
 
-from pipelines.errors import setting
+from pipelines.errors import RefusedFileError, setting
 from pipelines.readers.reading import Reading
 from pipelines.readers.typed.headings import TableKind, classify
 from schemas.message import Message
@@ -59,7 +59,7 @@ def find_roles(reading: Reading, fields: list[str]) -> dict[str, int]:
     return roles
 
 
-def _unnamed(reading: Reading, fields: list[str]) -> Exception:
+def _unnamed(reading: Reading, fields: list[str]) -> RefusedFileError:
     if not fields:
         return reading.refusal(Message("layer_without_fields"))
     reason = Message("layer_without_names", fields=fields, setting=setting("columns"))

@@ -50,11 +50,13 @@ def _decide(reading: Reading, layer: PointLayer) -> None:
     for line in sorted(line for line in lines if 0 < line <= len(layer.rows)):
         before = _cells(layer, line - 1)
         after = decided_line(reading, layer, line).split("\t")
-        x, y, z = map(_number, after[:3]) if len(after) == len(before) else [math.inf] * 3
-        if after[:3] != before[:3] or len(after) != len(before):
+        if len(after) != len(before):  # the correction has added or removed a cell
+            layer.shapes[line - 1] = math.inf, math.inf, math.inf
+            continue
+        if after[:3] != before[:3]:
+            x, y, z = map(_number, after[:3])
             layer.shapes[line - 1] = x, y, z
-        if len(after) == len(before):
-            layer.rows[line - 1] = after[3:]
+        layer.rows[line - 1] = after[3:]
 
 
 def _number(cell: str) -> float:
@@ -93,12 +95,14 @@ class _Features:
             return self.crs.axis_info[0].unit_conversion_factor
         return self.reading.length_factor(system.unit if system else 1.0)
 
-    def column(self, index: int) -> list[str]:
-        return [row[index] for row in self.layer.rows]
+    def column(self, index: int | None) -> list[str]:
+        """Return a field's cells. Those of a field that the layer lacks are empty."""
+        rows = self.layer.rows
+        return [""] * len(rows) if index is None else [row[index] for row in rows]
 
     def named(self, field: str) -> list[str]:
         fields = self.layer.fields
-        return self.column(fields.index(field)) if field in fields else [""] * len(self.layer.rows)
+        return self.column(fields.index(field) if field in fields else None)
 
     def fail(self, rows: Bools, reason: Message) -> None:
         for row in np.flatnonzero(rows).tolist():
@@ -114,14 +118,13 @@ class _Features:
         self.fail(np.isnan(easting) & np.isnan(height), Message("feature_without_geometry"))
         self._compare_coordinate_fields()
         points.keep_inside(self.reading.system, easting, northing, self._fail_outside)
-        codes = self.column(self.roles["code"]) if "code" in self.roles else [""] * len(names)
         table = points.batch(
             len(names),
             point=names,
             easting=easting,
             northing=northing,
             height=height,
-            code=[code or None for code in codes],
+            code=[code or None for code in self.column(self.roles.get("code"))],
             original_easting=[as_text(value) or None for value in self.x.tolist()],
             original_northing=[as_text(value) or None for value in self.y.tolist()],
             line=np.arange(1, len(names) + 1),
@@ -135,10 +138,7 @@ class _Features:
 
     def _locate(self) -> None:
         stretches, count = self.reading.stretches, len(self.x)
-        districts, sections = (
-            self.column(self.roles[role]) if role in self.roles else [""] * count
-            for role in Locality._fields
-        )
+        districts, sections = (self.column(self.roles.get(role)) for role in Locality._fields)
         stated = stretches.all[0].locality
         stretches.follow(
             np.arange(1, count + 1),
@@ -206,7 +206,7 @@ class _Features:
         if system and system.kind == "geographic":
             return x * unit + system.prime_meridian, y * unit
         if crs is None:
-            unit = self.reading.length_factor(system.unit if system else 1.0)
+            unit = self._metres_per_unit()
             return points.complete(self.reading, x * unit, y * unit)
         east, north = gis_axes(crs) @ np.stack([x, y])
         return points.without_zone(system, east), north
@@ -234,7 +234,7 @@ class _Features:
             return z
         # The field of an export is in metres, whatever the unit of its system.
         is_metres = self.crs and is_own_export(self.layer.fields) and np.isnan(self.z).all()
-        unit = 1.0 if is_metres else self._height_unit(self.crs)
+        unit = 1.0 if is_metres else self._height_unit()
         if "height" in self.roles:
             field = self.layer.fields[self.roles["height"]]
             self.reading.height_column = HeightColumn(field, unit == 1)
@@ -242,10 +242,10 @@ class _Features:
             self.reading.height_column = HeightColumn("height", is_plain=True)
         return z * unit
 
-    def _height_unit(self, crs: pyproj.CRS | None) -> float:
-        if crs is None:
+    def _height_unit(self) -> float:
+        if self.crs is None:
             return self.reading.length_factor()
-        axes = crs.axis_info
+        axes = self.crs.axis_info
         if len(axes) > 2:
             return axes[2].unit_conversion_factor * (-1 if axes[2].direction == "down" else 1)
         if self.reading.is_geographic or axes[0].unit_conversion_factor == 1:

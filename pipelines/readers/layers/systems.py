@@ -15,15 +15,16 @@ from pipelines.readers.layers.features import PointLayer
 from pipelines.readers.reading import Reading
 from pipelines.readers.stated import adopt_system, contradiction
 from pipelines.reference.catalogue import Catalogue
+from pipelines.reference.datums import ETRS89, WGS84
 from pipelines.reference.epsg import epsg_system
 from pipelines.reference.system import System, ellipsoid_of, prime_meridian_of
 from schemas.message import Message
 
-_WGS84, _ETRS89 = "EPSG:4326", "EPSG:4258"
-_EPSG_NAME = re.compile(r"(?:.*[:/])?EPSG(?:[:/][\d.]*[:/]|[:/]|\.xml#)(\d{1,7})", re.I | re.ASCII)
-_CODE = r"EPSG(?:[:/][\d.]*[:/]|[:/])(\d{4,7})"
+_EPSG = r"EPSG(?:[:/][\d.]*[:/]|[:/])"
+"""What stands before a code, with or without a version of the register."""
+_EPSG_NAME = re.compile(rf"(?:.*[:/])?(?:{_EPSG}|EPSG\.xml#)(\d{{1,7}})", re.I | re.ASCII)
 _COMPOUND_NAME = re.compile(
-    rf"[^\s\[{{]*?{_CODE}(?:\+|[,&+]\S*?EPSG(?:[:/][\d.]*[:/]|[:/]))(\d{{4,7}})", re.I | re.ASCII
+    rf"[^\s\[{{]*?{_EPSG}(\d{{4,7}})(?:\+|[,&+]\S*?{_EPSG})(\d{{4,7}})", re.I | re.ASCII
 )
 """A plane and a height system: EPSG:25832+7837, or OGC's URN or address with both codes."""
 _SAME_M = 0.001
@@ -34,7 +35,7 @@ _WITH_ZONE_NUMBER = ("4647", "5650")
 def settle_system(reading: Reading, layer: PointLayer, in_degrees: bool) -> pyproj.CRS | None:
     """Set `reading.system`. Return the file's own definition, if that is what holds.
 
-    `in_degrees` says that all coordinates are small enough for longitudes and latitudes.
+    `in_degrees` says that most coordinates are small enough for longitudes and latitudes.
     """
     is_set = reading.settings.system is not None
     crs = _parse(layer.crs) if layer.crs else None
@@ -42,7 +43,7 @@ def settle_system(reading: Reading, layer: PointLayer, in_degrees: bool) -> pypr
         raise _unknown(reading, layer.crs)
     setting_fits_degrees = is_set and reading.system and reading.system.kind != "projected"
     if layer.implies_wgs84 and in_degrees and not setting_fits_degrees:
-        crs = pyproj.CRS(_WGS84)
+        crs = pyproj.CRS(WGS84)
         reading.note(Message("layer_wgs84_by_default", format=reading.format))
     if crs is None or _horizontal(crs).is_engineering:
         reading.note(Message("layer_names_no_system", setting=setting("system")))
@@ -74,7 +75,7 @@ def _parse(text: str) -> pyproj.CRS | None:
         if code := _EPSG_NAME.fullmatch(text):
             return pyproj.CRS.from_epsg(code[1])
         if re.fullmatch(r"(?i)(.*[:/])?CRS:?84h?", text):
-            return pyproj.CRS(_WGS84)
+            return pyproj.CRS(WGS84)
         if text.startswith("{"):
             return pyproj.CRS.from_json_dict(json.loads(text))
         return pyproj.CRS.from_wkt(text)
@@ -95,7 +96,7 @@ def _confirms_setting(reading: Reading, given: System, crs: pyproj.CRS) -> bool:
     if zones and datum == given.datum:
         reading.states_system = True
         return True
-    may_differ = datum is None or (datum, given.datum) == (_WGS84, _ETRS89)
+    may_differ = datum is None or (datum, given.datum) == (WGS84, ETRS89)
     if zones and may_differ and reading.settings.system:
         reading.note(Message("layer_datum_by_setting", name=crs.name, system=given.id))
         return True
@@ -134,7 +135,7 @@ def _datum(crs: pyproj.CRS) -> str | None:
     base = crs.geodetic_crs
     if base is None or base.datum is None or re.search("(?i)unknown|not.spec", base.datum.name):
         return None
-    latitude_first = pyproj.CRS(_WGS84).to_json_dict()["coordinate_system"]
+    latitude_first = pyproj.CRS(WGS84).to_json_dict()["coordinate_system"]
     plain = base.to_2d().to_json_dict() | {"coordinate_system": latitude_first}
     plain.pop("id", None)
     code = base.to_2d().to_epsg() or pyproj.CRS.from_json_dict(plain).to_epsg()

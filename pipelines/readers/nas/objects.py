@@ -111,9 +111,7 @@ def tract(element: xml.Node, file: str, line: int, key: str) -> Tract:
 def _describe_parcel(parcel: Tract, element: xml.Node) -> None:
     parts = (text_of(element, name) for name in ("flurnummer", "zaehler", "nenner"))
     parcel.name = _parcel_name(*parts) or parcel.name
-    parcel.district = (text_of(element, "land") or "") + (
-        text_of(element, "gemarkungsnummer") or ""
-    )
+    parcel.district = "".join(text_of(element, name) or "" for name in ("land", "gemarkungsnummer"))
     parcel.identifier = text_of(element, "flurstueckskennzeichen")
     parcel.official_area = _area(element.find("{*}amtlicheFlaeche"))
 

@@ -51,6 +51,7 @@ class NasStock:
         self.reading = reading
         self.default_srs = ""
         self.points: dict[str, tuple[str | None, str]] = {}
+        """The number (Punktkennung) and the kind of each point, by its id."""
         self.unread_points: dict[str, Message] = {}
         """The ended and the excluded points, each with the note for its positions."""
         self.located: list[_Located] = []
@@ -120,7 +121,8 @@ class NasStock:
             )
             srs = geometry.srs_name(objects.geometry_of(element)) or geometry.srs_name(element)
             self.located.append(_Located(key, line, label, since, srs, value))
-            self.without_srs += [] if srs else self.located[-1:]
+            if not srs:
+                self.without_srs.append(self.located[-1])
 
     def _reject(self, line: int, label: str, reason: Message) -> None:
         self.reading.record_lines -= 1
