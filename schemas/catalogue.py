@@ -149,9 +149,8 @@ class Limit(Strict):
 
     def evaluate(self, s: float = 0.0, n: int = 1, span: float = 0.0) -> float:
         """Return the limit in metres, gon or square metres."""
-        total = (self.sum_of or self.root_of or Terms()).total(
-            s / _AREAS.get(self.unit, 1), n, span
-        )
+        terms = self.sum_of or self.root_of or Terms()
+        total = terms.total(s / _AREAS.get(self.unit, 1), n, span)
         size = math.sqrt(total) if self.root_of else total
         return self.factor * size * (_LENGTHS | _ANGLES | _AREAS)[self.unit]
 

@@ -1,12 +1,12 @@
 """The decisions file, in which a person corrects, excludes or accepts."""
 
 import datetime
-import hashlib
 from typing import Literal, Self
 
 from pydantic import Field, PositiveInt, model_validator
 
 from schemas.base import Strict
+from schemas.identity import short_hash
 from schemas.message import Message, Text
 
 _NEEDS = {
@@ -43,7 +43,7 @@ class Decision(Strict):
 
     @property
     def decision_id(self) -> str:
-        return hashlib.sha256(self.model_dump_json().encode()).hexdigest()[:12]
+        return short_hash(self.model_dump_json())
 
 
 class Decisions(Strict):

@@ -111,5 +111,5 @@ class Catalogue:
             return _shipped_rule(name)
         known = [*self.own_rules, *shipped("rules")]
         raise FestpunktError(
-            Message("rule_unknown", name=name, hint=closest(name, known), known=list(known))
+            Message("rule_unknown", name=name, hint=closest(name, known), known=known)
         )

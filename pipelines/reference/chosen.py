@@ -96,7 +96,8 @@ def _todays(start: str, other: str) -> str:
 
 def _helmert(given: HelmertSet, old: str, new: str) -> DatumStep:
     end = _datum_of(given.target) if given.target else None
-    start = _datum_of(given.source) if given.source else new if end and is_same(end, old) else old
+    unstated_start = new if end and is_same(end, old) else old
+    start = _datum_of(given.source) if given.source else unstated_start
     if not (is_same(start, old) or is_same(start, new)):
         names = [name_of(old), name_of(new)]
         raise FestpunktError(Message("helmert_from_elsewhere", start=name_of(start), datums=names))
@@ -133,9 +134,7 @@ def _stated_datum(stated: GridDatum) -> str | None:
 def _grid_start(stated: GridDatum, name: str, old: str, new: str) -> str:
     own = _stated_datum(stated)
     for datum in (old, new):
-        if own is None and _fits(stated, datum):
-            return datum
-        if own and is_same(own, datum):
+        if is_same(own, datum) if own else _fits(stated, datum):
             return datum
     if related := [datum for datum in (old, new) if {own, datum} <= _BESSEL_IN_GERMANY]:
         return related[0]

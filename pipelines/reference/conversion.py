@@ -22,12 +22,16 @@ from schemas.message import Message
 from schemas.steps import ConversionStep
 
 
+def _is_identity(source: System, target: System) -> bool:
+    return source is target or source.kind == "local"
+
+
 class Way:
     """A conversion through one chain of datum steps."""
 
     def __init__(self, source: System, target: System, chain: DatumChain) -> None:
         self.source, self.target, self.datum_steps = source, target, chain.steps
-        self.is_identity = source is target or source.kind == "local"
+        self.is_identity = _is_identity(source, target)
         self.datum_accuracy_m = chain.accuracy_m
         assert chain.leads(source.datum, target.datum), "a chain ends in the two systems' datums"
 
@@ -92,16 +96,15 @@ class Conversion:
     ) -> None:
         settings = settings or ConversionSettings()
         self.source, self.target = source, target
-        self.is_identity = source is target or source.kind == "local"
+        self.is_identity = _is_identity(source, target)
+        self.is_tied = settings.control is not None
         if target.zones and source is not target:
             zones = [zone.id for zone in target.zones.values()]
             raise FestpunktError(Message("target_has_zones", system=target.id, zones=zones))
-        if source is not target and "local" in (source.kind, target.kind):
-            if target.kind == "local":
-                raise FestpunktError(Message("target_is_local"))
-            if settings.control is None:
-                raise FestpunktError(Message("local_needs_control", setting=setting("control")))
-        self.is_tied = settings.control is not None
+        if target.kind == "local" and source is not target:
+            raise FestpunktError(Message("target_is_local"))
+        if source.kind == "local" and source is not target and not self.is_tied:
+            raise FestpunktError(Message("local_needs_control", setting=setting("control")))
         self._areas, chains = _areas_and_chains(self, settings, locate)
         self.ways = [Way(source, target, chain) for chain in chains]
 
@@ -200,8 +203,9 @@ class Conversion:
 
 def used_ways(ways: Ints) -> list[int]:
     """Return the numbers that occur. Most batches have one, which is then stored only once."""
-    is_broadcast = ways.strides == (0,) or not len(ways)
-    return [int(ways[0]) if len(ways) else 0] if is_broadcast else np.unique(ways).tolist()
+    if not len(ways):
+        return [0]
+    return [int(ways[0])] if ways.strides == (0,) else np.unique(ways).tolist()
 
 
 def _areas_and_chains(

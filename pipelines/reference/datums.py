@@ -40,7 +40,7 @@ class DatumStep:
 
     `peer` returns the same step, forward and inverse, as PROJ computes it. `region` describes the
     `extent` for which the step was made, and beyond `reach` it gives NaN. Equal steps give equal
-    results.
+    results, so a cache may take one for the other.
     """
 
     start: str

@@ -194,9 +194,8 @@ def _bare(
         return lehmann.lagrange_19(ellipsoid, origin[0], exponent, latitude, east), "Lehmann (19)"
     if isinstance(bare, projections.Stereographic):
         strip = _bare(projections.GaussKrueger(ellipsoid, *origin), latitude, longitude)[0]
-        return hristow.from_gauss_krueger_34(
-            "stereographic", ellipsoid, origin[0], *strip
-        ), "Hristow (34)"
+        plane = hristow.from_gauss_krueger_34("stereographic", ellipsoid, origin[0], *strip)
+        return plane, "Hristow (34)"
     if isinstance(bare, projections.SoldnerSphere):
         plain = projections.Soldner(Ellipsoid(bare.radius, 0.0), bare.sphere.origin_latitude)
         return _bare(plain, *bare.sphere.forward(latitude, longitude - origin[1]))
