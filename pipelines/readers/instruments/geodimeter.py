@@ -5,9 +5,15 @@ from collections.abc import Iterator
 
 import pyarrow as pa
 
-from pipelines.errors import BadValueError, problem_of
-from pipelines.notation import parse_angle
-from pipelines.readers.instruments.log import LOST, Coordinates, Log, foot, number
+from pipelines.errors import BadValueError
+from pipelines.readers.instruments.log import LOST, Log
+from pipelines.readers.instruments.values import (
+    NOWHERE,
+    Coordinates,
+    angle_in,
+    foot,
+    number,
+)
 from pipelines.readers.reading import Reading
 from pipelines.readers.text import Block
 from pipelines.readers.typed.angles import unit_from_values
@@ -35,7 +41,7 @@ def read(reading: Reading, blocks: Iterator[Block]) -> Iterator[pa.Table]:
     every = list(blocks)
     found = (_LINE.match(line) for block in every for line in block.lines)
     reader = _Reader(Log(reading, "Geodimeter"), [(int(m[1]), m[2].strip()) for m in found if m])
-    reader.log.run(iter(every), reader.line, reader.lose, _holds_no_reading)
+    reader.log.run(every, reader.line, reader.lose, _holds_no_reading)
     reader.close_record()
     return reader.log.finish()
 
@@ -45,17 +51,24 @@ def _holds_no_reading(text: str) -> bool:
     return found is not None and int(found[1]) not in (*_ANGLES, *_LENGTHS)
 
 
+def _states_units(value: str) -> bool:
+    """Label 23 has the unit of lengths in its third digit, and that of angles in its fourth."""
+    return value[2:3] in ("1", "2") and value[3:4] in _UNITS
+
+
 class _Reader:
     """Labels 2, 5 and 62 open a record, and what follows belongs to it until the next."""
 
     def __init__(self, log: Log, pairs: list[tuple[int, str]]) -> None:
         self.log, self.reading = log, log.reading
-        stated = [value[3:4] for label, value in pairs if label == 23]
+        stated = next((value for label, value in pairs if label == 23), "")
         angles = [value for label, value in pairs if label in _ANGLES]
-        self.angle_unit = _UNITS.get(stated[0]) if stated else None
-        if self.angle_unit is None and angles:
-            self.angle_unit = unit_from_values(self.reading, angles).replace("dms", "packed")
+        self.angle_unit: str | None = None
         self.length_unit = self.reading.length_factor()
+        if _states_units(stated):  # they hold for the lines before that one too
+            self._units(stated)
+        elif angles:
+            self.angle_unit = unit_from_values(self.reading, angles)
         self.opened: tuple[int, str, int] | None = None
         self.values: dict[int, float] = {}
         self.texts: list[str] = []
@@ -73,11 +86,8 @@ class _Reader:
             self.close_record()
             if not value:
                 raise BadValueError(Message("point_without_name"))
-            self.opened, self.code, self.next_code = (
-                (label, value, self.log.line),
-                self.next_code,
-                None,
-            )
+            self.opened = label, value, self.log.line
+            self.code, self.next_code = self.next_code, None
             if label == _STATION:
                 self.log.open_setup(value).orientation = None
                 self.log.instrument_height = None
@@ -85,10 +95,10 @@ class _Reader:
             self._units(value)
         elif label == _SCALE:
             self.log.set_scale(number(value))
+        elif label == 4 and self.reading.settings.code_first:
+            self.next_code = value or None
         elif label == 4:
-            setattr(
-                self, "next_code" if self.reading.settings.code_first else "code", value or None
-            )
+            self.code = value or None
         elif label in _ANGLES + _LENGTHS:
             self._value(label, value)
         else:
@@ -114,37 +124,31 @@ class _Reader:
             log.instrument_height = LOST
         elif label == 6:
             log.target_height = LOST
-        elif label in (23, _SCALE):
+        elif label == 23:
             self.units_lost = True
+        elif label == _SCALE:
+            log.scale_lost = True
         elif label in _MEASURED:
             self.has_lost_reading = True
         elif label in _OFFSETS:
             self.has_lost_offset = log.line not in self.reading.excluded
 
     def _units(self, value: str) -> None:
-        if value[2:3] not in ("1", "2") or value[3:4] not in _UNITS:
+        if not _states_units(value):
             raise self.reading.refusal(
                 Message("geodimeter_units_unknown", value=value[:8]), self.log.line
             )
         self.angle_unit, self.units_lost = _UNITS[value[3]], False
         self.length_unit = foot(self.reading) if value[2] == "2" else 1.0
-        self.reading.note(Message("geodimeter_angle_unit", unit=self.angle_unit))
+        self.log.note_angle_unit(self.angle_unit)
 
     def _value(self, label: int, text: str) -> None:
         if self.units_lost:
             raise BadValueError(Message("units_line_lost"))
-        try:
-            value = (
-                parse_angle(text, self.angle_unit or "")
-                if label in _ANGLES
-                else number(text) * self.length_unit
-            )
-        except ValueError as error:
-            if label not in _ANGLES:
-                raise
-            raise BadValueError(
-                Message("geodimeter_bad_angle", text=text[:30], problem=problem_of(error))
-            ) from None
+        if label in _ANGLES:
+            value = angle_in(self.angle_unit or "", text)
+        else:
+            value = number(text) * self.length_unit
         if label == 3:
             self.log.instrument_height = value
         elif label == 6:
@@ -179,17 +183,15 @@ class _Reader:
     def _record(self, label: int, name: str, values: dict[int, float]) -> None:
         log = self.log
         coordinates: Coordinates = values.get(38), values.get(37), values.get(39)
-        located = coordinates != (None, None, None)
         unused = values.keys() - {37, 38, 39}
         if label == _STATION:
             log.setup.coordinates = coordinates
         elif label == _REFERENCE or not values.keys() & _MEASURED - {8}:
-            if located:
+            if coordinates != NOWHERE:
                 add = log.add_point if label == _REFERENCE else log.add_result
                 add(name, coordinates, self.code)
-            if circle := next(
-                (k for k in (24, 7, 21) if k in values and label == _REFERENCE), None
-            ):
+            circle = next((k for k in (24, 7, 21) if k in values), None)
+            if circle and label == _REFERENCE:
                 log.add_sight(name, direction=values[circle], reference=True)
                 unused.remove(circle)
         else:
@@ -223,6 +225,6 @@ class _Reader:
         if 17 in values:
             log.add_sight(name, code=self.code, direction=values[17], zenith=values.get(18), face=2)
             used |= {17, 18}
-        if stored != (None, None, None):  # the instrument computes only once its circle is oriented
+        if stored != NOWHERE:  # the instrument computes only once its circle is oriented
             log.setup.orientation = 0.0
         return used

@@ -7,17 +7,20 @@ from dataclasses import dataclass, replace
 
 from pipelines.errors import BadValueError
 from pipelines.notation import FACTORS, parse_angle
-from pipelines.readers.instruments.log import foot, number
+from pipelines.readers.instruments.values import (
+    foot,
+    number,
+)
 from pipelines.readers.reading import Reading
 from schemas.message import Message
 
-_HEAD = re.compile(r"\*?\d\d[\d.]{4}[+-]", re.ASCII)
+WORD_HEAD = re.compile(r"\*?\d\d[\d.]{4}[+-]", re.ASCII)
 _ANY_WIDTH = re.compile(r"(\d\d[\d.]{1,5})([+-])(.*)", re.ASCII)
 _BLANKS_BEFORE_A_WORD = re.compile(r"\s+(?=\d\d[\d.]{1,5}[+-])", re.ASCII)
 _WORD_GAP = re.compile(r"[\s*]+|(?<=\S{13})(?=\d\d[\d.]{4}[+-])", re.ASCII)
 """Where two words meet, even if the blank between them is missing."""
 _LENGTH_DIGITS = {"0": 1e3, ".": 1e3, "1": 1e3, "6": 1e4, "7": 1e4, "8": 1e5}
-_ANGLE_DIGITS = {"2": ("gon", 1e5), "3": ("deg", 1e5), "5": ("mil", 1e4)}
+_ANGLE_UNITS = {"2": "gon", "3": "deg", "4": "packed", "5": "mil"}
 _LENGTHS = {31, 32, 33, *range(81, 89)}
 _UNKNOWN_UNIT = "?"
 
@@ -35,24 +38,31 @@ class GsiWord:
 
     def digit(self, reading: Reading) -> float:
         """Return the metres in the last digit of a length."""
-        if self.unit not in _LENGTH_DIGITS:
-            raise BadValueError(Message("no_unit_of_length", unit=self.unit))
-        return (foot(reading) if self.unit in "17" else 1.0) / _LENGTH_DIGITS[self.unit]
+        return self._metres(reading) / _LENGTH_DIGITS[self.unit]
 
     def length(self, reading: Reading) -> float:
-        if self.unit not in _LENGTH_DIGITS:
-            raise BadValueError(Message("no_unit_of_length", unit=self.unit))
-        size = number(self.sign + self.text)
-        size /= 1 if "." in self.data else _LENGTH_DIGITS[self.unit]
-        return size * foot(reading) if self.unit in "17" else size
+        return self._metres(reading) * self._size(_LENGTH_DIGITS[self.unit])
+
+    @property
+    def angle_unit(self) -> str:
+        if self.unit not in _ANGLE_UNITS:
+            raise BadValueError(Message("no_unit_of_angle", unit=self.unit))
+        return _ANGLE_UNITS[self.unit]
 
     def angle(self) -> float:
-        if self.unit == "4":
-            return parse_angle(f"{self.sign}{self.data[:-5]}.{self.data[-5:]}", "packed")
-        if self.unit not in _ANGLE_DIGITS:
-            raise BadValueError(Message("no_unit_of_angle", unit=self.unit))
-        unit, digits = _ANGLE_DIGITS[self.unit]
-        return number(self.sign + self.text) / digits * FACTORS[unit]
+        unit = self.angle_unit
+        if unit == "packed":
+            return parse_angle(f"{self.sign}{self.data[:-5]}.{self.data[-5:]}", unit)
+        return self._size(1e4 if unit == "mil" else 1e5) * FACTORS[unit]
+
+    def _metres(self, reading: Reading) -> float:
+        if self.unit not in _LENGTH_DIGITS:
+            raise BadValueError(Message("no_unit_of_length", unit=self.unit))
+        return foot(reading) if self.unit in "17" else 1.0
+
+    def _size(self, steps_in_a_unit: float) -> float:
+        """The format leaves the decimal point out. A word that has one counts as written."""
+        return number(self.sign + self.text) / (1 if "." in self.data else steps_in_a_unit)
 
 
 GsiWords = dict[int, GsiWord]
@@ -111,7 +121,7 @@ def _sliced(line: str, width: int) -> list[str] | None:
     """Return the words if each is in its place. Text may hold blanks, so they are cut by width."""
     line, step = line.rstrip().removeprefix("*"), width + 8
     words = [line[start : start + step] for start in range(0, len(line), step)]
-    in_place = all(_HEAD.match(word) and not word[step - 1 :].strip() for word in words)
+    in_place = all(WORD_HEAD.match(word) and not word[step - 1 :].strip() for word in words)
     return [word[: step - 1] for word in words] if in_place else None
 
 
@@ -133,7 +143,7 @@ class GsiRemains:
     def __init__(self, line: str) -> None:
         pieces = [piece for piece in _WORD_GAP.split(line) if piece] or [""]
         width = 23 if line.startswith("*") or len(pieces[0]) > 19 else 15
-        self.indices = [_index(piece) if _HEAD.match(piece) else None for piece in pieces]
+        self.indices = [_index(piece) if WORD_HEAD.match(piece) else None for piece in pieces]
         self.whole = {
             index: GsiWord(piece[5], piece[6], piece[7:])
             for index, piece in zip(self.indices, pieces, strict=True)

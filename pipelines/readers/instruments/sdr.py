@@ -6,16 +6,25 @@ from collections.abc import Iterator
 
 import pyarrow as pa
 
-from geodcore.angles import DEGREE, GON, MIL, signed
+from geodcore.angles import signed
 from pipelines.errors import BadValueError
-from pipelines.readers.instruments.log import LOST, NOWHERE, Coordinates, Log, number
+from pipelines.notation import FACTORS
+from pipelines.readers.instruments.log import LOST, Log
+from pipelines.readers.instruments.values import (
+    FOOT,
+    NOWHERE,
+    US_FOOT,
+    Coordinates,
+    azimuth_between,
+    number,
+    zenith_of,
+)
 from pipelines.readers.reading import Reading
 from pipelines.readers.text import Block
 from schemas.message import Message
 
-_ANGLES = {"1": DEGREE, "2": GON, "3": MIL}
-_LENGTHS = {"1": 1.0, "2": 0.3048}
-_US_FOOT = 1200 / 3937
+_ANGLES = {"1": "deg", "2": "gon", "3": "mil"}
+_LENGTHS = {"1": 1.0, "2": FOOT}
 _RECORD = re.compile(r"\d\d[A-Z0-9]{2}", re.ASCII)
 _VERTICAL_OPTION = re.compile(r".{50,52}?(\d)(?=\s|$|0(?!\d)|-?\d?\.\d)", re.ASCII)
 """The digit before the EDM's offset in record 01. Long instrument names move it to the right."""
@@ -23,6 +32,8 @@ _FIELDS = {"02": (1, 4), "07": (2, 2), "08": (1, 3), "09": (2, 3), "11": (2, 3)}
 """How many point names and numbers the records with results have."""
 _COMPUTED = ("TP", "SC", "TV")
 """The programs whose positions come from sights: topography, set collection and traverse."""
+_FITS = 0.001
+"""The radians within which a backsight's azimuth agrees with that from its coordinates."""
 
 
 def recognise(lines: list[str]) -> bool:
@@ -43,12 +54,12 @@ class _Reader:
     def __init__(self, log: Log) -> None:
         self.log = log
         self.name_width = self.width = 16
-        self.angle_unit, self.length_unit = DEGREE, 1.0
+        self.angle_unit, self.length_unit = "deg", 1.0
         self.north_first, self.from_horizon, self.bad_set = True, False, False
         self.set: str | None = None
         self.checksum = 0
         self.known: dict[str, Coordinates] = {}
-        self.has_header = self.units_lost = self.vertical_mode_lost = self.scale_lost = False
+        self.has_header = self.units_lost = self.vertical_mode_lost = False
 
     def fields(
         self, line: str, names: int, numbers: int
@@ -71,7 +82,10 @@ class _Reader:
         return None if value is None else value * self.length_unit
 
     def radians(self, value: float | None) -> float | None:
-        return None if value is None else value * self.angle_unit
+        if value is None:
+            return None
+        self.log.note_angle_unit(self.angle_unit)
+        return value * FACTORS[self.angle_unit]
 
     def coordinates(self, values: list[float | None]) -> Coordinates:
         first, second, height = map(self.metres, values[:3])
@@ -103,7 +117,7 @@ class _Reader:
         if kind == "12":
             self._open_set(text)
         elif text.startswith("13DU3"):
-            self.length_unit = _US_FOOT
+            self.length_unit = US_FOOT
         else:
             self.log.reading.unused_fields.add(text[:4])
         return False
@@ -123,13 +137,13 @@ class _Reader:
         elif kind == "03":
             log.target_height = LOST
         elif kind == "06":
-            self.scale_lost = True
+            log.scale_lost = True
         elif kind in ("09", "11"):
             target = text[4 + self.name_width : 4 + 2 * self.name_width]
             log.lose_sight(_point_name(target) if len(target) == self.name_width else None)
         elif kind == "07" and log.setups and not log.station_lost:
             # The circle may have been set anew, so later sights do not share the old orientation.
-            self._stand_on(log.setup.station, afresh=bool(log.setup.sights))
+            self._stand_on(log.setup.station, afresh=log.has_sights)
             log.setup.orientation = None
         elif kind == "12":
             self._open_set(text)
@@ -141,15 +155,12 @@ class _Reader:
     def _header(self, text: str) -> bool:
         reading, flags = self.log.reading, text.rstrip()[-6:]
         if flags[:1] not in _ANGLES or flags[1:2] not in _LENGTHS or flags[4:] not in ("11", "21"):
-            raise reading.refusal(
-                Message("sdr_flags_unsupported", flags=flags),
-                self.log.line,
-            )
+            raise reading.refusal(Message("sdr_flags_unsupported", flags=flags), self.log.line)
         self.name_width, self.width = (16, 16) if text[4:9] == "SDR33" else (4, 10)
         self.angle_unit, self.length_unit = _ANGLES[flags[0]], _LENGTHS[flags[1]]
         self.north_first = flags[4] == "1"
         self.has_header, self.units_lost = True, False
-        self.log.scale, self.scale_lost = 1.0, False
+        self.log.set_scale(1.0)
         reading.format = "Sokkia SDR33" if self.width == 16 else "Sokkia SDR2x"
         reading.note(
             Message("sdr_northing_first") if self.north_first else Message("sdr_easting_first")
@@ -169,7 +180,6 @@ class _Reader:
     def _scale(self, text: str) -> bool:
         factor = self.fields(text, 0, 1)[1][0]
         self.log.set_scale(factor or 1.0)
-        self.scale_lost = False
         return False
 
     def _station(self, text: str) -> bool:
@@ -190,34 +200,23 @@ class _Reader:
     def _stand_on(self, station: str, *, afresh: bool = False) -> None:
         log = self.log
         log.require_station()
-        if afresh or not log.setups or log.setup.station != station:
-            same = bool(log.setups) and log.setup.station == station
-            log.open_setup(station, self.known.get(station, (None, None, None))).orientation = None
+        same = log.stands_on(station)
+        if afresh or not same:
+            log.open_setup(station, self.known.get(station, NOWHERE)).orientation = None
             log.instrument_height = log.instrument_height if same else None
 
     def _backsight(self, text: str) -> bool:
         (station, target), values, _ = self.fields(text, 2, 2)
-        azimuth, circle = (self.radians(value) or 0.0 for value in values)
-        self._stand_on(station, afresh=bool(self.log.setups and self.log.setup.sights))
-        self.log.setup.orientation = azimuth - circle
-        (e0, n0, _), (e1, n1, _) = (
-            self.known.get(p, (None, None, None)) for p in (station, target)
-        )
-        if (
-            e0 is not None
-            and n0 is not None
-            and e1 is not None
-            and n1 is not None
-            and (
-                abs(signed(math.atan2(n1 - n0, e1 - e0) - azimuth))
-                < 1e-3
-                < abs(signed(math.atan2(e1 - e0, n1 - n0) - azimuth))
-            )
-        ):
-            raise self.log.reading.refusal(
-                Message("sdr_order_contradicted"),
-                self.log.line,
-            )
+        azimuth, circle = map(self.radians, values)
+        self._stand_on(station, afresh=self.log.has_sights)
+        by_coordinates = azimuth_between(*(self.known.get(p, NOWHERE) for p in (station, target)))
+        if azimuth is None:
+            azimuth = by_coordinates
+        elif by_coordinates is not None:
+            swapped = math.pi / 2 - by_coordinates
+            if abs(signed(swapped - azimuth)) < _FITS < abs(signed(by_coordinates - azimuth)):
+                raise self.log.reading.refusal(Message("sdr_order_contradicted"), self.log.line)
+        self.log.setup.orientation = None if azimuth is None else azimuth - (circle or 0.0)
         return True
 
     def _point(self, text: str) -> bool:
@@ -225,12 +224,13 @@ class _Reader:
         log, coordinates = self.log, self.coordinates(values)
         if text[2:4] in _COMPUTED:
             log.add_result(name, coordinates, code, late=True)
+        elif text[2:4] == "RS":  # a resected station
+            log.add_point(name, coordinates, code, "station")
+        elif text[2:4] == "AJ" and any(s.target == name for u in log.setups for s in u.sights):
+            # Once adjusted, it differs from what any one sight gives.
+            log.add_point(name, coordinates, code, "stored")
         else:
             log.add_point(name, coordinates, code)
-        if text[2:4] == "RS":  # a resected station
-            log.points[-1].method = "station"
-        elif text[2:4] == "AJ" and any(s.target == name for u in log.setups for s in u.sights):
-            log.points[-1].method = "stored"  # adjusted, so it differs from what one sight gives
         self.known[name] = coordinates
         return True
 
@@ -240,14 +240,13 @@ class _Reader:
             self.log.reading.unused_fields.add(f"{text[:4]} (12)")
             self.log.lose_sight(target)
             return False
-        self._require_scale()
         self._stand_on(station)
         setup, zenith, direction = self.log.setup, self.radians(vertical), self.radians(horizontal)
         is_raw = text[2:4] != "MC"  # a corrected sight has a zenith angle, whatever the option
         if zenith is not None and is_raw and self.vertical_mode_lost:
             raise BadValueError(Message("units_line_lost"))
         if zenith is not None and is_raw and self.from_horizon:
-            zenith = (math.pi / 2 - zenith) % math.tau
+            zenith = zenith_of(zenith)
         if is_raw:
             angles = {"direction": direction, "face": 2 if text[2:4] == "F2" else None}
         elif any(s.target == target and s.direction is not None for s in setup.sights):
@@ -257,7 +256,7 @@ class _Reader:
             angles = {"bearing": direction}
         sight = self.log.add_sight(
             target,
-            (None, None, None),
+            NOWHERE,
             code=code,
             set=self.set,
             zenith=zenith,
@@ -268,13 +267,8 @@ class _Reader:
             sight.instrument_height = sight.target_height = None
         return True
 
-    def _require_scale(self) -> None:
-        if self.scale_lost:
-            raise BadValueError(Message("units_line_lost"))
-
     def _reduced(self, text: str) -> bool:
         (station, target), (azimuth, distance, rise), code = self.fields(text, 2, 3)
-        self._require_scale()
         self._stand_on(station)
         on_ground = distance and distance / self.log.scale  # a reduced distance has been scaled
         lengths = {"distance": self.metres(on_ground), "height_difference": self.metres(rise)}
