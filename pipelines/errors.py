@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from difflib import get_close_matches
-from functools import reduce
 from pathlib import Path
 
 from schemas.message import Message, Text
@@ -84,14 +83,6 @@ def closest(word: str, known: Iterable[str]) -> Text:
     """Return a hint at the nearest known word, to be added to a message, or nothing."""
     matches = get_close_matches(word, list(known), n=1)
     return Message("did_you_mean", word=matches[0]) if matches else ""
-
-
-def joined_by_and(texts: Iterable[Text]) -> Text:
-    return reduce(lambda first, last: Message("joined_by_and", first=first, last=last), texts)
-
-
-def joined_by_or(texts: Iterable[Text]) -> Text:
-    return reduce(lambda first, last: Message("joined_by_or", first=first, last=last), texts)
 
 
 def all_of(problems: Sequence[Text]) -> Text:

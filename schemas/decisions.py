@@ -7,7 +7,7 @@ from pydantic import Field, PositiveInt, model_validator
 
 from schemas.base import Strict
 from schemas.identity import short_hash
-from schemas.message import Message, Text
+from schemas.message import Message, joined_by_and
 
 _NEEDS = {
     "correct": {"file", "line", "was", "now"},
@@ -35,9 +35,7 @@ class Decision(Strict):
     def _is_complete(self) -> Self:
         missing = sorted(key for key in _NEEDS[self.action] if getattr(self, key) is None)
         if missing:
-            keys: Text = missing[0]
-            for key in missing[1:]:
-                keys = Message("joined_by_and", first=keys, last=key)
+            keys = joined_by_and(missing)
             raise ValueError(Message("decision_incomplete", action=self.action, keys=keys))
         return self
 

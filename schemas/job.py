@@ -22,6 +22,7 @@ DISTRICT = "{district}"
 """Stands for the name of each district in `files` and `control`."""
 OF_CONTROL = "control_settings."
 """Stands before a key that is one of the control file's."""
+FitModel: TypeAlias = Literal["similarity", "rigid", "affine"]
 AngleUnit: TypeAlias = Literal["gon", "deg", "dms", "packed"]
 
 
@@ -137,9 +138,7 @@ class ConversionSettings(Strict):
         default=None,
         description="A list or point layer in the target system; equal names are identical points.",
     )
-    fit: Literal["similarity", "rigid", "affine"] = Field(
-        default="similarity", description="`similarity`, `rigid` or `affine`."
-    )
+    fit: FitModel = Field(default="similarity", description="`similarity`, `rigid` or `affine`.")
     distribution: Literal["auto", "none", "inverse-distance", "triangles", "spline"] = Field(
         default="auto",
         description="`none`, `inverse-distance`, `triangles`, `spline`, or the best.",

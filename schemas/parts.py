@@ -6,7 +6,7 @@ from pydantic import Field
 
 from schemas.base import Strict
 from schemas.identity import Locality
-from schemas.job import ConversionSettings
+from schemas.job import ConversionSettings, FitModel
 from schemas.message import Message, Text
 from schemas.steps import ConversionStep
 from schemas.summary import AdjustmentSummary, PointCounts, Summary
@@ -122,7 +122,7 @@ class SurveyPart(SourcePart):
 class TieFit(Strict):
     """Together with the table `identical_points`, this is all that is needed to apply a tie."""
 
-    model: Literal["similarity", "rigid", "affine"]
+    model: FitModel
     method: Literal["none", "inverse-distance", "triangles", "spline"]
     factor: tuple[float, float]
     """The factors on easting and northing that undo a mirror image or a foreign unit."""

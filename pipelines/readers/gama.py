@@ -14,12 +14,12 @@ import pyarrow as pa
 
 from geodcore.angles import ARC_SECOND, DEGREE, GON
 from geodcore.arrays import Floats
-from pipelines.errors import BadValueError, joined_by_and, problem_of
+from pipelines.errors import BadValueError, problem_of
 from pipelines.readers import xml
 from pipelines.readers.points import ListedPoint, listed_batch
 from pipelines.readers.reading import Reading
 from pipelines.readers.records import Measurement, NetworkInput, NetworkPoint
-from schemas.message import Message, Text
+from schemas.message import Message, Text, joined_by_and
 
 ROOTS = ("gama-local", "gama-xml")
 _NAMESPACES = ("", "{http://www.gnu.org/software/gama/gama-local")
@@ -80,9 +80,7 @@ def read(reading: Reading) -> Iterator[pa.Table]:
         method = "fixed" if is_known else "approximate"
         # Beside a fixed coordinate, the others are approximations that must not pass for known.
         easting, northing, height = (
-            None
-            if math.isnan(value) or (method == "fixed" and role in ("free", "datum"))
-            else value
+            None if math.isnan(value) or (is_known and role != "fixed") else value
             for value, role in zip(point.coordinates, point.roles, strict=True)
         )
         given.append(ListedPoint(point.line, "", name, easting, northing, height, None, method))

@@ -17,6 +17,7 @@ import pyarrow as pa
 from pipelines.errors import BadValueError, FestpunktError, problem_of, setting
 from pipelines.notation import parse_angle
 from pipelines.readers import xml
+from pipelines.readers.feet import FOOT, US_FOOT
 from pipelines.readers.points import ListedPoint, listed_batch
 from pipelines.readers.reading import MOST_NAMED, Reading
 from pipelines.readers.stated import adopt_system
@@ -30,9 +31,9 @@ _METRES = {
     "meter": 1.0,
     "kilometer": 1000.0,
     "inch": 0.0254,
-    "foot": 0.3048,
-    "feet": 0.3048,
-    "ussurveyfoot": 1200 / 3937,
+    "foot": FOOT,
+    "feet": FOOT,
+    "ussurveyfoot": US_FOOT,
     "mile": 1609.344,
     "miles": 1609.344,
 }

@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from geodcore.arrays import Bools, Floats
+from pipelines.readers.feet import FOOT, US_FOOT
 from pipelines.readers.reading import Reading
 from schemas.message import Message
 
@@ -13,7 +14,7 @@ _NINES = [10.0**digits - rest for digits in range(3, 10) for rest in (1, 0.1, 0.
 _MARKS = [
     *(-nines for nines in _NINES),
     *(nines for nines in _NINES if nines >= 9999),  # 999 m is a height like any other
-    *(-nines * foot for nines in _NINES if nines >= 9999 for foot in (0.3048, 1200 / 3937)),
+    *(-nines * foot for nines in _NINES if nines >= 9999 for foot in (FOOT, US_FOOT)),
 ]
 _LOWEST, _HIGHEST = -9999, 1e9
 

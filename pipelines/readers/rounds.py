@@ -15,6 +15,11 @@ from schemas.message import Message
 _ANOTHER_CIRCLE = 2.5 * GON
 
 
+def is_another_circle(turn: float) -> bool:
+    """Tell whether two readings differ by more than a change of face, which doubling cancels."""
+    return abs(signed(2 * turn)) > 2 * _ANOTHER_CIRCLE
+
+
 def split_rounds(reading: Reading) -> None:
     """Start a new `set` where the circle was turned, or a new `setup` if one target is repeated."""
     read = (s for s in reading.sights if s.direction is not None and s.set is None and not s.frame)
@@ -36,9 +41,7 @@ def _rounds(sights: Sequence[Sight]) -> list[list[Sight]]:
     seen: dict[str, float] = {}
 
     def moved(sight: Sight) -> bool:
-        """Tell whether the target was read elsewhere before. Doubling cancels a change of face."""
-        turn = (sight.direction or 0.0) - seen[sight.target]
-        return abs(signed(2 * turn)) > 2 * _ANOTHER_CIRCLE
+        return is_another_circle((sight.direction or 0.0) - seen[sight.target])
 
     for sight, following in zip(sights, [*sights[1:], None], strict=True):
         # If the next reading fits the old circle, or none follows, this one is merely a slip.

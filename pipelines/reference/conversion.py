@@ -11,14 +11,14 @@ from geodcore.arrays import Floats, Ints, Pair, PairMap
 from geodcore.fast import FastPath, TiledStep
 from geodcore.fast.tiles import GLOBE, PLANE, lattice_of
 from geodcore.shift_grid import ShiftGrid
-from pipelines.errors import FestpunktError, joined_by_or, setting
+from pipelines.errors import FestpunktError, setting
 from pipelines.reference.areas import WORLD, AreaBox
 from pipelines.reference.chosen import NoDatumStepError, datum_chains
 from pipelines.reference.datums import DatumStep, is_modern
 from pipelines.reference.register import DatumChain, by_place
 from pipelines.reference.system import System
 from schemas.job import ConversionSettings
-from schemas.message import Message
+from schemas.message import Message, joined_by_or
 from schemas.steps import ConversionStep
 
 

@@ -16,7 +16,6 @@ from geodcore.arrays import Bools, Floats, Pair, floats
 from geodcore.ellipsoid import Ellipsoid
 from geodcore.series import hristow, lehmann
 from geodcore.sights import EARTH_RADIUS
-from pipelines.errors import joined_by_and
 from pipelines.reference.areas import WORLD, AreaBox
 from pipelines.reference.conversion import Conversion, Way, used_ways
 from pipelines.reference.datums import (
@@ -30,7 +29,7 @@ from pipelines.reference.datums import (
 )
 from pipelines.reference.own import proj_string
 from pipelines.reference.system import System
-from schemas.message import Message, Text
+from schemas.message import Message, Text, joined_by_and
 
 _AGREEMENT_M = 0.001
 _DATUM_LIMITS = ((0.0, 5.0), (10.0, 25.0))

@@ -21,7 +21,7 @@ from schemas.message import Message, Text, term
 
 HEAD_ROWS = 5_000
 """So many points are kept from the start of a list."""
-_MOST_NAMED = 100_000
+_MOST_WANTED = 100_000
 """And at most so many more, which other files name."""
 
 ALTERNATIVES: Mapping[str, tuple[Any, ...]] = {
@@ -101,7 +101,7 @@ def sample(reading: Reading, wanted: set[str]) -> tuple[dict[Locality, PointSamp
         room = max(0, HEAD_ROWS - rows)
         rows += len(batch)
         rest = batch[room:]
-        found = rest.filter(pc.is_in(rest["point"], names))[: _MOST_NAMED - named]
+        found = rest.filter(pc.is_in(rest["point"], names))[: _MOST_WANTED - named]
         named += len(found)
         for kept in (batch[:room], found):
             _add(samples, reading, kept)

@@ -4,7 +4,6 @@ import cmath
 import math
 from typing import Any, Literal, NamedTuple
 
-from geodcore.angles import GON, signed
 from pipelines.errors import BadValueError, RefusedFileError, setting
 from pipelines.readers.instruments.log import Log
 from pipelines.readers.instruments.sights import ANOTHER_POINT_M, horizontal_length, rename_after
@@ -16,9 +15,9 @@ from pipelines.readers.instruments.values import (
     number,
 )
 from pipelines.readers.records import Sight
+from pipelines.readers.rounds import is_another_circle
 from schemas.message import Message
 
-_ANOTHER_CIRCLE = 2.5 * GON
 _ANOTHER_POINT_PER_M = 0.001
 
 
@@ -176,7 +175,7 @@ class Collector:
             self._begin_setup(target if is_backsight else None, direction)
         if direction is not None:
             turn = direction - self._directions.setdefault(target, direction)
-            if is_backsight and _is_far(turn):
+            if is_backsight and is_another_circle(turn):
                 self._start_set(f"line {log.line}")
                 self._directions[target] = direction
         sight.set = self._set
@@ -198,7 +197,7 @@ class Collector:
             return
         circle = back.circle
         if sighted == back.name and direction is not None:
-            circle = direction if _is_far(direction - circle) else circle
+            circle = direction if is_another_circle(direction - circle) else circle
         elif back.name:
             self._add_circle_reading(back)
         azimuth = azimuth_between(setup.coordinates, self.known.get(back.name, NOWHERE))
@@ -248,8 +247,3 @@ class Collector:
             store.pop(name, None)
         self.measured.discard(name)
         self.reading.note(Message("collector_point_deleted", point=name, line=log.line))
-
-
-def _is_far(turn: float) -> bool:
-    """Tell whether two readings differ by more than a change of face, which doubling cancels."""
-    return abs(signed(2 * turn)) > 2 * _ANOTHER_CIRCLE

@@ -12,11 +12,10 @@ import pyarrow as pa
 
 from geodcore.angles import GON, signed
 from pipelines.errors import BadValueError
+from pipelines.readers.feet import FOOT, US_FOOT
 from pipelines.readers.instruments.collector import Collector, cells, face_one
 from pipelines.readers.instruments.log import Log
 from pipelines.readers.instruments.values import (
-    FOOT,
-    US_FOOT,
     foot,
     zenith_of,
 )

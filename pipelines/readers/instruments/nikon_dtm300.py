@@ -10,11 +10,10 @@ from collections.abc import Iterator
 import pyarrow as pa
 
 from pipelines.errors import BadValueError, setting
+from pipelines.readers.feet import FOOT, US_FOOT
 from pipelines.readers.instruments.collector import Collector, cells
 from pipelines.readers.instruments.log import Log
 from pipelines.readers.instruments.values import (
-    FOOT,
-    US_FOOT,
     Coordinates,
 )
 from pipelines.readers.reading import Reading

@@ -1,9 +1,7 @@
 """Notes on an instrument's book as a whole, once all its sights are known."""
 
-from pipelines.readers.reading import Reading
+from pipelines.readers.reading import MOST_NAMED, Reading
 from schemas.message import Message
-
-_MOST_NAMED = 12
 
 
 def on_scale(reading: Reading) -> None:
@@ -25,7 +23,7 @@ def on_blank_heights(reading: Reading) -> None:
     if any(s.target_height for s in sights) and (
         lines := [s.line for s in sights if s.target_height is None]
     ):
-        reading.note(Message("target_height_blank", count=len(lines), lines=lines[:_MOST_NAMED]))
+        reading.note(Message("target_height_blank", count=len(lines), lines=lines[:MOST_NAMED]))
     if any(s.instrument_height for s in sights) and (
         stations := sorted({s.station for s in sights if s.instrument_height is None})
     ):

@@ -10,11 +10,10 @@ from collections.abc import Callable, Iterator
 import pyarrow as pa
 
 from pipelines.errors import BadValueError
+from pipelines.readers.feet import FOOT, US_FOOT
 from pipelines.readers.instruments.collector import Collector, face_one
 from pipelines.readers.instruments.log import LOST, Log
 from pipelines.readers.instruments.values import (
-    FOOT,
-    US_FOOT,
     Coordinates,
     angle_in,
     zenith_of,

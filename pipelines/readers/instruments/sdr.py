@@ -9,11 +9,10 @@ import pyarrow as pa
 from geodcore.angles import signed
 from pipelines.errors import BadValueError
 from pipelines.notation import FACTORS
+from pipelines.readers.feet import FOOT, US_FOOT
 from pipelines.readers.instruments.log import LOST, Log
 from pipelines.readers.instruments.values import (
-    FOOT,
     NOWHERE,
-    US_FOOT,
     Coordinates,
     azimuth_between,
     number,

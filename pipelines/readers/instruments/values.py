@@ -6,10 +6,10 @@ from typing import TypeAlias
 
 from pipelines.errors import BadValueError, problem_of, setting
 from pipelines.notation import parse_angle
+from pipelines.readers.feet import FOOT
 from pipelines.readers.reading import Reading
 from schemas.message import Message
 
-FOOT, US_FOOT = 0.3048, 1200 / 3937
 Coordinates: TypeAlias = tuple[float | None, float | None, float | None]
 """Easting, northing and height."""
 NOWHERE: Coordinates = (None, None, None)

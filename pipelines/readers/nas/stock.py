@@ -15,13 +15,11 @@ from pipelines.readers.nas import geometry, objects
 from pipelines.readers.nas.frames import NamedFrame, east_and_north, frame_of
 from pipelines.readers.nas.objects import NasPosition
 from pipelines.readers.points import ListedPoint, complete, keep_inside, listed_batch
-from pipelines.readers.reading import Reading
+from pipelines.readers.reading import MOST_NAMED, Reading
 from pipelines.readers.records import ObjectVersion, Tract
 from pipelines.readers.stated import adopt_system
 from schemas.identity import digest
 from schemas.message import Message
-
-_MOST_NAMED = 12
 
 
 @dataclass(slots=True, eq=False)
@@ -141,7 +139,7 @@ class NasStock:
         if self.points:
             raise reading.refusal(Message("nas_points_without_positions"))
         if self.other_kinds:
-            kinds = sorted(self.other_kinds)[:_MOST_NAMED]
+            kinds = sorted(self.other_kinds)[:MOST_NAMED]
             raise reading.refusal(Message("nas_nothing_wanted", kinds=kinds))
 
     def _name_points_without_position(self) -> None:
@@ -151,7 +149,7 @@ class NasStock:
             if isinstance(own.value, NasPosition) and len(own.value.values) > 1
         }
         if lost := sorted(map(self._name, self.points.keys() - placed)):
-            note = Message("nas_points_unplaced", count=len(lost), names=lost[:_MOST_NAMED])
+            note = Message("nas_points_unplaced", count=len(lost), names=lost[:MOST_NAMED])
             for _ in lost:
                 self._set_aside(note)
 
@@ -198,7 +196,7 @@ class NasStock:
         elsewhere -= {own.value.point for own in kept if isinstance(own.value, NasPosition)}
         if lost := sorted(map(self._name, elsewhere)):
             self.reading.note(
-                Message("nas_points_only_elsewhere", count=len(lost), names=lost[:_MOST_NAMED])
+                Message("nas_points_only_elsewhere", count=len(lost), names=lost[:MOST_NAMED])
             )
         return kept
 

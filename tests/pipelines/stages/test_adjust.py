@@ -224,6 +224,15 @@ def test_a_fixed_point_without_coordinates_has_no_entry(write):
     assert set(found.points.point) == set("ABC123")
 
 
+def test_the_rough_position_of_a_fixed_height_is_not_known(write):
+    roles = dict.fromkeys("ABC", 'fix="xy"') | dict.fromkeys("123", 'adj="xy"')
+    mark = '<point id="X" x="100" y="200" z="31.5" fix="z"/><obs>'
+    network = trilateration(combinations(P, 2), roles).replace("<obs>", mark)
+    points = api.read(write("n.gkf", network)).points.set_index("point")
+    assert points.height["X"] == 31.5
+    assert points.loc["X", ["easting", "northing"]].isna().all()
+
+
 def test_lines_are_counted_past_65535(write):
     body = "\n" * 70_000 + '<obs from="a">\n<distance to="b" val="x"/>\n</obs>'
     with pytest.raises(api.FestpunktError, match="line 70004: in <distance>, val='x'"):
