@@ -20,6 +20,7 @@ from schemas.message import Message
 from schemas.tables import CURRENT_POINTS, RUNS, TABLES
 
 Connection: TypeAlias = duckdb.DuckDBPyConnection
+Row: TypeAlias = dict[str, Any]
 YIELDS = """select district, parcel, land_use, sum(area_m2) as area_m2, sum(yield_index) as
     yield_index, section
 from valuations group by all"""
@@ -36,23 +37,26 @@ def connect(memory_limit: str | None = None) -> Iterator[Connection]:
         "autoinstall_known_extensions": False,
         "autoload_known_extensions": False,
     }
-    with tempfile.TemporaryDirectory(prefix="festpunkt-") as spill:
-        config |= {"temp_directory": spill} | (
-            {"memory_limit": memory_limit} if memory_limit else {}
-        )
-        with duckdb.connect(config=config) as connection:
-            connection.execute("set enable_progress_bar = false")
-            for table in TABLES.values():
-                connection.register("declared", table.schema.empty_table())
-                connection.execute(
-                    "create schema if not exists blank; create table "
-                    f"blank.{table.name} as from declared"
-                )
-            connection.unregister("declared")
-            yield connection
+    if memory_limit:
+        config["memory_limit"] = memory_limit
+    with (
+        tempfile.TemporaryDirectory(prefix="festpunkt-") as spill,
+        duckdb.connect(config=config | {"temp_directory": spill}) as connection,
+    ):
+        connection.execute("set enable_progress_bar = false; create schema blank")
+        for table in TABLES.values():
+            add_table(connection, f"blank.{table.name}", table.empty)
+        yield connection
 
 
-def selection(store: Store, table: str, files: Sequence[str], version: int = FORMAT_VERSION) -> str:
+def add_table(connection: Connection, name: str, rows: pa.Table) -> None:
+    """Copy rows in. Rows that are only registered would be hidden from a cursor."""
+    connection.register("copied", rows)
+    connection.execute(f"create or replace table {name} as from copied")
+    connection.unregister("copied")
+
+
+def _selection(store: Store, table: str, files: Sequence[str], version: int) -> str:
     """Return a query for exactly these files. A glob would take in other runs' files."""
     if not files:
         return f"from blank.{table}"
@@ -75,7 +79,7 @@ def add_views(
     store.require_intact(chain.from_iterable(tables.values()))
     connection.execute(f"create schema if not exists {schema}")
     for name in TABLES:
-        query = selection(store, name, tables.get(name, ()), version)
+        query = _selection(store, name, tables.get(name, ()), version)
         connection.execute(f"create or replace view {schema}.{name} as {query}")
     connection.execute(f"create or replace view {schema}.yields as {YIELDS}")
     best = current.query(f"{schema}.points")
@@ -97,13 +101,11 @@ def open_run(store: Store, manifest: Manifest) -> Iterator[Connection]:
             add_views(connection, store, manifest.tables, manifest.format_version)
             yield connection
     except (duckdb.IOException, duckdb.InvalidInputException) as error:
-        raise FestpunktError(Message("store_unreadable", cause=first_line(error))) from None
+        raise FestpunktError(Message("store_unreadable", cause=_first_line(error))) from None
 
 
 def add_runs(connection: Connection, store: Store) -> None:
-    connection.register("listed", RUNS.from_rows(map(_run_row, store.manifests())))
-    connection.execute("create table runs as from listed")
-    connection.unregister("listed")
+    add_table(connection, RUNS.name, RUNS.from_rows(map(_run_row, store.manifests())))
 
 
 def _add_history(connection: Connection, store: Store) -> None:
@@ -114,17 +116,17 @@ def _add_history(connection: Connection, store: Store) -> None:
     for name in TABLES:
         each = (
             f"select {literal(m.run_id)} as run_id, * "
-            f"{selection(store, name, m.tables.get(name, ()), m.format_version)}"
+            f"{_selection(store, name, m.tables.get(name, ()), m.format_version)}"
             for m in manifests
         )
         connection.execute(f"create view history.{name} as {' union all '.join(each)}")
 
 
-def first_line(error: Exception) -> str:
+def _first_line(error: Exception) -> str:
     return " ".join(str(error).split("\n\n")[0].split()).rstrip(".")
 
 
-def _run_row(manifest: Manifest) -> dict[str, Any]:
+def _run_row(manifest: Manifest) -> Row:
     row = manifest.model_dump(
         include={"run_id", "number", "started", "finished", "settings_sha256"}
     )
@@ -136,10 +138,20 @@ def table_of(connection: Connection, query: str) -> pa.Table:
     return connection.sql(query).to_arrow_table()
 
 
-def rows_of(connection: Connection, query: str, *parameters: Any) -> list[dict[str, Any]]:
+def rows_of(connection: Connection, query: str, *parameters: Any) -> list[Row]:
     cursor = connection.execute(query, parameters)
     names = [column[0] for column in cursor.description]
     return [dict(zip(names, row, strict=True)) for row in cursor.fetchall()]
+
+
+def values_of(connection: Connection, query: str, *parameters: Any) -> list[Any]:
+    """Return the one column that a query selects."""
+    return [value for (value,) in connection.execute(query, parameters).fetchall()]
+
+
+def count_of(connection: Connection, query: str, *parameters: Any) -> int:
+    """Return how many rows a query gives."""
+    return int(values_of(connection, f"select count(*) from ({query})", *parameters)[0])
 
 
 def batches_of(connection: Connection, query: str) -> Iterator[pa.Table]:
@@ -164,4 +176,4 @@ def query_run(store: Store, query: str, run: str | None) -> Iterator[pa.Table]:
                 raise FestpunktError(Message("store_query_empty"))
             yield from batches_of(connection, query)
         except duckdb.Error as error:
-            raise FestpunktError(Message("store_query_failed", cause=first_line(error))) from None
+            raise FestpunktError(Message("store_query_failed", cause=_first_line(error))) from None

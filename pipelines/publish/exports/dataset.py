@@ -82,8 +82,7 @@ def _left_out(connection: sql.Connection, tables: list[str]) -> LeftOut:
     """A point is not missed among the current ones if it has a sound entry beside a flagged one."""
 
     def flagged(table: str) -> int:
-        query = f"select count(*) as n from {table} where status = 'flagged'"
-        return int(sql.rows_of(connection, query)[0]["n"])
+        return sql.count_of(connection, f"from {table} where status = 'flagged'")
 
     points = flagged("points")
     if points and "current_points" in tables and "points" not in tables:

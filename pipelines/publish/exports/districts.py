@@ -122,9 +122,7 @@ def _list_parts(connection: sql.Connection, manifest: Manifest) -> None:
     def add(table: str, columns: str, rows: Iterable[tuple[str | None, ...]]) -> None:
         schema = pa.schema([(name, pa.string()) for name in columns.split()])
         records = [dict(zip(schema.names, row, strict=True)) for row in rows]
-        connection.register("listed", pa.Table.from_pylist(records, schema))
-        connection.execute(f"create table own.{table} as from listed")
-        connection.unregister("listed")
+        sql.add_table(connection, f"own.{table}", pa.Table.from_pylist(records, schema))
 
     parts, routes = manifest.parts.values(), manifest.routes
     read = [part for part in parts if isinstance(part, ReadPart) and not part.is_control]
@@ -151,7 +149,7 @@ def _stale_corrections(connection: sql.Connection) -> Iterator[tuple[str, str | 
 
 def names(connection: sql.Connection) -> list[str]:
     """Return the districts, after `trace`."""
-    return [row["district"] for row in sql.rows_of(connection, "from own.districts order by all")]
+    return sql.values_of(connection, "from own.districts order by all")
 
 
 def narrow(connection: sql.Connection, store: Store, manifest: Manifest, district: str) -> None:

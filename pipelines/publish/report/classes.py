@@ -4,7 +4,8 @@ import math
 from collections.abc import Iterator
 
 from pipelines.publish.report.elements import Element
-from pipelines.publish.report.page import Page, Row, Shown
+from pipelines.publish.report.page import Page, Shown
+from pipelines.store.sql import Row
 from schemas.message import Message, Text, term
 from schemas.shipped import shipped
 

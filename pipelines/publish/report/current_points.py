@@ -33,9 +33,7 @@ create or replace temp table point_counts as
 
 def add_tables(connection: sql.Connection) -> None:
     """Make `drawn_points` with the current places, and `point_counts` by status and class."""
-    connection.register("numbers", pa.table({"number": _repeated_numbers(connection)}))
-    connection.execute("create or replace temp table repeated as from numbers")
-    connection.unregister("numbers")
+    sql.add_table(connection, "repeated", pa.table({"number": _repeated_numbers(connection)}))
     connection.execute(_TABLES)
 
 

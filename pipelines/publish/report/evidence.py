@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 
 from pipelines.publish.report import form, maps
 from pipelines.publish.report.elements import Element, Grid
-from pipelines.publish.report.page import SHARE_OF_LIMIT, Page, Row, Shown
+from pipelines.publish.report.page import SHARE_OF_LIMIT, Page, Shown
+from pipelines.store.sql import Row
 from schemas.identity import Locality
 from schemas.message import Message, term
 
@@ -67,7 +68,7 @@ def overview(page: Page) -> Iterator[Element]:
 
 
 def traverses(page: Page) -> Iterator[Element]:
-    worst = page.rows(
+    worst = page.values(
         f"""select traverse_id from checks where traverse_id in (select traverse_id from traverses)
         group by traverse_id
         order by max({SHARE_OF_LIMIT}) desc nulls last, min(subject), min(file), traverse_id
@@ -75,8 +76,8 @@ def traverses(page: Page) -> Iterator[Element]:
     )
     if worst:
         yield page.paragraph(Message("report_traverse_units"))
-    for row in worst:
-        yield from traverse_form(page, row["traverse_id"])
+    for traverse_id in worst:
+        yield from traverse_form(page, traverse_id)
     yield from page.rest(
         len(worst), "select distinct district, traverse, traverse_id from traverses"
     )
@@ -98,7 +99,7 @@ def traverse_form(page: Page, traverse_id: str) -> Iterator[Element]:
 
 def identical_points(page: Page) -> Iterator[Element]:
     ties = f"select distinct conversion from identical_points order by all limit {_MOST_TIES}"
-    for name in (tie["conversion"] for tie in page.rows(ties)):
+    for name in page.values(ties):
         rows = page.rows(
             f"""from identical_points where conversion = $1
             order by used, residual_easting_m ** 2 + residual_northing_m ** 2 desc, point, section

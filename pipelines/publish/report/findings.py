@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from pipelines.publish.report.elements import Cell, Element, Finding
-from pipelines.publish.report.page import OPEN_FAILURES, WORST_FAILURES, Page, Row, Shown
+from pipelines.publish.report.page import OPEN_FAILURES, WORST_FAILURES, Page, Shown
+from pipelines.store.sql import Row
 from schemas.message import Message, Text, term
 from schemas.table import worded
 

@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 
 from pipelines.publish.report.angles import AngleNotation
 from pipelines.publish.report.elements import Cell, Element
-from pipelines.publish.report.page import Page, Row
+from pipelines.publish.report.page import Page
+from pipelines.store.sql import Row
 from schemas.identity import Locality, PointId
 from schemas.message import Message, Text
 

@@ -12,8 +12,9 @@ from pipelines.publish import labels
 from pipelines.publish.exports.districts import WHOLE_RUN
 from pipelines.publish.report.drawing import COLOURS, Drawing, round_size
 from pipelines.publish.report.elements import Element, Figure
-from pipelines.publish.report.page import ADJUSTED_POINTS, OPEN_FAILURES, Page, Row
+from pipelines.publish.report.page import ADJUSTED_POINTS, OPEN_FAILURES, Page
 from pipelines.store import current
+from pipelines.store.sql import Row
 from schemas.identity import Locality, PointId
 from schemas.message import Message, Text, term
 
@@ -208,8 +209,8 @@ def residual_map(page: Page, conversion: str) -> Figure:
 
 def network_maps(page: Page) -> Iterator[Element]:
     adjusted = "from points where ellipse_major_m is not null"
-    districts = page.rows(f"select distinct district {adjusted} order by all limit {_MOST_MAPS}")
-    for district in (row["district"] for row in districts):
+    districts = page.values(f"select distinct district {adjusted} order by all limit {_MOST_MAPS}")
+    for district in districts:
         points = page.rows(
             f"""from {ADJUSTED_POINTS} where ellipse_major_m is not null and district = $1
             order by line, point, section limit {_MOST_MARKS // 2}""",

@@ -20,11 +20,11 @@ from pipelines.publish.report.elements import (
 )
 from pipelines.publish.stored_run import StoredRun
 from pipelines.store import current, sql
+from pipelines.store.sql import Row
 from schemas.message import Language, Message, Text, render, term
 from schemas.parts import ReadPart
 from schemas.table import worded
 
-Row: TypeAlias = dict[str, Any]
 Shown: TypeAlias = Cell | Text | None
 MARKS: dict[Tone, str] = {"pass": "✓", "fail": "✗", "unchecked": "?", "accepted": "!"}
 SHARE_OF_LIMIT = 'abs(value) / nullif("limit", 0)'
@@ -75,16 +75,22 @@ class Page:
         """Each query of a view opens all its files. Many small ones are better read only once."""
         if len(self.manifest.tables.get(table, ())) <= _FEW_FILES:
             return
-        if self.rows(f"select count(*) as n from {table}")[0]["n"] < _MOST_ROWS:
+        if self.count(f"from {table}") < _MOST_ROWS:
             self.connection.execute(f"create temp table if not exists {table} as from main.{table}")
 
     def rows(self, query: str, *parameters: Any) -> list[Row]:
         return sql.rows_of(self.connection, query, *parameters)
 
+    def values(self, query: str, *parameters: Any) -> list[Any]:
+        return sql.values_of(self.connection, query, *parameters)
+
+    def count(self, query: str, *parameters: Any) -> int:
+        return sql.count_of(self.connection, query, *parameters)
+
     def count_points(self, status: str | None = None) -> int:
         """Count each point once, with the status of its current entry."""
-        query = "select sum(members) as n from point_counts where $1::text is null or status = $1"
-        return int(self.rows(query, status)[0]["n"] or 0)
+        query = "select sum(members) from point_counts where $1::text is null or status = $1"
+        return int(self.values(query, status)[0] or 0)
 
     def say(self, text: Text | None) -> str:
         return render(text or "", self.language)
@@ -188,7 +194,7 @@ class Page:
 
     def rest(self, shown: int, query: str) -> list[Element]:
         """If `query` has more rows than were shown, say so and give the command that lists all."""
-        total = self.rows(f"select count(*) as total from ({query})")[0]["total"]
+        total = self.count(query)
         if total <= shown:
             return []
         return [

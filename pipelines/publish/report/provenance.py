@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 
 from pipelines.publish.report.elements import Cell, Element, Signature
-from pipelines.publish.report.page import Page, Row, Shown
+from pipelines.publish.report.page import Page, Shown
+from pipelines.store.sql import Row
 from schemas.message import Message, Text, term
 from schemas.table import worded
 
@@ -14,14 +15,14 @@ _COUNTS = ("lines", "record_lines", "rejected_lines", "other_lines")
 
 def steps(page: Page) -> Iterator[Element]:
     conversions = "select distinct conversion from steps"
-    shown = page.rows(f"{conversions} order by all limit {_MOST_CONVERSIONS}")
+    shown = page.values(f"{conversions} order by all limit {_MOST_CONVERSIONS}")
     headings = [
         Message("report_step"),
         Message("report_name"),
         Message("report_parameters"),
         Message("report_source"),
     ]
-    for name in (row["conversion"] for row in shown):
+    for name in shown:
         rows = page.rows("from steps where conversion = $1 order by sequence", name)
         yield page.heading(name)
         yield page.table(headings, (_step_row(page, row) for row in rows), dense=True)

@@ -3,8 +3,9 @@
 from collections.abc import Iterator, Sequence
 
 from pipelines.publish.report.elements import Cell, Element, Grid
-from pipelines.publish.report.page import Page, Row, Shown
+from pipelines.publish.report.page import Page, Shown
 from pipelines.store.shelves import StoreShelf
+from pipelines.store.sql import Row
 from schemas.message import Message, Text, term
 from schemas.tables import RESIDUALS
 
@@ -50,18 +51,18 @@ def _files_of_adjustments(page: Page) -> Iterator[list[str]]:
 
 
 def _worst_first(page: Page, adjustments: Sequence[list[str]]) -> list[list[str]]:
-    files = page.rows(
+    files = page.values(
         """select file from residuals group by file order by not bool_or(status = 'blunder'),
         max(abs(normalised_residual)) desc nulls last, file"""
     )
-    rank = {row["file"]: number for number, row in enumerate(files)}
+    rank = {file: number for number, file in enumerate(files)}
     shown = ([file for file in own if file in rank] for own in adjustments)  # a district has some
     return sorted(filter(None, shown), key=lambda own: min(rank[file] for file in own))
 
 
 def _observations(page: Page, files: list[str]) -> Iterator[Element]:
     rows = page.rows(f"{_RANKED} limit {_MOST_ROWS}", files)
-    districts = page.rows(f"select count(distinct district) as n {_OWN}", files)[0]["n"]
+    districts = page.count(f"select distinct district {_OWN}", files)
     yield page.paragraph(Message("report_residuals_legend"))
     yield observation_table(page, rows, with_district=districts > 1)
     yield from _others(page, files)

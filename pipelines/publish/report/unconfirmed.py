@@ -6,7 +6,8 @@ from itertools import groupby
 from operator import itemgetter
 
 from pipelines.publish.report.elements import Element
-from pipelines.publish.report.page import IS_UNCONFIRMED_SYSTEM, Page, Row
+from pipelines.publish.report.page import IS_UNCONFIRMED_SYSTEM, Page
+from pipelines.store.sql import Row
 from schemas.identity import Locality, PointId
 from schemas.message import Message
 

@@ -82,7 +82,7 @@ def named(district: str) -> Text:
 def _may_have_several(page: Page) -> bool:
     query = """select district from points union select district from parcels
         union select district from sources where district != ''"""
-    return len(page.rows(query)) > 1
+    return page.count(query) > 1
 
 
 def _unconfirmed_lists(connection: sql.Connection) -> dict[str, list[str]]:
@@ -119,10 +119,10 @@ def _summaries(connection: sql.Connection, manifest: Manifest) -> dict[str, Summ
 
 def of_district(connection: sql.Connection, manifest: Manifest, district: str) -> Summary:
     """Return the summary of the district to which the views have been narrowed."""
-    files = {row["file"] for row in sql.rows_of(connection, "select file from sources")}
+    files = set(sql.values_of(connection, "select file from sources"))
     # A survey goes by the name of its first book, which may be another district's.
     query = "select first_file from own.surveys where file in (select file from sources)"
-    surveys = files | {row["first_file"] for row in sql.rows_of(connection, query)}
+    surveys = files.union(sql.values_of(connection, query))
     adjustments = tuple(own for own in manifest.summary.adjustments if own.file in surveys)
     notes = (*_borrowing(connection, district), *_notes(connection, manifest, surveys))
     summary = _summaries(connection, manifest)[district]
@@ -132,7 +132,7 @@ def of_district(connection: sql.Connection, manifest: Manifest, district: str) -
 def _borrowing(connection: sql.Connection, district: str) -> Iterator[Message]:
     query = """select distinct file from own.borrowed
         where district = $1 and file not in (select file from sources) order by all"""
-    if files := [row["file"] for row in sql.rows_of(connection, query, district)]:
+    if files := sql.values_of(connection, query, district):
         yield Message("report_rests_on_others", files=files)
 
 
@@ -140,7 +140,7 @@ def _notes(connection: sql.Connection, manifest: Manifest, files: set[str]) -> t
     """Return all notes but those that are known to concern only other districts."""
 
     def values(query: str) -> set[str]:
-        return {value for (value,) in connection.sql(query).fetchall()}
+        return set(sql.values_of(connection, query))
 
     whole = districts.WHOLE_RUN
     foreign = values(f"select warning from {whole}.steps except select warning from steps")

@@ -8,9 +8,10 @@ import shapely
 
 from pipelines.publish import labels
 from pipelines.publish.report.maps import short_label
-from pipelines.publish.report.page import OPEN_FAILURES, Page, Row
+from pipelines.publish.report.page import OPEN_FAILURES, Page
 from pipelines.publish.review.evidence import named_points
 from pipelines.publish.review.matters import Matter
+from pipelines.store.sql import Row
 from schemas.identity import PointId
 
 _MOST_POINTS, _MOST_LINES, _MOST_PARCELS, _MOST_HITS = 3000, 6000, 2000, 20
@@ -51,7 +52,7 @@ class Bounds(NamedTuple):
 
 class Atlas:
     def __init__(self, page: Page) -> None:
-        self._rows = page.rows
+        self._page = page
         page.connection.execute(_TABLES)
         self._parcels = page.rows(
             """select parcel_id, district, section, parcel, status, flagged_by, geometry
@@ -64,8 +65,7 @@ class Atlas:
         return self._bounds("true", range(len(self._parcels)))
 
     def view(self, bounds: Bounds, pixel_m: float) -> dict[str, Any]:
-        count = self._rows(f"select count(*) as n from map_points {_IN_VIEW}", *bounds)[0]["n"]
-        is_crowded = count > _MOST_POINTS
+        is_crowded = self._page.count(f"from map_points {_IN_VIEW}", *bounds) > _MOST_POINTS
         query = f"""select easting, northing, residual_easting_m as east,
             residual_northing_m as north, used from identical_points {_IN_VIEW}
             order by used limit {_MOST_POINTS}"""
@@ -75,7 +75,7 @@ class Atlas:
             "points": [] if is_crowded else self._points(bounds),
             "lines": self._lines(bounds, only_failed=is_crowded),
             "parcels": self._outlines(bounds, pixel_m),
-            "vectors": self._rows(query, *bounds),
+            "vectors": self._page.rows(query, *bounds),
         }
 
     def find(self, typed: str) -> list[Row]:
@@ -84,7 +84,7 @@ class Atlas:
         points = [
             {key: row[key] for key in ("district", "section", "point")}
             | {"bounds": Bounds(*[row["easting"], row["northing"]] * 2)}
-            for row in self._rows(query, labels.numbers_in([typed]))
+            for row in self._page.rows(query, labels.numbers_in([typed]))
             if labels.fits(typed, PointId.of(row))
         ]
         parcels = [
@@ -105,7 +105,7 @@ class Atlas:
             and list_contains(flagged_by, $1)
             union select point from traverses where traverse_id = $3"""
         keys = (check[key] for key in ("check_id", "district", "traverse_id"))
-        names = [row["point"] for row in self._rows(query, *keys)]
+        names = self._page.values(query, *keys)
         flagged = [
             k
             for k, row in enumerate(self._parcels)
@@ -118,7 +118,7 @@ class Atlas:
     def _bounds(self, where: str, parcels: Sequence[int], *parameters: Any) -> Bounds | None:
         query = f"""select min(easting) as west, min(northing) as south, max(easting) as east,
             max(northing) as north from map_points where {where} having count(*) > 0"""
-        boxes = [list(row.values()) for row in self._rows(query, *parameters)]
+        boxes = [list(row.values()) for row in self._page.rows(query, *parameters)]
         boxes += shapely.bounds(self._shapes[list(parcels)]).tolist()
         if not (corners := np.reshape(boxes, (-1, 2))).size:
             return None
@@ -129,10 +129,10 @@ class Atlas:
         query = f"""select floor(easting / $5) as x, floor(northing / $5) as y,
             max(case status when 'flagged' then 2 when 'unchecked' then 1 else 0 end) as worst
             from map_points {_IN_VIEW} group by all"""
-        return [list(row.values()) for row in self._rows(query, *bounds, size_m)]
+        return [list(row.values()) for row in self._page.rows(query, *bounds, size_m)]
 
     def _points(self, bounds: Bounds) -> list[Row]:
-        rows = self._rows(f"from map_points {_IN_VIEW} order by status != 'flagged'", *bounds)
+        rows = self._page.rows(f"from map_points {_IN_VIEW} order by status != 'flagged'", *bounds)
         return [row | {"label": short_label(row, "point")} for row in rows]
 
     def _lines(self, bounds: Bounds, *, only_failed: bool) -> list[Row]:
@@ -140,7 +140,7 @@ class Atlas:
             and greatest(e0, e1) >= $1 and least(e0, e1) <= $3
             and greatest(n0, n1) >= $2 and least(n0, n1) <= $4
             order by not has_failed limit {_MOST_LINES}"""
-        return self._rows(query, *bounds, only_failed)
+        return self._page.rows(query, *bounds, only_failed)
 
     def _outlines(self, bounds: Bounds, pixel_m: float) -> list[Row]:
         near = np.sort(self._tree.query(shapely.box(*bounds)))

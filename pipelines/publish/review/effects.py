@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 from pipelines.publish.report.elements import Element
 from pipelines.publish.report.evidence import check_table
-from pipelines.publish.report.page import Page, Row, Shown
+from pipelines.publish.report.page import Page, Shown
 from pipelines.publish.trail.diff import changed_points
+from pipelines.store.sql import Row
 from schemas.message import Message, term
 from schemas.summary import Summary
 from schemas.table import worded

@@ -6,11 +6,12 @@ from typing import Literal, NamedTuple
 
 from pipelines.publish.report import evidence, residuals
 from pipelines.publish.report.elements import Bullets, Element, Grid
-from pipelines.publish.report.page import Page, Row, Shown
+from pipelines.publish.report.page import Page, Shown
 from pipelines.publish.review.matters import Matter
 from pipelines.publish.trail.explain import explanation_of, parcel_explanation
 from pipelines.publish.trail.records import Records
 from pipelines.publish.trail.wording import Explanation
+from pipelines.store.sql import Row
 from schemas.decisions import Decision
 from schemas.identity import PointId
 from schemas.message import Message, term
@@ -81,7 +82,7 @@ def computation(page: Page, matter: Matter) -> Iterator[Element]:
     if not matter.checks:
         return
     check, records = matter.checks[0], Records(page.connection, page.run)
-    parcels = page.rows(
+    parcels = page.values(
         """select parcel_id from parcels where status = 'flagged' and file = $1 and line = $2
         and list_contains(flagged_by, $3)""",
         check["file"],
@@ -91,8 +92,8 @@ def computation(page: Page, matter: Matter) -> Iterator[Element]:
     if page.rows("from traverses where traverse_id = $1 limit 1", check["traverse_id"]):
         yield from evidence.traverse_form(page, check["traverse_id"])
     elif parcels:
-        yield from [_parcel_table(page, parcels[0]["parcel_id"])] * (check["kind"] == "area")
-        yield from explained(page, [parcel_explanation(records, parcels[0]["parcel_id"])])
+        yield from [_parcel_table(page, parcels[0])] * (check["kind"] == "area")
+        yield from explained(page, [parcel_explanation(records, parcels[0])])
     elif check["kind"] in _OF_ADJUSTMENTS:
         yield residuals.observation_table(page, _residuals_around(page, check))
     elif check["kind"] == "identical_point":

@@ -7,8 +7,10 @@ import pyarrow as pa
 
 from pipelines.errors import FestpunktError
 from pipelines.publish.report import findings
-from pipelines.publish.report.page import IS_UNCONFIRMED_SYSTEM, WORST_FAILURES, Page, Row
+from pipelines.publish.report.page import IS_UNCONFIRMED_SYSTEM, WORST_FAILURES, Page
 from pipelines.stages.audit import Acceptances
+from pipelines.store import sql
+from pipelines.store.sql import Row
 from schemas.base import Strict
 from schemas.decisions import Decision
 from schemas.message import Message, term
@@ -81,9 +83,8 @@ class Matters:
         groups = [*findings.by_cause(checks), *([own] for own in page.rows(_UNCONFIRMED))]
         ids = pa.array([[c["check_id"] for c in own] for own in groups], pa.list_(pa.string()))
         ranks = pa.array(range(len(ids)), pa.int64())
-        page.connection.register("groups", pa.table({"rank": ranks, "check_ids": ids}))
+        sql.add_table(page.connection, "groups", pa.table({"rank": ranks, "check_ids": ids}))
         page.connection.execute(_TABLE)
-        page.connection.unregister("groups")
 
     def counts(self, column: str) -> dict[str, int]:
         """Count them by `kind` or by `district`."""

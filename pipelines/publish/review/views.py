@@ -67,7 +67,7 @@ class RunViews:
             verdict=document.verdict_box(page),
             counts=document.key_counts(page),
             waiting=self.count_waiting(recorded),
-            districts=[row["district"] for row in page.rows(query)],
+            districts=page.values(query),
         )
 
     def findings(self, language: Language, recorded: Mapping[str, Decision], wanted: Filter) -> str:

@@ -8,9 +8,10 @@ from pipelines.publish import labels
 from pipelines.publish.trail.conditions import condition_lines
 from pipelines.publish.trail.conversion import conversion_lines
 from pipelines.publish.trail.observations import observation_lines
-from pipelines.publish.trail.records import Record, Records, locality_of
+from pipelines.publish.trail.records import Records, locality_of
 from pipelines.publish.trail.wording import Explanation, check_of, full_name, keyword, status
 from pipelines.readers import place_in_zip, source_lines
+from pipelines.store.sql import Row
 from schemas.identity import PointId
 from schemas.message import Message, Text, term
 from schemas.table import worded
@@ -23,7 +24,7 @@ _CHECKS_BY_NAME = "('identical_point', 'duplicate_point', 'resurvey', 'control_p
 class Account:
     """`entries` are all those of the point, and `entry` is the one that is explained."""
 
-    def __init__(self, records: Records, entry: Record, entries: Sequence[Record]) -> None:
+    def __init__(self, records: Records, entry: Row, entries: Sequence[Row]) -> None:
         self.records, self.entry, self.entries = records, entry, entries
         self.run, self.manifest, self.rows = records.run, records.run.manifest, records.rows
         self.home = locality_of(entry)
@@ -138,9 +139,9 @@ class Account:
                 bearing=p["ellipse_bearing_gon"],
             )
 
-    def _ancestors(self) -> list[Record]:
+    def _ancestors(self) -> list[Row]:
         """Return the entries of the points that it rests on, the nearest generation first."""
-        found, seen, children = list[Record](), {PointId.of(self.entry)}, [self.entry]
+        found, seen, children = list[Row](), {PointId.of(self.entry)}, [self.entry]
         while children and len(found) < _MOST_ANCESTORS:
             named = {(n, locality_of(own)) for own in children for n in own["depends_on"] or ()}
             namesakes = self.records.entries(name for name, _ in named)
@@ -151,7 +152,7 @@ class Account:
             seen |= parents
         return found
 
-    def _ancestor_line(self, row: Record) -> Text:
+    def _ancestor_line(self, row: Row) -> Text:
         return Message(
             "explain_ancestor",
             name=PointId.of(row).label(self.home),
@@ -165,7 +166,7 @@ class Account:
             query = "from unchecked where (district, section, point) = ($1, $2, $3)"
             yield from (worded(gap, "reason") for gap in self.rows(query, *PointId.of(self.entry)))
 
-    def _checks(self, ancestors: list[Record]) -> Iterator[Text]:
+    def _checks(self, ancestors: list[Row]) -> Iterator[Text]:
         """Yield the checks on the point and on those it depends on, the point's failures first."""
         causes = self.entry["flagged_by"] or []
         ids = [key for p in (self.entry, *ancestors) for key in p["check_ids"] or ()]
@@ -191,7 +192,7 @@ class Account:
             if c["suggestion"]:
                 yield Message("explain_suggestion", text=worded(c, "suggestion"))
 
-    def _checks_by_name(self, entries: list[Record]) -> Iterator[str]:
+    def _checks_by_name(self, entries: list[Row]) -> Iterator[str]:
         """Yield the ids of checks that no entry lists, since they were made after it."""
         points = set(map(PointId.of, entries))
         query = f"""select check_id, district, section, subject from checks
@@ -202,7 +203,7 @@ class Account:
                 yield check["check_id"]
 
 
-def _with_size(text: Message, check: Record) -> Message:
+def _with_size(text: Message, check: Row) -> Message:
     if check["value"] is not None:
         text = Message("explain_check_value", check=text, value=check["value"])
         if unit := check["unit"]:

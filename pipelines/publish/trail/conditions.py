@@ -5,17 +5,18 @@ from collections.abc import Iterator
 import pyarrow.compute as pc
 
 from pipelines.errors import place
-from pipelines.publish.trail.records import Record, Records, locality_of
+from pipelines.publish.trail.records import Records, locality_of
 from pipelines.readers.records import Condition
 from pipelines.readers.stretches import Stretch, Stretches
 from pipelines.readers.tables import CONDITIONS, STRETCHES
 from pipelines.store.shelves import StoreShelf
+from pipelines.store.sql import Row
 from schemas.identity import Locality, PointId
 from schemas.message import Message, Text, term
 from schemas.parts import ReadPart
 
 
-def condition_lines(records: Records, entry: Record) -> tuple[list[Text], list[Text]]:
+def condition_lines(records: Records, entry: Row) -> tuple[list[Text], list[Text]]:
     """Return those between a constructed point and its parents, and then the others."""
     point, home = PointId.of(entry), locality_of(entry)
     found = list(_naming(records, point.name))

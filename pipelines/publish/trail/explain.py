@@ -7,9 +7,10 @@ from pipelines.errors import FestpunktError, closest, place
 from pipelines.publish import labels
 from pipelines.publish.stored_run import StoredRun
 from pipelines.publish.trail.account import Account
-from pipelines.publish.trail.records import Record, Records, is_entry_of, locality_of
+from pipelines.publish.trail.records import Records, is_entry_of, locality_of
 from pipelines.publish.trail.wording import Explanation, full_name, status
 from pipelines.store import Store, sql
+from pipelines.store.sql import Row
 from schemas.identity import Locality, PointId
 from schemas.manifest import Manifest
 from schemas.message import Language, Message, Text, render
@@ -20,7 +21,7 @@ _REASONS = {
     "most accurate": Message("explain_most_accurate"),
     "first listed": Message("explain_first_listed"),
 }
-_Point: TypeAlias = tuple[Record, list[Record]]
+_Point: TypeAlias = tuple[Row, list[Row]]
 """A point's row of `current_points`, and all its entries."""
 
 
@@ -58,10 +59,8 @@ def parcel_explanation(records: Records, parcel_id: str) -> Explanation:
     raise FestpunktError(Message("explain_no_parcel", parcel_id=parcel_id, run=run))
 
 
-def _fitting(
-    records: Records, name: str, district: str | None
-) -> tuple[list[_Point], list[Record]]:
-    def is_meant(row: Record, column: str) -> bool:
+def _fitting(records: Records, name: str, district: str | None) -> tuple[list[_Point], list[Row]]:
+    def is_meant(row: Row, column: str) -> bool:
         named = PointId(*locality_of(row), row[column])
         return labels.fits(name, named) and district in (None, named.district)
 
@@ -76,7 +75,7 @@ def _fitting(
     return points, parcels
 
 
-def _explained(records: Records, points: list[_Point], parcels: list[Record]) -> list[Explanation]:
+def _explained(records: Records, points: list[_Point], parcels: list[Row]) -> list[Explanation]:
     return [
         *(own for best, entries in points for own in _of_point(records, best, entries)),
         *(_of_parcel(records, parcel) for parcel in parcels),
@@ -90,20 +89,20 @@ def _points(records: Records, name: str) -> Iterator[_Point]:
         yield best, [own for own in entries if is_entry_of(PointId.of(own), best, current)]
 
 
-def _parcels(records: Records, name: str) -> list[Record]:
+def _parcels(records: Records, name: str) -> list[Row]:
     query = """from parcels where parcel in (select unnest($1::text[]))
         order by district, section, file, line"""
     return records.rows(query, labels.numbers_in([name]))
 
 
-def _if_several(name: str, points: Sequence[Record], parcels: Sequence[Record]) -> Text | None:
+def _if_several(name: str, points: Sequence[Row], parcels: Sequence[Row]) -> Text | None:
     named = [Message("explain_a_point", name=_in_full(row, "point")) for row in points]
     named += [Message("explain_a_parcel", name=_in_full(row, "parcel")) for row in parcels]
     fitting = list(dict.fromkeys(named))
     return Message("explain_several", name=name, fitting=fitting) if len(fitting) > 1 else None
 
 
-def _in_full(row: Record, column: str) -> str:
+def _in_full(row: Row, column: str) -> str:
     return PointId(*locality_of(row), row[column]).label(Locality())
 
 
@@ -119,7 +118,7 @@ def _not_found(records: Records, name: str) -> FestpunktError:
     return FestpunktError(Message("explain_no_point", name=name, run=run, hint=hint))
 
 
-def _of_point(records: Records, best: Record, entries: list[Record]) -> Iterator[Explanation]:
+def _of_point(records: Records, best: Row, entries: list[Row]) -> Iterator[Explanation]:
     """The current entry comes first."""
     origin = ("file", "line", "section", "easting")
     first = next(own for own in entries if all(own[key] == best[key] for key in origin))
@@ -133,7 +132,7 @@ def _of_point(records: Records, best: Record, entries: list[Record]) -> Iterator
         yield Account(records, entry, entries).explanation(standing)
 
 
-def _as_current(best: Record, entry: Record, others: Sequence[Record]) -> Iterator[Text]:
+def _as_current(best: Row, entry: Row, others: Sequence[Row]) -> Iterator[Text]:
     if not others:
         yield Message("explain_only_entry", origin=_origin(best))
     else:
@@ -148,14 +147,14 @@ def _as_current(best: Record, entry: Record, others: Sequence[Record]) -> Iterat
         yield Message("explain_other_height", height=best["height"])
 
 
-def _origin(entry: Record) -> Text:
+def _origin(entry: Row) -> Text:
     where = place(entry["file"], entry["line"])
     if entry["date"]:
         return Message("explain_dated", place=where, date=entry["date"])
     return Message("explain_undated", place=where)
 
 
-def _of_parcel(records: Records, parcel: Record) -> Explanation:
+def _of_parcel(records: Records, parcel: Row) -> Explanation:
     name = full_name(parcel["parcel"], locality_of(parcel))
     return Explanation.of(
         Message("explain_parcel", name=name, status=status(parcel["status"])),
@@ -165,7 +164,7 @@ def _of_parcel(records: Records, parcel: Record) -> Explanation:
     )
 
 
-def _doubtful_corners(records: Records, parcel: Record) -> Iterator[Text]:
+def _doubtful_corners(records: Records, parcel: Row) -> Iterator[Text]:
     """A parcel is drawn on the current entries, so only their status counts."""
     home, written = locality_of(parcel), parcel["boundary_points"] or []
     names, current = records.as_written(written), records.current(written)

@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 
 from pipelines.errors import place
-from pipelines.publish.trail.records import Record, Records, locality_of
+from pipelines.publish.trail.records import Records, locality_of
+from pipelines.store.sql import Row
 from schemas.identity import PointId
 from schemas.message import Message, Text, term
 
@@ -35,7 +36,7 @@ _QUANTITIES = (
 )
 
 
-def observation_lines(records: Records, entry: Record, other_files: set[str]) -> Iterator[Text]:
+def observation_lines(records: Records, entry: Row, other_files: set[str]) -> Iterator[Text]:
     """`other_files` gave the point's other entries, so their readings are not behind this one."""
     if entry["method"] == "listed":
         return
@@ -53,7 +54,7 @@ def observation_lines(records: Records, entry: Record, other_files: set[str]) ->
         yield from _reductions(sight)
 
 
-def _sights(records: Records, entry: Record) -> Iterator[Record]:
+def _sights(records: Records, entry: Row) -> Iterator[Row]:
     """Yield those to the point, and those from it to a parent or to a station of a traverse."""
     point, home = PointId.of(entry), locality_of(entry)
     stations = records.rows(
@@ -71,7 +72,7 @@ def _sights(records: Records, entry: Record) -> Iterator[Record]:
             yield sight
 
 
-def _reductions(sight: Record) -> Iterator[Text]:
+def _reductions(sight: Row) -> Iterator[Text]:
     for columns, unit in _QUANTITIES:
         steps = [
             _step(column.removesuffix(f"_{unit}"), value, unit)

@@ -10,12 +10,13 @@ from pipelines.publish.stored_run import StoredRun
 from pipelines.publish.trail.wording import check_of
 from pipelines.stages.naming import Directory
 from pipelines.store import current, sql
+from pipelines.store.sql import Row
 from schemas.identity import Locality, PointId
 from schemas.message import Message, Text
 from schemas.parts import SourcePart
 from schemas.table import worded
 
-Record: TypeAlias = dict[str, Any]
+Record: TypeAlias = Row
 _NAMESAKES = "from points where point in (select unnest($1::text[]))"
 
 
@@ -24,15 +25,15 @@ class Records:
     connection: sql.Connection
     run: StoredRun
 
-    def rows(self, query: str, *parameters: Any) -> list[Record]:
+    def rows(self, query: str, *parameters: Any) -> list[Row]:
         return sql.rows_of(self.connection, query, *parameters)
 
-    def entries(self, names: Iterable[str]) -> list[Record]:
+    def entries(self, names: Iterable[str]) -> list[Row]:
         """Return the entries of all points with these numbers, wherever they lie."""
         order = "order by point, district, section, file, line"
         return self.rows(f"{_NAMESAKES} {order}", labels.numbers_in(names))
 
-    def current(self, names: Iterable[str]) -> list[Record]:
+    def current(self, names: Iterable[str]) -> list[Row]:
         """Return their rows of `current_points`, without ranking all the others."""
         return self.rows(current.query(f"({_NAMESAKES})"), labels.numbers_in(names))
 
@@ -43,7 +44,7 @@ class Records:
         shared = (PointId.of(row) for row in entries if row["file"] in shared_files)
         return WrittenNames(Directory(map(PointId.of, entries), shared, parts))
 
-    def causes(self, row: Record) -> Iterator[Text]:
+    def causes(self, row: Row) -> Iterator[Text]:
         """Yield the failed checks that reach a point or parcel, wherever they were made."""
         query = """from checks where check_id in (select unnest($1::text[])) and status = 'fail'
             order by file, line, kind"""
@@ -68,11 +69,11 @@ class WrittenNames:
             return None
 
 
-def locality_of(row: Record) -> Locality:
+def locality_of(row: Row) -> Locality:
     return Locality(row["district"], row["section"])
 
 
-def is_entry_of(entry: PointId, best: Record, current_rows: Iterable[Record]) -> bool:
+def is_entry_of(entry: PointId, best: Row, current_rows: Iterable[Row]) -> bool:
     """Tell whether `best` stands for an entry. A number without a section may have joined it."""
     number = entry.district, entry.name
     namesakes = [row for row in current_rows if (row["district"], row["point"]) == number]
