@@ -9,6 +9,7 @@ from typer import Argument, Option
 from pipelines.cli.archive import HERE, Dir, Folder
 from pipelines.cli.signals import ending_at_once
 from pipelines.console import say, show
+from pipelines.errors import place
 
 if TYPE_CHECKING:
     from pipelines.graph.deciding.drafts import Action
@@ -93,14 +94,11 @@ def _recorded(decision: "Decision") -> str:
 
 
 def _effect_lines(effect: "DecisionEffect") -> list[str]:
-    lines = []
-    times = ("before", effect.before), ("after", effect.after), ("new", effect.new_failures)
-    for time, check in ((time, check) for time, checks in times for check in checks):
-        size = "" if check["value"] is None else f": {check['value']:.4f} {check['unit'] or ''}"
-        limit = "" if check["limit"] is None else f", limit {check['limit']:.4f}"
-        outcome = "accepted" if check["accepted"] else check["status"]
-        lines.append(f"{time:7}{outcome:10}{check['kind']} of {check['subject']}{size}{limit}")
-    lines += [f"rejected {r['file']}, line {r['line']}: {r['reason']}" for r in effect.rejected]
+    from pipelines.publish.trail.wording import check_line
+
+    times = {"before": effect.before, "after": effect.after, "new": effect.new_failures}
+    lines = [f"{time:7}{check_line(c, c['subject'])}" for time in times for c in times[time]]
+    lines += [f"rejected {place(r['file'], r['line'])}: {r['reason']}" for r in effect.rejected]
     return [*lines, str(effect.totals())]
 
 

@@ -1,8 +1,23 @@
-"""Which point a label such as `3:17` or `Neudorf:17` stands for. `PointId.label` writes them."""
+"""The labels of stored rows, and which point one such as `3:17` or `Neudorf:17` stands for."""
 
 from collections.abc import Container, Iterable, Iterator
 
+from pipelines.store.sql import Row
 from schemas.identity import Locality, PointId
+
+
+def locality_of(row: Row) -> Locality:
+    return Locality(row["district"], row["section"])
+
+
+def named(row: Row, column: str) -> PointId:
+    """Return the point or parcel whose number stands in a column."""
+    return PointId(*locality_of(row), row[column])
+
+
+def short(row: Row, column: str) -> str:
+    """Return the label without its district, `3:17`. A map has room for no more."""
+    return named(row, column).label(Locality(row["district"]))
 
 
 def numbers_in(labels: Iterable[str]) -> list[str]:

@@ -14,7 +14,7 @@ from pipelines.store.shelves import StoreShelf
 from schemas.decisions import Decision
 from schemas.job import Job, ReadSettings
 from schemas.manifest import Manifest
-from schemas.tables import DECISIONS, IDENTICAL_POINTS
+from schemas.tables import IDENTICAL_POINTS
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class StoredRun:
         return self.catalogue.system(self.job.target)
 
     def source(self, name: str) -> SourceFile:
-        """Return the stored copy of an input, with the settings and decisions it was read with."""
+        """Return the stored copy of an input, with its settings, and before any decision."""
         inputs = self.manifest.inputs
         settings, system = self._read_settings(name)
         sides = side_files(name, inputs)
@@ -47,14 +47,13 @@ class StoredRun:
             self.store.checked(inputs[name]),
             settings,
             self.catalogue.system(system) if system else None,
-            tuple(d for d in self._line_decisions if d.file == name),
             side_files={end: self.store.checked(inputs[side]) for end, side in sides.items()},
         )
 
     def lines(
         self, name: str, first: int, last: int, decisions: Iterable[Decision]
     ) -> dict[int, str]:
-        """Return lines of an input as these decisions leave them, in place of the run's own."""
+        """Return lines of an input as these decisions leave them."""
         own = tuple(d for d in decisions if d.action == "correct" and d.file == name)
         return source_lines(replace(self.source(name), decisions=own), first, last)
 
@@ -72,16 +71,6 @@ class StoredRun:
             return ReadSettings(), None
         own = next(filter(None, as_control), ReadSettings())
         return own.model_copy(update={"district": ""}), own.system or self.job.target
-
-    @cached_property
-    def _line_decisions(self) -> list[Decision]:
-        batches = StoreShelf(self.store).batches(self.manifest.parts.values(), DECISIONS)
-        return [
-            Decision.model_validate({key: row[key] for key in Decision.model_fields})
-            for batch in batches
-            for row in batch.to_pylist()
-            if row["action"] != "accept"
-        ]
 
     def placement(self, conversion: str) -> Placement:
         route = next(route for route in self.manifest.routes if route.name == conversion)

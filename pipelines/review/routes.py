@@ -27,11 +27,10 @@ from pipelines.graph.deciding.drafts import Signer
 from pipelines.publish.exports import REPORT_ENDINGS
 from pipelines.publish.exports.dataset import export_run
 from pipelines.publish.report import export_report
-from pipelines.publish.review import effects, evidence, scans
+from pipelines.publish.review import scans
 from pipelines.publish.review.atlas import Bounds
 from pipelines.publish.review.matters import Filter
-from pipelines.publish.review.views import RunViews, as_html, html
-from pipelines.publish.trail.explain import explanation_of, parcel_explanation
+from pipelines.publish.review.views import RunViews, html
 from pipelines.review.runner import Runner
 from schemas.base import Strict
 from schemas.identity import PointId
@@ -130,8 +129,7 @@ class PageRoutes:
 
     def changes(self, query: _Query) -> Response:
         with self._views() as views:
-            page = views.page(query.language)
-            return HTMLResponse(as_html(effects.changes(page), query.language))
+            return HTMLResponse(views.changes(query.language))
 
     def extent(self, query: _Query) -> Response:
         with self._views() as views:
@@ -145,20 +143,16 @@ class PageRoutes:
 
     def search(self, query: _Query) -> Response:
         with self._views() as views:
-            hits, page = views.atlas.find(query("name").strip()), views.page(query.language)
-            return HTMLResponse(html("hits", query.language, hits=hits, page=page))
+            return HTMLResponse(views.hits(query.language, query("name").strip()))
 
     def point(self, query: _Query) -> Response:
         point = PointId(query("district"), query("section"), query("point"))
         with self._views() as views:
-            page, found = views.page(query.language), explanation_of(views.records, point)
-            return HTMLResponse(as_html(evidence.explained(page, found), query.language))
+            return HTMLResponse(views.point(query.language, point))
 
     def parcel(self, query: _Query) -> Response:
         with self._views() as views:
-            found = parcel_explanation(views.records, query("parcel_id"))
-            page = views.page(query.language)
-            return HTMLResponse(as_html(evidence.explained(page, [found]), query.language))
+            return HTMLResponse(views.parcel(query.language, query("parcel_id")))
 
     def scan(self, query: _Query) -> Response:
         with self._desk.latest() as records:
@@ -175,26 +169,19 @@ class PageRoutes:
                 raise FestpunktError(Message("review_run_before_download"))
         folder = tempfile.TemporaryDirectory(prefix="festpunkt-", ignore_cleanup_errors=True)
         path, district = Path(folder.name, wanted.name), wanted.district or None
+        run, german = store.run(), query.language == "de"
         if path.suffix in REPORT_ENDINGS:
-            export_report(store, store.run(), path, query.language, district)
+            export_report(store, run, path, query.language, district)
         else:
-            german = query.language == "de"
             export_run(
-                store,
-                store.run(),
-                path,
-                table=None,
-                flagged=False,
-                german=german,
-                district=district,
+                store, run, path, table=None, flagged=False, german=german, district=district
             )
         return FileResponse(path, filename=path.name, background=BackgroundTask(folder.cleanup))
 
     def preview(self, query: _Query) -> Response:
         trial = self._desk.preview(query.as_a(Proposal))
         with self._views() as views:
-            page = views.page(query.language)
-            return HTMLResponse(as_html(effects.effect(page, trial), query.language))
+            return HTMLResponse(views.effect(query.language, trial))
 
     def decide(self, query: _Query) -> Response:
         return JSONResponse([own.decision_id for own in self._desk.decide(query.as_a(Proposal))])

@@ -20,7 +20,7 @@ from schemas.manifest import FORMAT_VERSION, Manifest
 from schemas.message import Message
 from schemas.parts import StoredFile
 
-_MANIFEST_NAME = re.compile(r"\d{6,}-([0-9a-f]{16})\.json")
+_MANIFEST_NAME = re.compile(r"\d{6,}-[0-9a-f]{16}\.json")
 _OWN_FILE = re.compile(r"[0-9a-f]{64}(\.\w+)?")
 _FOLDERS = ("sources", "tables", "reports")
 _LOCK_WAIT_S = 600
@@ -38,7 +38,7 @@ class Store:
 
     def path(self, file: StoredFile | str) -> Path:
         relative = file if isinstance(file, str) else file.path
-        if not re.fullmatch(r"(\w+/)+[0-9a-f]{64}(\.\w+)?", relative):
+        if not re.fullmatch(rf"(\w+/)+{_OWN_FILE.pattern}", relative):
             raise FestpunktError(Message("store_foreign_file", store=str(self.root), path=relative))
         return self.root / relative
 
@@ -123,7 +123,7 @@ class Store:
 
     def manifest_paths(self) -> list[Path]:
         found = (p for p in (self.root / "runs").glob("*.json") if _MANIFEST_NAME.fullmatch(p.name))
-        return sorted(found, key=lambda path: int(path.name.partition("-")[0]))
+        return sorted(found, key=_run_number)
 
     def read_manifest(self, path: Path) -> Manifest:
         data = path.read_bytes()
@@ -144,6 +144,10 @@ class Store:
 
     def latest(self) -> Manifest | None:
         paths = self.manifest_paths()
+        return self.read_manifest(paths[-1]) if paths else None
+
+    def before(self, manifest: Manifest) -> Manifest | None:
+        paths = [path for path in self.manifest_paths() if _run_number(path) < manifest.number]
         return self.read_manifest(paths[-1]) if paths else None
 
     def run(self, name: str | None = None) -> Manifest:
@@ -204,12 +208,16 @@ class Store:
 
     def prune(self, keep: int) -> int:
         """Remove all but the last `keep` runs, oldest first. Return how many went."""
-        self.run()
+        self.run()  # raises if there is no run, or the latest cannot be read
         old = self.manifest_paths()[:-keep]
         for path in old:
             path.unlink()
         self.clean()
         return len(old)
+
+
+def _run_number(manifest_path: Path) -> int:
+    return int(manifest_path.name.partition("-")[0])
 
 
 def _rename(scratch: Path, final: Path) -> None:

@@ -8,7 +8,7 @@ import pytest
 from pipelines.errors import FestpunktError
 from pipelines.graph.archive import Archive
 from pipelines.publish.stored_run import StoredRun
-from pipelines.publish.trail.explain import explanation_of, explanations, parcel_explanation
+from pipelines.publish.trail.explain import explain, explanation_of, parcel_explanation
 from pipelines.publish.trail.records import Records
 from pipelines.store import sql
 from schemas.identity import PointId
@@ -44,8 +44,10 @@ def test_one_point_or_parcel_is_explained_without_its_namesakes(cadastre):
     with records_of(cadastre) as records:
         query = "from points qualify count(distinct district) over (partition by point) > 1"
         point = PointId.of(records.rows(query)[0])
-        own, every = explanation_of(records, point), explanations(records, point.name, None)
-        assert set(own) < set(every)
+        own = explanation_of(records, point)
+        every = explain(records.run.store, records.run.manifest, point.name, None)
+        titles = {line for line in every if line.startswith("Point ")}
+        assert {render(e.title, "en") for e in own} < titles
         assert all(f"{point.name} of {point.district}" in render(e.title, "en") for e in own)
         parcel = records.rows("from parcels")[0]
         title = parcel_explanation(records, parcel["parcel_id"]).title

@@ -4,12 +4,10 @@ import math
 from collections.abc import Iterator
 
 from pipelines.publish.report.elements import Element
-from pipelines.publish.report.page import Page, Shown
+from pipelines.publish.report.page import STATUSES, Page, Shown
 from pipelines.store.sql import Row
 from schemas.message import Message, Text, term
 from schemas.shipped import shipped
-
-_STATUSES = ("ok", "unchecked", "flagged")
 
 
 def classes(page: Page) -> Iterator[Element]:
@@ -18,7 +16,7 @@ def classes(page: Page) -> Iterator[Element]:
         return
     if entries > points:
         yield page.paragraph(Message("report_current_entries", points=points, entries=entries))
-    counted = [*(term("status", status) for status in _STATUSES), Message("report_all_points")]
+    counted = [*(term("status", status) for status in STATUSES), Message("report_all_points")]
     yield page.table(
         [Message("report_accuracy_class"), Message("report_meaning"), *counted],
         (_row(page, row, _accuracy(row["code"])) for row in _counts(page, "accuracy_class")),
@@ -30,7 +28,7 @@ def classes(page: Page) -> Iterator[Element]:
 
 
 def _counts(page: Page, column: str) -> list[Row]:
-    each = ", ".join(f"sum(if(status = '{s}', members, 0)) as {s}" for s in _STATUSES)
+    each = ", ".join(f"sum(if(status = '{s}', members, 0)) as {s}" for s in STATUSES)
     return page.rows(
         f"""select {column} as code, {each}, sum(members) as total from point_counts
         group by code order by code nulls last"""
@@ -38,7 +36,7 @@ def _counts(page: Page, column: str) -> list[Row]:
 
 
 def _row(page: Page, row: Row, meaning: Text) -> list[Shown]:
-    counts = (page.number(row[key], 0) for key in (*_STATUSES, "total"))
+    counts = (page.number(row[key], 0) for key in (*STATUSES, "total"))
     return [row["code"] or "–", meaning, *counts]
 
 

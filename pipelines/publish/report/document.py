@@ -44,7 +44,7 @@ def compose(page: Page) -> Document:
         target=page.target.id,
         name=page.target.name,
     )
-    title = str(manifest.job.get("title") or page.say(Message("report_survey_archive")))
+    title = page.run.job.title or page.say(Message("report_survey_archive"))
     notices = []
     if page.district is not None:
         # The subtitle stands at the foot of each printed page.
@@ -63,8 +63,8 @@ def compose(page: Page) -> Document:
         verdict=verdict_box(page),
         key_counts=key_counts(page),
         chapters=tuple(
-            Chapter(page.say(title), elements)
-            for title, write in _CHAPTERS
+            Chapter(page.say(heading), elements)
+            for heading, write in _CHAPTERS
             if (elements := tuple(write(page)))
         ),
         page_word=page.say(Message("report_page")),
@@ -104,14 +104,14 @@ def _advice_to_sign(page: Page) -> list[Message]:
 
 def key_counts(page: Page) -> tuple[KeyCount, ...]:
     summary = page.summary
+    accepted = [(summary.checks_accepted, Message("report_count_accepted"))]
     counts = (
         (page.count_points(), Message("report_count_points")),
         (page.count_points("flagged"), Message("report_count_flagged_points")),
         (page.count_points("unchecked"), Message("report_count_unchecked_points")),
         (summary.checks_passed, Message("report_count_checks_passed")),
         (summary.checks_failed, Message("report_count_checks_failed")),
-        *[(summary.checks_accepted, Message("report_count_accepted"))]
-        * bool(summary.checks_accepted),
+        *(accepted if summary.checks_accepted else ()),
         (summary.checks_unchecked, Message("report_count_checks_unchecked")),
         (summary.rejected, Message("report_count_rejected")),
     )

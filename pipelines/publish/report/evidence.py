@@ -3,11 +3,11 @@
 import math
 from collections.abc import Iterator, Sequence
 
+from pipelines.publish.labels import locality_of
 from pipelines.publish.report import form, maps
 from pipelines.publish.report.elements import Element, Grid
 from pipelines.publish.report.page import SHARE_OF_LIMIT, Page, Shown
 from pipelines.store.sql import Row
-from schemas.identity import Locality
 from schemas.message import Message, term
 
 _MOST_FORMS = 25
@@ -89,9 +89,7 @@ def traverse_form(page: Page, traverse_id: str) -> Iterator[Element]:
     stations = page.rows("from traverses where traverse_id = $1 order by sequence", traverse_id)
     name, kind = page.subject(checks[0]), page.say(term("traverse", stations[0]["kind"]))
     yield page.heading(f"{name} ({kind}) · {page.place(checks[0]['file'], checks[0]['lines'])}")
-    yield from form.computation(
-        page, stations, Locality(checks[0]["district"], checks[0]["section"])
-    )
+    yield from form.computation(page, stations, locality_of(checks[0]))
     # An open traverse has no misclosure at all. One unchecked closure is enough to show that.
     measured = [c for c in checks if c["value"] is not None]
     yield check_table(page, measured or [c for c in checks if c["kind"] == "linear_closure"])

@@ -86,7 +86,7 @@ def _finding(page: Page, group: Sequence[Row], flagged: str | None) -> Finding:
         facts.append((Message("report_flags"), flagged))
     district = f" ({first['district']})" if first["district"] else ""
     return Finding(
-        title=f"{page.check_name(first['kind'])}: {page.subject(first)}{district}",
+        title=page.check_title(first) + district,
         cause=page.stored(first, "suggestion"),
         facts=tuple((page.say(label), text) for label, text in facts),
         quoted=_quoted(page, first),

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from pipelines.publish import labels
 from pipelines.publish.report.angles import AngleNotation
 from pipelines.publish.report.elements import Cell, Element
 from pipelines.publish.report.page import Page
@@ -91,7 +92,7 @@ def _sighted(station: Row, column: str, home: Locality) -> str | None:
     name: str | None = station[column]
     if name is None or ":" in name:
         return name
-    return PointId(station["district"], station["section"], name).label(home)
+    return labels.named(station, column).label(home)
 
 
 def _is_closed_on_itself(rows: Sequence[Row]) -> bool:

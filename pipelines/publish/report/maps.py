@@ -12,7 +12,7 @@ from pipelines.publish import labels
 from pipelines.publish.exports.districts import WHOLE_RUN
 from pipelines.publish.report.drawing import COLOURS, Drawing, round_size
 from pipelines.publish.report.elements import Element, Figure
-from pipelines.publish.report.page import ADJUSTED_POINTS, OPEN_FAILURES, Page
+from pipelines.publish.report.page import ADJUSTED_POINTS, OPEN_FAILURES, STATUSES, Page
 from pipelines.store import current
 from pipelines.store.sql import Row
 from schemas.identity import Locality, PointId
@@ -47,14 +47,9 @@ def _mark_points(page: Page, drawing: Drawing, rows: list[Row]) -> None:
         drawing.marker(*drawing.on_page(place), row["status"], 3.0 if few else 1.7)
     for row, place in zip(rows if few else rows[:20], _places(rows), strict=False):
         if few or row["status"] == "flagged":
-            drawing.label(place, short_label(row, "point"))
-    for status in ("ok", "unchecked", "flagged"):
+            drawing.label(place, labels.short(row, "point"))
+    for status in STATUSES:
         drawing.legend(page.say(term("status", status)), status)
-
-
-def short_label(row: Row, column: str) -> str:
-    """A map has room only for the short form, `3:17`."""
-    return PointId(row["district"], row["section"], row[column]).label(Locality(row["district"]))
 
 
 def _current(page: Page, names: Collection[str]) -> dict[PointId, Row]:
@@ -132,7 +127,7 @@ def _draw_parcels(
         has_room = np.ptp(rings[0], axis=0).min() * drawing.per_metre > 22
         if has_room:
             mark = " ✗" if parcel["status"] == "flagged" else ""
-            drawing.label(parcel["inside"], short_label(parcel, "parcel") + mark, rings)
+            drawing.label(parcel["inside"], labels.short(parcel, "parcel") + mark, rings)
 
 
 def _outlines(parcels: list[Row]) -> list[list[Floats]]:

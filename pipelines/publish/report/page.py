@@ -27,6 +27,7 @@ from schemas.table import worded
 
 Shown: TypeAlias = Cell | Text | None
 MARKS: dict[Tone, str] = {"pass": "✓", "fail": "✗", "unchecked": "?", "accepted": "!"}
+STATUSES = ("ok", "unchecked", "flagged")
 SHARE_OF_LIMIT = 'abs(value) / nullif("limit", 0)'
 OPEN_FAILURES = "from checks where status = 'fail' and accepted is null"
 WORST_FAILURES = f"{OPEN_FAILURES} order by {SHARE_OF_LIMIT} desc nulls first, file, line, kind"
@@ -138,23 +139,22 @@ class Page:
     def check_size(self, check: Row, column: str) -> Cell:
         """Give a check's `value` or `limit` with its unit, which for a traverse is the book's."""
         value, unit = check[column], check["unit"]
-        if value is not None and unit == "gon" and check["traverse_id"]:
-            return self.digits(self.notation(check["traverse_id"]).misclosure(value))
-        return self.measure(value, unit)
-
-    def measure(self, value: float | None, unit: str | None) -> Cell:
         if value is None:
             return Cell("")
+        if unit == "gon" and check["traverse_id"]:
+            return self.digits(self.notation(check["traverse_id"]).misclosure(value))
         if not unit:
             return self.number(value, 2)
         digits = self.number(value, _DECIMALS.get(unit, 2)).text
         return Cell(f"{digits}\xa0{self.say(_UNITS.get(unit, unit))}", "number")
 
     def status(self, status: str, accepted: str | None = None) -> Cell:
-        """A status has a sign and a word, so that it can be read without its colour."""
         status = "accepted" if accepted else status
-        tone = _TONES[status]
-        return Cell(f"{MARKS[tone]}\xa0{self.say(term('status', status))}", tone)
+        return self.marked(_TONES[status], term("status", status))
+
+    def marked(self, tone: Tone, word: Text) -> Cell:
+        """Put a sign before the word, so that the tone can be read without its colour."""
+        return Cell(f"{MARKS[tone]}\xa0{self.say(word)}", tone)
 
     def share(self, check: Row) -> Cell:
         if check["value"] is None or not check["limit"]:
@@ -164,6 +164,9 @@ class Page:
 
     def check_name(self, kind: str) -> str:
         return self.say(term("check", kind))
+
+    def check_title(self, check: Row) -> str:
+        return f"{self.check_name(check['kind'])}: {self.subject(check)}"
 
     def place(self, file: str | None, lines: Sequence[int | None] | None) -> str:
         known = [line for line in lines or () if line]

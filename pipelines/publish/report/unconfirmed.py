@@ -5,10 +5,11 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 from operator import itemgetter
 
+from pipelines.publish import labels
 from pipelines.publish.report.elements import Element
 from pipelines.publish.report.page import IS_UNCONFIRMED_SYSTEM, Page
 from pipelines.store.sql import Row
-from schemas.identity import Locality, PointId
+from schemas.identity import PointId
 from schemas.message import Message
 
 _MOST_ROWS, _MOST_ADVICE = 20, 5
@@ -98,13 +99,14 @@ def _reasons(page: Page, points: Sequence[Row]) -> dict[PointId, list[str]]:
     reasons: dict[PointId, list[str]] = defaultdict(list)
     for row in page.rows(query, [point["point"] for point in points]):
         own, reason = reasons[PointId.of(row)], page.stored(row, "reason")
-        own += [] if reason in own else [reason]
+        if reason not in own:
+            own.append(reason)
     return reasons
 
 
 def _by_file(points: Sequence[Row]) -> Iterator[str]:
     for (district, file), own in groupby(points, itemgetter("district", "file")):
-        names = ", ".join(PointId.of(row).label(Locality(district)) for row in own)
+        names = ", ".join(labels.short(row, "point") for row in own)
         yield f"{', '.join(filter(None, (district, file)))}: {names}"
 
 

@@ -4,8 +4,8 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 from pipelines.publish.exports import districts
-from pipelines.publish.report.elements import Cell, Command, Element, Tone
-from pipelines.publish.report.page import IS_UNCONFIRMED_SYSTEM, MARKS, Page, Shown
+from pipelines.publish.report.elements import Command, Element, Tone
+from pipelines.publish.report.page import IS_UNCONFIRMED_SYSTEM, Page, Shown
 from pipelines.stages import verdict
 from pipelines.store import sql
 from schemas.manifest import Manifest
@@ -65,10 +65,9 @@ def table(page: Page) -> Iterator[Element]:
     lists, rows = _unconfirmed_lists(page.connection), list[list[Shown]]()
     for name in sorted(summaries, key=lambda name: [*_OUTCOMES].index(summaries[name].verdict)):
         own = summaries[name]
-        tone, word = _OUTCOMES[own.verdict]
         points = (current[name, status] for status in (None, "flagged", "unchecked"))
         counts = (*points, own.checks_failed, own.rejected, len(lists[name]), own.unchecked_parcels)
-        outcome = Cell(f"{MARKS[tone]}\xa0{page.say(word)}", tone)
+        outcome = page.marked(*_OUTCOMES[own.verdict])
         rows.append([named(name), outcome, *(page.number(count, 0) for count in counts)])
     yield page.table(headings, rows, dense=True)
     yield page.paragraph(Message("report_districts_note"))

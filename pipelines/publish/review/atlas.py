@@ -7,7 +7,6 @@ import numpy as np
 import shapely
 
 from pipelines.publish import labels
-from pipelines.publish.report.maps import short_label
 from pipelines.publish.report.page import OPEN_FAILURES, Page
 from pipelines.publish.review.evidence import named_points
 from pipelines.publish.review.matters import Matter
@@ -90,8 +89,7 @@ class Atlas:
         parcels = [
             row | {"bounds": Bounds(*shape.bounds)}
             for row, shape in zip(self._parcels, self._shapes, strict=True)
-            if typed.endswith(row["parcel"])
-            and labels.fits(typed, PointId(row["district"], row["section"], row["parcel"]))
+            if typed.endswith(row["parcel"]) and labels.fits(typed, labels.named(row, "parcel"))
         ]
         return [*points[:_MOST_HITS], *parcels[:_MOST_HITS]]
 
@@ -111,9 +109,10 @@ class Atlas:
             for k, row in enumerate(self._parcels)
             if not names and check["check_id"] in (row["flagged_by"] or ())
         ]
-        where = "district = $1 and ($2 = '' or section in ('', $2)) and list_contains($3, point)"
+        where = """district = $1 and ($2 = '' or section in ('', $2))
+            and list_contains($3::text[], point)"""
         names = names or ([] if flagged else named_points(check))
-        return self._bounds(where, flagged, check["district"], check["section"], [*names, ""])
+        return self._bounds(where, flagged, check["district"], check["section"], names)
 
     def _bounds(self, where: str, parcels: Sequence[int], *parameters: Any) -> Bounds | None:
         query = f"""select min(easting) as west, min(northing) as south, max(easting) as east,
@@ -133,7 +132,7 @@ class Atlas:
 
     def _points(self, bounds: Bounds) -> list[Row]:
         rows = self._page.rows(f"from map_points {_IN_VIEW} order by status != 'flagged'", *bounds)
-        return [row | {"label": short_label(row, "point")} for row in rows]
+        return [row | {"label": labels.short(row, "point")} for row in rows]
 
     def _lines(self, bounds: Bounds, *, only_failed: bool) -> list[Row]:
         query = f"""from map_lines where (has_failed or not $5)
@@ -154,7 +153,7 @@ class Atlas:
                 {
                     "parcel_id": row["parcel_id"],
                     "status": row["status"],
-                    "label": short_label(row, "parcel"),
+                    "label": labels.short(row, "parcel"),
                     "inside": shapely.get_coordinates(shapely.point_on_surface(shape))[0].tolist(),
                     "rings": [shapely.get_coordinates(ring).tolist() for ring in rings],
                 }

@@ -10,7 +10,6 @@ from pipelines.publish.trail.diff import changed_points
 from pipelines.store.sql import Row
 from schemas.message import Message, term
 from schemas.summary import Summary
-from schemas.table import worded
 
 _MOST_ROWS = 50
 
@@ -59,7 +58,7 @@ def effect(page: Page, trial: DecisionEffect) -> Iterator[Element]:
     if trial.rejected:
         yield page.heading(term("review", "would_be_rejected"))
         yield page.bullets(
-            f"{page.place(row['file'], [row['line']])}: {page.say(worded(row, 'reason'))}"
+            f"{page.place(row['file'], [row['line']])}: {page.stored(row, 'reason')}"
             for row in trial.rejected[:_MOST_ROWS]
         )
     yield page.paragraph(trial.totals())
@@ -68,11 +67,9 @@ def effect(page: Page, trial: DecisionEffect) -> Iterator[Element]:
 def changes(page: Page) -> Iterator[Element]:
     """Compare the run with the one before it."""
     store, later = page.run.store, page.manifest
-    older = [path for path in store.manifest_paths() if int(path.name.split("-")[0]) < later.number]
-    if not older:
+    if (earlier := store.before(later)) is None:
         yield page.paragraph(term("review", "first_run"))
         return
-    earlier = store.read_manifest(older[-1])
     points = changed_points(store, earlier, later)
     counts = [
         Message("review_change_count", count=row["counts"], change=term("change", row["values"]))

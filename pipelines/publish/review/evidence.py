@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Literal, NamedTuple
 
 from pipelines.publish.report import evidence, residuals
-from pipelines.publish.report.elements import Bullets, Element, Grid
+from pipelines.publish.report.elements import Element, Grid
 from pipelines.publish.report.page import Page, Shown
 from pipelines.publish.review.matters import Matter
 from pipelines.publish.trail.explain import explanation_of, parcel_explanation
@@ -92,7 +92,8 @@ def computation(page: Page, matter: Matter) -> Iterator[Element]:
     if page.rows("from traverses where traverse_id = $1 limit 1", check["traverse_id"]):
         yield from evidence.traverse_form(page, check["traverse_id"])
     elif parcels:
-        yield from [_parcel_table(page, parcels[0])] * (check["kind"] == "area")
+        if check["kind"] == "area":
+            yield _parcel_table(page, parcels[0])
         yield from explained(page, [parcel_explanation(records, parcels[0])])
     elif check["kind"] in _OF_ADJUSTMENTS:
         yield residuals.observation_table(page, _residuals_around(page, check))
@@ -112,7 +113,7 @@ def explained(page: Page, explanations: Iterable[Explanation]) -> Iterator[Eleme
         yield page.heading(explanation.title)
         for heading, lines in explanation.sections:
             yield page.paragraph(heading)
-            yield Bullets(tuple(map(page.say, lines)))
+            yield page.bullets(lines)
 
 
 def _parcel_table(page: Page, parcel_id: str) -> Grid:

@@ -54,7 +54,7 @@ class Matter:
     def title(self, page: Page) -> str:
         if not self.checks:
             return page.say(term("review", "rejected" if self.line else "refused"))
-        return f"{page.check_name(self.kind)}: {page.subject(self.checks[0])}"
+        return page.check_title(self.checks[0])
 
     def lines(self) -> set[tuple[str | None, int | None]]:
         """Return all lines that it rests on."""

@@ -10,12 +10,14 @@ from pipelines.publish.report import document, findings
 from pipelines.publish.report.elements import Element
 from pipelines.publish.report.page import Page
 from pipelines.publish.report.render import templates
-from pipelines.publish.review import evidence
+from pipelines.publish.review import effects, evidence
 from pipelines.publish.review.atlas import Atlas
 from pipelines.publish.review.matters import PAGE_SIZE, Filter, Matters
 from pipelines.publish.review.scans import scans_of
+from pipelines.publish.trail.explain import explanation_of, parcel_explanation
 from pipelines.publish.trail.records import Records
 from schemas.decisions import Decision
+from schemas.identity import PointId
 from schemas.message import Language, Text, render, term
 
 
@@ -30,8 +32,8 @@ def html(template: str, language: Language, **values: Any) -> str:
     return found.render(words, language=language, **values)
 
 
-def as_html(elements: Iterable[Element], language: Language) -> str:
-    return html("elements", language, elements=list(elements))
+def _laid_out(page: Page, elements: Iterable[Element]) -> str:
+    return html("elements", page.language, elements=list(elements))
 
 
 class RunViews:
@@ -39,17 +41,17 @@ class RunViews:
 
     def __init__(self, records: Records, folder: Path) -> None:
         self.records, self._folder = records, folder
-        self._page = Page(records.connection, records.run, "en")
-        self._matters = Matters(self._page)
+        self._english = Page(records.connection, records.run, "en")
+        self._matters = Matters(self._english)
         seen = records.rows("select decision_id, applied from decisions")
         self._applied = {row["decision_id"]: row["applied"] for row in seen}
 
     @cached_property
     def atlas(self) -> Atlas:
-        return Atlas(self._page)
+        return Atlas(self._english)
 
-    def page(self, language: Language) -> Page:
-        page = copy(self._page)
+    def _page(self, language: Language) -> Page:
+        page = copy(self._english)
         page.language = language
         return page
 
@@ -58,7 +60,7 @@ class RunViews:
         return len({own.decision_id for own in recorded.values()} ^ self._applied.keys())
 
     def overview(self, language: Language, recorded: Mapping[str, Decision]) -> str:
-        page = self.page(language)
+        page = self._page(language)
         query = "select distinct district from drawn_points where district != '' order by 1"
         return html(
             "overview",
@@ -75,7 +77,7 @@ class RunViews:
         return html(
             "findings",
             language,
-            page=self.page(language),
+            page=self._page(language),
             matters=[(matter, bool(matter.settled_by(pending.values()))) for matter in matters],
             total=total,
             more=len(matters) + PAGE_SIZE if total > len(matters) else 0,
@@ -85,7 +87,7 @@ class RunViews:
         )
 
     def finding(self, language: Language, recorded: Mapping[str, Decision], key: str) -> str:
-        page, matter = self.page(language), self._matters[key]
+        page, matter = self._page(language), self._matters[key]
         excerpts = list(evidence.excerpts(page, matter, list(recorded.values())))
         settling = matter.settled_by(self._pending(recorded).values())
         if matter.kind == "stale_decision":
@@ -106,7 +108,26 @@ class RunViews:
 
     def decisions(self, language: Language, recorded: Mapping[str, Decision]) -> str:
         listed = self._with_states(recorded)[::-1]
-        return html("decisions", language, page=self.page(language), decisions=listed)
+        return html("decisions", language, page=self._page(language), decisions=listed)
+
+    def changes(self, language: Language) -> str:
+        page = self._page(language)
+        return _laid_out(page, effects.changes(page))
+
+    def effect(self, language: Language, trial: effects.DecisionEffect) -> str:
+        page = self._page(language)
+        return _laid_out(page, effects.effect(page, trial))
+
+    def hits(self, language: Language, typed: str) -> str:
+        return html("hits", language, hits=self.atlas.find(typed), page=self._page(language))
+
+    def point(self, language: Language, point: PointId) -> str:
+        page, found = self._page(language), explanation_of(self.records, point)
+        return _laid_out(page, evidence.explained(page, found))
+
+    def parcel(self, language: Language, parcel_id: str) -> str:
+        page, found = self._page(language), parcel_explanation(self.records, parcel_id)
+        return _laid_out(page, evidence.explained(page, [found]))
 
     def _pending(self, recorded: Mapping[str, Decision]) -> dict[str, Decision]:
         return {key: own for key, own in recorded.items() if own.decision_id not in self._applied}

@@ -1,15 +1,15 @@
 """One entry's way from its source line to the result."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 from pipelines.errors import place
 from pipelines.publish import labels
+from pipelines.publish.labels import locality_of
 from pipelines.publish.trail.conditions import condition_lines
 from pipelines.publish.trail.conversion import conversion_lines
 from pipelines.publish.trail.observations import observation_lines
-from pipelines.publish.trail.records import Records, locality_of
-from pipelines.publish.trail.wording import Explanation, check_of, full_name, keyword, status
+from pipelines.publish.trail.records import Records
+from pipelines.publish.trail.wording import Explanation, check_line, full_name, status
 from pipelines.readers import place_in_zip, source_lines
 from pipelines.store.sql import Row
 from schemas.identity import PointId
@@ -26,16 +26,17 @@ class Account:
 
     def __init__(self, records: Records, entry: Row, entries: Sequence[Row]) -> None:
         self.records, self.entry, self.entries = records, entry, entries
-        self.run, self.manifest, self.rows = records.run, records.run.manifest, records.rows
+        self.run, self.rows = records.run, records.rows
         self.home = locality_of(entry)
 
     def explanation(self, standing: Sequence[Text]) -> Explanation:
         """`standing` says whether the entry is the current one."""
         p, ancestors = self.entry, self._ancestors()
-        other_files = {own["file"] for own in self.entries if own["method"] != "listed"} - {
-            p["file"]
-        }
+        books = {own["file"] for own in self.entries if own["method"] != "listed"}
         constructing, further = condition_lines(self.records, p)
+        further_heading = (
+            Message("explain_further_conditions") if constructing else Message("explain_conditions")
+        )
         return Explanation.of(
             Message(
                 "explain_point",
@@ -47,14 +48,12 @@ class Account:
             (Message("explain_unchecked_because"), self._gaps()),
             (Message("explain_standing"), standing),
             (Message("explain_source"), self._source()),
-            (Message("explain_observations"), observation_lines(self.records, p, other_files)),
-            (Message("explain_constructing"), constructing),
             (
-                Message("explain_further_conditions")
-                if constructing
-                else Message("explain_conditions"),
-                further,
+                Message("explain_observations"),
+                observation_lines(self.records, p, books - {p["file"]}),
             ),
+            (Message("explain_constructing"), constructing),
+            (further_heading, further),
             (Message("explain_traverse"), self._traverse()),
             (Message("explain_conversion"), self._conversion()),
             (Message("explain_result"), self._result()),
@@ -64,9 +63,9 @@ class Account:
 
     def _source(self) -> Iterator[Text]:
         file, line = self.entry["file"], self.entry["line"]
-        sha256 = self.manifest.inputs[file].sha256[:16]
+        sha256 = self.run.manifest.inputs[file].sha256[:16]
         yield Message("explain_hashed", place=place(file, line), sha256=sha256)
-        as_written = replace(self.run.source(file), decisions=())
+        as_written = self.run.source(file)
         if within := place_in_zip(as_written, line):
             yield Message("explain_quoted", text=within)
         if written := source_lines(as_written, line, line).get(line):
@@ -180,15 +179,9 @@ class Account:
                 suggestion, accepted
             order by not is_cause, status != 'fail', subject, kind, district, section, value"""
         for c in self.rows(query, ids, self.entry["file"], causes):
-            is_near = c["district"] == self.home.district and c["section"] in (
-                "",
-                self.home.section,
-            )
-            subject = worded(c, "subject")
-            check = check_of(c["kind"], subject if is_near else full_name(subject, locality_of(c)))
-            outcome = "accepted" if c["accepted"] else c["status"]
-            aligned = keyword(outcome.ljust(len("unchecked")), term("status", outcome))
-            yield Message("explain_outcome", outcome=aligned, check=_with_size(check, c))
+            subject, where = worded(c, "subject"), locality_of(c)
+            is_near = where in (self.home, self.home._replace(section=""))
+            yield check_line(c, subject if is_near else full_name(subject, where))
             if c["suggestion"]:
                 yield Message("explain_suggestion", text=worded(c, "suggestion"))
 
@@ -201,15 +194,3 @@ class Account:
         for check in self.rows(query, [point.name for point in points]):
             if labels.meant(check["subject"], locality_of(check), points):
                 yield check["check_id"]
-
-
-def _with_size(text: Message, check: Row) -> Message:
-    if check["value"] is not None:
-        text = Message("explain_check_value", check=text, value=check["value"])
-        if unit := check["unit"]:
-            text = Message("explain_with_unit", text=text, unit=term("unit", unit))
-    if check["limit"] is not None:
-        text = Message(
-            "explain_check_limit", check=text, limit=check["limit"], rule=str(check["rule"])
-        )
-    return text

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import pyarrow.compute as pc
 
 from pipelines.errors import place
-from pipelines.publish.trail.records import Records, locality_of
+from pipelines.publish.labels import locality_of
+from pipelines.publish.trail.records import Records
 from pipelines.readers.records import Condition
 from pipelines.readers.stretches import Stretch, Stretches
 from pipelines.readers.tables import CONDITIONS, STRETCHES

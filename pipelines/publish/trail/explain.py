@@ -5,9 +5,10 @@ from typing import TypeAlias
 
 from pipelines.errors import FestpunktError, closest, place
 from pipelines.publish import labels
+from pipelines.publish.labels import locality_of
 from pipelines.publish.stored_run import StoredRun
 from pipelines.publish.trail.account import Account
-from pipelines.publish.trail.records import Records, is_entry_of, locality_of
+from pipelines.publish.trail.records import Records, is_entry_of
 from pipelines.publish.trail.wording import Explanation, full_name, status
 from pipelines.store import Store, sql
 from pipelines.store.sql import Row
@@ -34,14 +35,9 @@ def explain(
         points, parcels = _fitting(records, name, district)
         several = _if_several(name, [best for best, _ in points], parcels)
         lines = [render(several, language), ""] if several else []
-        for explanation in _explained(records, points, parcels):
-            lines += explanation.printed(language)
-        return lines
-
-
-def explanations(records: Records, name: str, district: str | None) -> list[Explanation]:
-    """Explain each entry of each point that the name fits, and then each parcel."""
-    return _explained(records, *_fitting(records, name, district))
+        found = [own for best, entries in points for own in _of_point(records, best, entries)]
+        found += [_of_parcel(records, parcel) for parcel in parcels]
+        return [*lines, *(line for own in found for line in own.printed(language))]
 
 
 def explanation_of(records: Records, point: PointId) -> list[Explanation]:
@@ -61,7 +57,7 @@ def parcel_explanation(records: Records, parcel_id: str) -> Explanation:
 
 def _fitting(records: Records, name: str, district: str | None) -> tuple[list[_Point], list[Row]]:
     def is_meant(row: Row, column: str) -> bool:
-        named = PointId(*locality_of(row), row[column])
+        named = labels.named(row, column)
         return labels.fits(name, named) and district in (None, named.district)
 
     points = [
@@ -73,13 +69,6 @@ def _fitting(records: Records, name: str, district: str | None) -> tuple[list[_P
     if not (points or parcels):
         raise _not_found(records, name)
     return points, parcels
-
-
-def _explained(records: Records, points: list[_Point], parcels: list[Row]) -> list[Explanation]:
-    return [
-        *(own for best, entries in points for own in _of_point(records, best, entries)),
-        *(_of_parcel(records, parcel) for parcel in parcels),
-    ]
 
 
 def _points(records: Records, name: str) -> Iterator[_Point]:
@@ -103,7 +92,7 @@ def _if_several(name: str, points: Sequence[Row], parcels: Sequence[Row]) -> Tex
 
 
 def _in_full(row: Row, column: str) -> str:
-    return PointId(*locality_of(row), row[column]).label(Locality())
+    return labels.named(row, column).label(Locality())
 
 
 def _not_found(records: Records, name: str) -> FestpunktError:

@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 
 from pipelines.errors import place
-from pipelines.publish.trail.records import Records, locality_of
+from pipelines.publish.labels import locality_of, named
+from pipelines.publish.trail.records import Records
 from pipelines.store.sql import Row
 from schemas.identity import PointId
 from schemas.message import Message, Text, term
@@ -42,7 +43,7 @@ def observation_lines(records: Records, entry: Row, other_files: set[str]) -> It
         return
     sights = [own for own in _sights(records, entry) if own["file"] not in other_files]
     for sight in sights[:_MOST_LISTED]:
-        station = PointId(*locality_of(sight), sight["station"]).label(locality_of(entry))
+        station = named(sight, "station").label(locality_of(entry))
         is_aimed_at = locality_of(sight) != locality_of(entry)
         target = entry["point"] if is_aimed_at else sight["target"]
         yield Message(
@@ -66,9 +67,8 @@ def _sights(records: Records, entry: Row) -> Iterator[Row]:
     query = """from observations where $1 in (station, target) or ends_with(target, ':' || $1)
         order by file, line"""
     for sight in records.rows(query, point.name):
-        where = locality_of(sight)
-        is_from_here = PointId(*where, sight["station"]) == point and sight["target"] in aims
-        if is_from_here or sight["target"] == point.label(where):
+        is_from_here = named(sight, "station") == point and sight["target"] in aims
+        if is_from_here or sight["target"] == point.label(locality_of(sight)):
             yield sight
 
 

@@ -69,10 +69,6 @@ class WrittenNames:
             return None
 
 
-def locality_of(row: Row) -> Locality:
-    return Locality(row["district"], row["section"])
-
-
 def is_entry_of(entry: PointId, best: Row, current_rows: Iterable[Row]) -> bool:
     """Tell whether `best` stands for an entry. A number without a section may have joined it."""
     number = entry.district, entry.name

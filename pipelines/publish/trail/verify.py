@@ -14,10 +14,10 @@ from schemas.table import NUMBER
 from schemas.tables import CHECKS, STEPS, TABLES
 
 WHAT_HASHES_PROVE = (
-    "Hashes show that no file has changed since its manifest was written. "
-    "They do not show who wrote "
-    "it, or that the sources were right. Someone who can write to the store can replace files and "
-    "manifests together, or remove the newest runs; to rule that out, keep this hash elsewhere."
+    "Hashes show that no file has changed since its manifest was written. They do not show who "
+    "wrote it, or that the sources were right. Someone who can write to the store can replace "
+    "files and manifests together, or remove the newest runs; to rule that out, keep this hash "
+    "elsewhere."
 )
 _MOST_NAMED = 5
 
@@ -25,7 +25,7 @@ _MOST_NAMED = 5
 def check_store(store: Store) -> tuple[list[Manifest], list[str]]:
     """Return the manifests that can be read, and all the damage that is found."""
     if not store.manifest_paths():
-        store.run()
+        store.run()  # raises the error for an empty store
     problems, manifests = list[str](), list[Manifest]()
     before: Path | None = None
     for path in store.manifest_paths():
@@ -61,16 +61,12 @@ def changed_sources(folder: Path, manifest: Manifest) -> Iterator[str]:
     for name, file in manifest.inputs.items():
         path = locate(folder, name)
         if name == JOB_FILE:
-            if (
-                settings.load(Job, path, name).model_dump()
-                != Job.model_validate(manifest.job).model_dump()
-            ):
+            now, then = settings.load(Job, path, name), Job.model_validate(manifest.job)
+            if now.model_dump() != then.model_dump():
                 yield f"{name}: the settings differ from those of run {manifest.number}"
         elif not path.is_file() or sha256_of(path) != file.sha256:
-            yield (
-                f"{name}: the archive's file "
-                f"{'differs from' if path.exists() else 'is missing since'} run {manifest.number}"
-            )
+            state = "differs from" if path.exists() else "is missing since"
+            yield f"{name}: the archive's file {state} run {manifest.number}"
 
 
 def differences(
@@ -124,9 +120,8 @@ def _differences(
     )
     rows = sql.table_of(connection, query)
     for row in rows[:_MOST_NAMED].to_pylist():
-        yield f"replay: {table} differs at " + ", ".join(
-            f"{k} {v}" for k, v in row.items() if v is not None
-        )
+        where = ", ".join(f"{key} {value}" for key, value in row.items() if value is not None)
+        yield f"replay: {table} differs at {where}"
     if len(rows) > _MOST_NAMED:
         yield f"replay: {table} differs in {len(rows) - _MOST_NAMED} more rows"
 

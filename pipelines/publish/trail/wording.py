@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 
+from pipelines.store.sql import Row
 from schemas.identity import Locality
 from schemas.message import Language, Message, Text, render, term
 
@@ -42,6 +43,22 @@ def status(stored: str) -> Message:
 
 def check_of(kind: str, subject: Text) -> Message:
     return Message("explain_check_of", kind=keyword(kind, term("check", kind)), subject=subject)
+
+
+def check_line(check: Row, subject: Text) -> Message:
+    """Return a line such as `fail      area of 12/3: 25.0000 m2, limit 9.0000 (rule)`."""
+    text = check_of(check["kind"], subject)
+    if check["value"] is not None:
+        text = Message("explain_check_value", check=text, value=check["value"])
+        if unit := check["unit"]:
+            text = Message("explain_with_unit", text=text, unit=term("unit", unit))
+    if check["limit"] is not None:
+        text = Message(
+            "explain_check_limit", check=text, limit=check["limit"], rule=str(check["rule"])
+        )
+    outcome = "accepted" if check["accepted"] else check["status"]
+    aligned = keyword(outcome.ljust(len("unchecked")), term("status", outcome))
+    return Message("explain_outcome", outcome=aligned, check=text)
 
 
 def full_name(name: Text, where: Locality) -> Text:

@@ -10,6 +10,7 @@ import pytest
 
 from pipelines import api
 from pipelines.graph.archive import Archive
+from pipelines.graph.deciding.ledger import Ledger
 from pipelines.publish.stored_run import StoredRun
 from pipelines.readers import SourceFile, corrected, source_lines
 from schemas.decisions import Decision
@@ -115,6 +116,7 @@ def test_a_run_gives_its_control_file_as_it_was_read(write, tmp_path):
     (tmp_path / "Au/control.csv").unlink()
     store = Archive(tmp_path).store
     run = StoredRun(store, store.run(None))
-    assert source_lines(run.source("Au/control.csv"), 6, 6) == {6: "Č,500000,5700008"}
+    decisions = Ledger(Archive(tmp_path)).read()
+    assert run.lines("Au/control.csv", 6, 6, decisions) == {6: "Č,500000,5700008"}
     assert run.source("Au/list.csv").settings.district == "Au"
     assert source_lines(run.source("festpunkt.toml"), 2, 2) == {2: "[[source]]"}
