@@ -41,12 +41,10 @@ def data_dictionary() -> str:
 def _keys(model: type[BaseModel]) -> list[str]:
     rows = ["| Key | Default | Meaning |", "|---|---|---|"]
     for name, field in model.model_fields.items():
-        unset = field.is_required() or field.default is None
         if field.description:
-            rows.append(
-                f"| `{name}` | {'' if unset else f'`{json.dumps(field.default)}`'}"
-                f" | {field.description} |"
-            )
+            is_unset = field.is_required() or field.default is None
+            default = "" if is_unset else f"`{json.dumps(field.default)}`"
+            rows.append(f"| `{name}` | {default} | {field.description} |")
     return rows
 
 

@@ -255,7 +255,7 @@ def _runner(workers: int, dask: str | None, guard: Guard) -> Any:
     return DaskTaskRunner(cluster_kwargs=cluster)
 
 
-def run_flow(folder: Path, workers: int, dask: str | None, *, may_abandon: bool = False) -> Outcome:
+def run_flow(folder: Path, workers: int, dask: str | None, *, may_abandon: bool) -> Outcome:
     require_dask(dask)
     _progress.set(progress := FlowState())
     run = partial(archive_flow, str(folder.resolve()), workers, dask)

@@ -59,10 +59,8 @@ def serve(folder: Path, cron: str, timezone: str, workers: int, dask: str | None
 def _schedule(cron: str, timezone: str) -> Schedule:
     """Work out the first date as the server will, since Prefect also accepts 30 February."""
     try:
-        schedule, on_server = (
-            Cron(cron, timezone=timezone),
-            CronSchedule(cron=cron, timezone=timezone),
-        )
+        schedule = Cron(cron, timezone=timezone)
+        on_server = CronSchedule(cron=cron, timezone=timezone)
     except ValueError:
         raise FestpunktError(Message("run_bad_schedule", cron=cron, timezone=timezone)) from None
     with suppress(ValueError):

@@ -15,15 +15,12 @@ def write(path: Path, layers: Sequence[Layer], options: Options) -> None:
     with sql.connect() as connection:
         connection.execute(f"attach {sql.literal(path)} as export (storage_version 'v1.0.0')")
         for layer in (*layers, crs):
-            for number, table in enumerate(layer.batches):
+            statement = f"create table export.{layer.name} as from batch"
+            for table in layer.batches:
                 # Where their columns are not the label's x and y, points get a geometry too.
                 is_plain = options.to_label is None
                 connection.register("batch", table if is_plain else with_geometry(table, options))
-                verb = (
-                    f"insert into export.{layer.name}"
-                    if number
-                    else f"create table export.{layer.name} as"
-                )
-                connection.execute(f"{verb} from batch")
+                connection.execute(statement)
+                statement = f"insert into export.{layer.name} from batch"
         connection.execute("checkpoint export")  # `detach` alone would not report a full disk
         connection.execute("detach export")

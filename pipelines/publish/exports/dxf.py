@@ -112,10 +112,9 @@ def _labels(table: pa.Table, column: str) -> list[str]:
 
 
 def _flagged(table: pa.Table) -> list[bool]:
-    statuses = (
-        table["status"].to_pylist() if "status" in table.column_names else [None] * len(table)
-    )
-    return [status == "flagged" for status in statuses]
+    if "status" not in table.column_names:
+        return [False] * len(table)
+    return [status == "flagged" for status in table["status"].to_pylist()]
 
 
 def _heights(table: pa.Table) -> Floats:

@@ -155,23 +155,25 @@ def flat(batches: Iterable[pa.Table], *, keep_wkb: bool = False) -> Iterator[pa.
     for table in batches:
         for index, field in enumerate(table.schema):
             if pa.types.is_nested(field.type):
-                column = table[index]
-                values = (
-                    [None] * len(table) if column.null_count == len(table) else column.to_pylist()
-                )
-                texts = [
-                    None if v is None else _json(dict(v) if pa.types.is_map(field.type) else v)
-                    for v in values
-                ]
+                table = table.set_column(index, field.name, _as_json(table[index]))
             elif pa.types.is_binary(field.type) and not keep_wkb:
-                import shapely
-
-                shapes = shapely.from_wkb(table[index].to_pylist(), on_invalid="ignore")
-                texts = shapely.to_wkt(shapes, rounding_precision=5).tolist()
-            else:
-                continue
-            table = table.set_column(index, field.name, pa.array(texts, pa.string()))
+                table = table.set_column(index, field.name, _as_wkt(table[index]))
         yield table
+
+
+def _as_json(column: pa.ChunkedArray) -> pa.Array:
+    if column.null_count == len(column):
+        return pa.nulls(len(column), pa.string())
+    is_map = pa.types.is_map(column.type)
+    texts = [None if v is None else _json(dict(v) if is_map else v) for v in column.to_pylist()]
+    return pa.array(texts, pa.string())
+
+
+def _as_wkt(column: pa.ChunkedArray) -> pa.Array:
+    import shapely
+
+    shapes = shapely.from_wkb(column.to_pylist(), on_invalid="ignore")
+    return pa.array(shapely.to_wkt(shapes, rounding_precision=5).tolist(), pa.string())
 
 
 def _json(value: Any) -> str:

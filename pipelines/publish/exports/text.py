@@ -58,11 +58,9 @@ def _csv_cells(places: int | None, column: pa.Array, separator: str) -> pa.Array
     units = np.rint(np.where(missing, 0, values) * 10.0**places).astype(np.int64)
     digits = pc.ascii_lpad(pa.array(np.abs(units), mask=missing).cast(pa.string()), places + 1, "0")
     text = pc.binary_replace_slice(digits, -places, -places, mark)
-    return (
-        pc.if_else(units < 0, pc.binary_join_element_wise("-", text, ""), text)
-        if (units < 0).any()
-        else text
-    )
+    if not (is_negative := units < 0).any():
+        return text
+    return pc.if_else(is_negative, pc.binary_join_element_wise("-", text, ""), text)
 
 
 def _text_cells(column: pa.Array, separator: str) -> pa.Array:
@@ -86,18 +84,20 @@ def write_json_list(stream: IO[bytes], batches: Iterable[pa.Table]) -> None:
     opening = b"["
     for whole in batches:
         for start in range(0, len(whole), _JSON_ROWS):
-            table = whole[start : start + _JSON_ROWS]
-            pieces: list[pa.Array | str] = [pa.repeat(",\n{", len(table))]
-            for index, (field, column) in enumerate(
-                zip(table.schema, next(flat([table])).columns, strict=True)
-            ):
-                pieces += [
-                    f"{', ' * bool(index)}{json.dumps(field.name)}: ",
-                    _json_cells(field.type, column.combine_chunks()),
-                ]
-            stream.write(opening + _joined([*pieces, "}"])[bool(opening) :])
+            objects = _json_objects(whole[start : start + _JSON_ROWS])
+            stream.write(opening + objects.removeprefix(b",") if opening else objects)
             opening = b""
     stream.write(opening + b"]")
+
+
+def _json_objects(table: pa.Table) -> bytes:
+    """Each comes after a comma and a line break."""
+    pieces: list[pa.Array | str] = [pa.repeat(",\n{", len(table))]
+    for index, column in enumerate(next(flat([table])).columns):
+        field, comma = table.field(index), ", " if index else ""
+        cells = _json_cells(field.type, column.combine_chunks())
+        pieces += [f"{comma}{json.dumps(field.name)}: ", cells]
+    return _joined([*pieces, "}"])
 
 
 def _json_cells(kind: pa.DataType, column: pa.Array) -> pa.Array | str:

@@ -20,6 +20,7 @@ COLOURS = {
     "line": "#5b6572",
     "accent": "#1f4e8c",
 }
+_INK = "#1c2128"
 _WIDTH, _TALLEST, _MARGIN = 760.0, 560.0, 46.0
 
 
@@ -27,6 +28,10 @@ def round_size(size: float) -> float:
     """Return the largest 1, 2 or 5 times a power of ten that is at most `size`."""
     power = 10.0 ** math.floor(math.log10(size))
     return max(step * power for step in (1, 2, 5) if step * power <= size * (1 + 1e-9))
+
+
+def _sheet_edges(low: float, high: float) -> Floats:
+    return np.arange(math.ceil(low / SHEET_SIDE), high / SHEET_SIDE, dtype=float) * SHEET_SIDE
 
 
 class Drawing:
@@ -68,9 +73,9 @@ class Drawing:
             k.replace("_", "-"): v if isinstance(v, str) else f"{v:.1f}"
             for k, v in attributes.items()
         }
-        ElementTree.SubElement(self.root, tag, values).text = text and printable(text).replace(
-            "\uffff", ""
-        ).replace("\ufffe", "")
+        if text:  # XML does not allow these two signs
+            text = printable(text).replace("\uffff", "").replace("\ufffe", "")
+        ElementTree.SubElement(self.root, tag, values).text = text
 
     def path(
         self, lines: Iterable[Iterable[Sequence[float] | Floats]], colour: str, **style: float | str
@@ -78,42 +83,26 @@ class Drawing:
         drawn = [list(map(self.on_page, line)) for line in lines]
         if not drawn:
             return
+        is_closed, moves = "fill" in style, []
         for corners in drawn:
-            self._note_line(corners + corners[:1] if "fill" in style else corners)
-        moves = (
-            "M" + "L".join(corner for corner, _ in groupby(f"{x:.1f} {y:.1f}" for x, y in corners))
-            for corners in drawn
-        )
-        closed = "Z" if "fill" in style else ""
-        self.add(
-            "path",
-            None,
-            **{"d": "".join(m + closed for m in moves), "stroke": colour, "fill": "none"} | style,
-        )
+            self._note_line(corners + corners[:1] if is_closed else corners)
+            distinct = (corner for corner, _ in groupby(f"{x:.1f} {y:.1f}" for x, y in corners))
+            moves.append("M" + "L".join(distinct) + "Z" * is_closed)
+        self.add("path", None, **{"d": "".join(moves), "stroke": colour, "fill": "none"} | style)
 
     def marker(self, x: float, y: float, status: str, size: float = 3.0) -> None:
         """A dot is ok, a ring unchecked and a cross flagged, so a map needs no colour."""
         colour, arm = COLOURS[status], size * 1.3 if status == "flagged" else size
         self._marks.append((x - arm, y - arm, x + arm, y + arm))
         if status == "flagged":
+            side = 2 * arm
+            cross = f"l{side:.1f} {side:.1f}m0 {-side:.1f}l{-side:.1f} {side:.1f}"
             self.add(
-                "path",
-                d=(
-                    f"M{x - arm:.1f} {y - arm:.1f}l{2 * arm:.1f} {2 * arm:.1f}m0 "
-                    f"{-2 * arm:.1f}l{-2 * arm:.1f} {2 * arm:.1f}"
-                ),
-                stroke=colour,
-                stroke_width=2,
+                "path", d=f"M{x - arm:.1f} {y - arm:.1f}{cross}", stroke=colour, stroke_width=2
             )
         else:
-            self.add(
-                "circle",
-                cx=x,
-                cy=y,
-                r=size,
-                stroke=colour,
-                fill=colour if status == "ok" else "#fff",
-            )
+            fill = colour if status == "ok" else "#fff"
+            self.add("circle", cx=x, cy=y, r=size, stroke=colour, fill=fill)
 
     def ellipse(self, place: Floats, major: float, minor: float, degrees: float) -> None:
         """The semi-axes are in metres, and `degrees` is the bearing of the major one."""
@@ -146,18 +135,16 @@ class Drawing:
                 continue
             if found.leader is not None:
                 leader = "M{:.1f} {:.1f}L{:.1f} {:.1f}".format(*found.leader)
-                self.add(
-                    "path", d=leader, stroke="#1c2128", stroke_width=0.6, stroke_dasharray="1 1.5"
-                )
+                self.add("path", d=leader, stroke=_INK, stroke_width=0.6, stroke_dasharray="1 1.5")
             style = {"text_anchor": "middle", "font_style": "italic" if rings else "normal"}
-            self.add("text", text, x=found.x, y=found.y + 3.8, fill="#1c2128", **style)
+            self.add("text", text, x=found.x, y=found.y + 3.8, fill=_INK, **style)
         return left_out
 
     def legend(self, text: str, status: str | None = None) -> None:
         y = self.height + 10
         if status:
             self.marker(self._legend_at + 4, y - 4, status)
-        self.add("text", text, x=self._legend_at + 13 * bool(status), y=y, fill="#1c2128")
+        self.add("text", text, x=self._legend_at + 13 * bool(status), y=y, fill=_INK)
         self._legend_at += text_width(text) + 26
 
     def frame(self, projection: Projection | None, corner: str) -> None:
@@ -166,45 +153,31 @@ class Drawing:
         grey = COLOURS["line"]
         self.path([[(west, south), (east, south), (east, north), (west, north)]], grey, fill="none")
         if east - west < 12 * SHEET_SIDE:
-            across, up = (
-                np.arange(math.ceil(a / SHEET_SIDE), b / SHEET_SIDE) * SHEET_SIDE
-                for a, b in ((west, east), (south, north))
-            )
-            sheets = [[(e, south), (e, north)] for e in across] + [
-                [(west, n), (east, n)] for n in up
-            ]
-            self.path(sheets, "#b8c0ca", stroke_dasharray="8 3 2 3")
+            edges = [[(e, south), (e, north)] for e in _sheet_edges(west, east)]
+            edges += [[(west, n), (east, n)] for n in _sheet_edges(south, north)]
+            self.path(edges, "#b8c0ca", stroke_dasharray="8 3 2 3")
+        if projection:
+            self._ticks(projection)
+        bar, (right, base) = round_size((east - west) / 5), self.on_page((east, south))
+        bracket = f"M{right:.1f} {base + 26:.1f}v5h{-bar * self.per_metre:.1f}v-5"
+        self.add("path", d=bracket, stroke=_INK, fill="none")
+        length = f"{bar / 1000:g} km" if bar >= 1000 else f"{bar:g} m"
+        self.add("text", length, x=right, y=base + 44, text_anchor="end")
+        self.add("text", corner, x=_MARGIN, y=base + 18, fill=grey)
+
+    def _ticks(self, projection: Projection) -> None:
+        """A minute of longitude is about 1,100 m. Ticks stay far enough apart for their names."""
+        (west, south), (east, north), grey = self.low, self.high, COLOURS["line"]
         every = next((m for m in (1, 2, 5, 10, 30, 60, 120) if m * 1100 * self.per_metre > 55), 600)
-        for tick in minute_ticks(projection, west, south, east, north, every) if projection else ():
+        for tick in minute_ticks(projection, west, south, east, north, every):
             x, y = self.on_page((tick.easting, tick.northing))
             dx, dy = {"south": (0, 6), "north": (0, -6), "west": (-6, 0), "east": (6, 0)}[tick.edge]
             self.add("path", d=f"M{x:.1f} {y:.1f}l{dx} {dy}", stroke=grey)
             if (tick.edge, tick.kind) in (("north", "longitude"), ("west", "latitude")):
                 degrees, minutes = divmod(abs(tick.minutes), 60)
                 name = f"{'-' * (tick.minutes < 0)}{degrees}°{minutes:02}′"
-                self.add(
-                    "text",
-                    name,
-                    x=x + dx * 1.3,
-                    y=y + (dy * 1.6 or 4),
-                    fill=grey,
-                    text_anchor="end" if dx else "middle",
-                )
-        bar, (right, base) = round_size((east - west) / 5), self.on_page((east, south))
-        self.add(
-            "path",
-            d=f"M{right:.1f} {base + 26:.1f}v5h{-bar * self.per_metre:.1f}v-5",
-            stroke="#1c2128",
-            fill="none",
-        )
-        self.add(
-            "text",
-            f"{bar / 1000:g} km" if bar >= 1000 else f"{bar:g} m",
-            x=right,
-            y=base + 44,
-            text_anchor="end",
-        )
-        self.add("text", corner, x=_MARGIN, y=base + 18, fill=grey)
+                x, y, anchor = x + dx * 1.3, y + (dy * 1.6 or 4), "end" if dx else "middle"
+                self.add("text", name, x=x, y=y, fill=grey, text_anchor=anchor)
 
     def svg(self) -> str:
         return ElementTree.tostring(self.root, encoding="unicode")

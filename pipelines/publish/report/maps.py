@@ -189,12 +189,10 @@ def residual_map(page: Page, conversion: str) -> Figure:
     for row, start, residual in zip(rows, _places(rows) @ [1, 1j], residuals, strict=True):
         arrow = residual * min(times, 1.5 * longest / max(abs(residual), 1e-9))
         head = arrow / max(abs(arrow), 1e-9) * min(6 / drawing.per_metre, abs(arrow) / 2)
-        lines = [
-            [start + arrow, end]
-            for end in (start, *(start + arrow - head * complex(1, k) for k in (-0.45, 0.45)))
-        ]
+        tip = start + arrow
+        barbs = (tip - head * complex(1, spread) for spread in (-0.45, 0.45))
         drawing.path(
-            [[(p.real, p.imag) for p in line] for line in lines],
+            [[(tip.real, tip.imag), (end.real, end.imag)] for end in (start, *barbs)],
             COLOURS["accent" if row["used"] else "flagged"],
             stroke_width=1.2,
         )
