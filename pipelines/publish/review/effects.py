@@ -85,6 +85,7 @@ def changes(page: Page) -> Iterator[Element]:
             Message("report_point"),
             term("review", "change"),
             term("review", "shift"),
+            "ΔH\xa0(m)",
             term("review", "before"),
             term("review", "after"),
         ]
@@ -99,6 +100,7 @@ def _change(page: Page, row: Row) -> list[Shown]:
         row["district"],
         page.name(row, "point"),
         term("change", row["change"]),
-        page.number(row["distance_m"] or row["delta_height_m"]),
+        page.number(row["distance_m"]),
+        page.number(row["delta_height_m"], 3, "+"),
         *(page.status(status) if status else None for status in statuses),
     ]

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Literal, NamedTuple
 
+from pipelines.publish.labels import locality_of
 from pipelines.publish.report import evidence, residuals
 from pipelines.publish.report.elements import Element, Grid
 from pipelines.publish.report.page import Page, Shown
@@ -101,11 +102,19 @@ def computation(page: Page, matter: Matter) -> Iterator[Element]:
         query = f"""select *, sqrt(residual_easting_m ** 2 + residual_northing_m ** 2) as size
             from identical_points where district = $1 order by size desc limit {_MOST_ROWS}"""
         yield evidence.residual_table(page, page.rows(query, check["district"]))
-    elif check["kind"] in _OF_POINTS:
-        point = PointId(check["district"], check["section"], check["subject"])
+    elif point := _checked_point(records, check):
         yield from explained(page, explanation_of(records, point))
     elif sights := _sights(page, check):
         yield _sight_table(page, sights)
+
+
+def _checked_point(records: Records, check: Row) -> PointId | None:
+    """Return the point that a check is about, unless only a control file has it."""
+    if check["kind"] not in _OF_POINTS:
+        return None
+    names = records.as_written([check["subject"]])
+    point = names.find(check["subject"], locality_of(check))
+    return point if point and names.directory.is_known(point) else None
 
 
 def explained(page: Page, explanations: Iterable[Explanation]) -> Iterator[Element]:

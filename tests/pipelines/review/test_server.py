@@ -147,3 +147,40 @@ def test_each_word_of_the_page_has_a_text_and_each_text_is_used():
     asked = set(re.findall(r'\b(?:t\(|term\("review", )"(\w+)"\)', source))
     assert asked <= worded
     assert [w for w in worded - asked if f'"{w.removeprefix("do_")}"' not in source] == []
+
+
+SQUARE = "1,500000,5700000\n2,500100,5700000\n3,500050,5700010\n4,500000,5700100\n"
+
+
+def test_a_finding_on_a_point_of_another_district_opens_with_that_point(serve, write, tmp_path):
+    write("Au.csv", f"point,easting,northing\n{SQUARE}")
+    write("Berg.csv", "point,easting,northing\n7,500030,5700000\n")
+    write("lines.csv", "line_start,line_end,target,along,offset\n1,2,Berg:7,35,0\n1,2,2,100.04,\n")
+    districts = {"Au.csv": "Au", "Berg.csv": "Berg", "lines.csv": "Au"}
+    entries = (f'files="{f}"\nsystem="EPSG:25832"\ndistrict="{d}"' for f, d in districts.items())
+    write("festpunkt.toml", job(*entries))
+    api.run(tmp_path, direct=True)
+    key = value(tmp_path, "select check_id from checks where kind = 'determined_twice'")
+    with httpx.Client(base_url=serve(tmp_path), trust_env=False, timeout=60) as client:
+        assert "Point 7 of Berg" in client.get("finding", params={"id": key}).text
+
+
+def test_a_finding_on_a_point_that_only_the_control_file_has_opens(serve, write, tmp_path):
+    write("control.csv", f"point,easting,northing\n{SQUARE}3,500050,5700015\n")
+    write("book.csv", "station,target,direction,distance\n1,2,0,\n1,3,387.4334,\n1,9,50,20\n")
+    entry = 'files="book.csv"\nsystem="EPSG:25832"\ncontrol="control.csv"\nangle_unit="gon"'
+    write("festpunkt.toml", job(entry))
+    api.run(tmp_path, direct=True)
+    key = value(tmp_path, "select check_id from checks where kind = 'duplicate_point'")
+    with httpx.Client(base_url=serve(tmp_path), trust_env=False, timeout=60) as client:
+        assert "3,500050,5700015" in client.get("finding", params={"id": key}).text
+
+
+def test_a_change_of_height_shows_beside_a_small_shift(serve, write, tmp_path):
+    write("festpunkt.toml", job('files = "list.csv"\nsystem = "EPSG:25832"'))
+    for row in ("1,500000.000,5700000,80.000", "1,500000.001,5700000,78.500"):
+        write("list.csv", f"point,easting,northing,height\n{row}\n")
+        api.run(tmp_path, direct=True)
+    with httpx.Client(base_url=serve(tmp_path), trust_env=False, timeout=60) as client:
+        shown = client.get("changes").text
+    assert re.findall(r'<td class="number">(.*?)</td>', shown) == ["0.001", "-1.500"]
