@@ -14,7 +14,7 @@ from geodcore.network import ObservationKind
 from pipelines import api
 from pipelines.publish.report import findings
 from pipelines.publish.report.document import compose
-from pipelines.publish.report.elements import Bullets, Figure, Finding, Grid, Heading
+from pipelines.publish.report.elements import Bullets, Figure, Finding, Grid, Heading, Paragraph
 from pipelines.publish.report.page import Page
 from pipelines.publish.report.render import as_html, as_pdf
 from pipelines.publish.stored_run import StoredRun
@@ -291,3 +291,14 @@ def test_the_report_stays_small(write, tmp_path):
     report = (tmp_path / "store" / "report.html").read_text("utf-8")
     assert len(report) < 300_000
     assert "These are 100 of 3000" in report
+
+
+def test_the_report_says_when_it_leaves_out_whole_ties(run):
+    connection, _ = run
+    connection.execute(
+        """create table many as select * replace ('tie ' || k as conversion)
+            from (from identical_points limit 3), range(12) copies(k);
+        drop view identical_points; alter table many rename to identical_points"""
+    )
+    notes = [own.text for own in elements(report(run), "Identical points", Paragraph)]
+    assert notes == ["These are 30 of 36. For all of them:"]

@@ -180,3 +180,18 @@ def test_the_classes_are_counted_as_the_view_gives_them(run):
             assert list(map(int, counts)) == [*own, sum(own)]
         assert not found
     assert shown[0][0][:2] == ["0900", "up to 0.001 m"]
+
+
+def test_each_map_of_ellipses_names_the_confidence_of_its_own_adjustment(write, tmp_path):
+    entries, common = [], 'system = "EPSG:25832"\ndistrict = "{}"\nfiles = "{}"\n'
+    for district, confidence in (("Au", 0.9), ("Berg", 0.99)):
+        corners = "1,500000,5700000\n2,500060,5700000\n3,500000,5700080\n"
+        write(f"{district}.csv", f"point,easting,northing\n{corners}")
+        write(f"{district}-net.csv", "station,target,distance\n1,9,100.04\n2,9,80.03\n3,9,60.02\n")
+        entries.append(common.format(district, f"{district}.csv"))
+        network = common.format(district, f"{district}-net.csv")
+        entries.append(f"{network}adjust = true\nconfidence = {confidence}")
+    write("festpunkt.toml", job(*entries))
+    api.run(tmp_path, direct=True)
+    report = (tmp_path / "store/report.html").read_text("utf-8")
+    assert re.findall(r"Error ellipses at (.*?),", report) == ["90 %", "99 %"]

@@ -97,6 +97,7 @@ def traverse_form(page: Page, traverse_id: str) -> Iterator[Element]:
 
 def identical_points(page: Page) -> Iterator[Element]:
     ties = f"select distinct conversion from identical_points order by all limit {_MOST_TIES}"
+    shown = 0
     for name in page.values(ties):
         rows = page.rows(
             f"""from identical_points where conversion = $1
@@ -107,8 +108,8 @@ def identical_points(page: Page) -> Iterator[Element]:
         yield page.heading(name)
         yield maps.residual_map(page, name)
         yield residual_table(page, rows)
-        if len(rows) == _MOST_ROWS:
-            yield from page.rest(len(rows), "from identical_points")
+        shown += len(rows)
+    yield from page.rest(shown, "from identical_points")
 
 
 def residual_table(page: Page, points: Sequence[Row]) -> Grid:

@@ -8,6 +8,7 @@ import numpy as np
 
 from geodcore.angles import GON
 from geodcore.arrays import Floats
+from pipelines.errors import joined_by_or
 from pipelines.publish import labels
 from pipelines.publish.exports.districts import WHOLE_RUN
 from pipelines.publish.report.drawing import COLOURS, Drawing, round_size
@@ -221,8 +222,18 @@ def _network_map(page: Page, district: str, points: list[Row]) -> Figure:
     drawing.path([_places(sight) for sight in sights], "#aab3be", stroke_width=0.7)
     times = _draw_ellipses(drawing, points)
     _mark_points(page, drawing, points + others[:_MOST_MARKS])
-    percent = page.summary.adjustments[0].confidence * 100
-    return _figure(page, drawing, Message("report_ellipses_caption", percent=percent, times=times))
+    caption = Message("report_ellipses_caption", percent=_confidence(page, district), times=times)
+    return _figure(page, drawing, caption)
+
+
+def _confidence(page: Page, district: str) -> Text:
+    """Each adjustment has its own. Its global test tells which ones gave a district's points."""
+    query = """select file from checks where kind = 'global_test' and (district = $1
+        or check_id in (select unnest(check_ids) from points where district = $1))"""
+    files, every = page.values(query, district), page.summary.adjustments
+    own = [adjustment for adjustment in every if adjustment.file in files] or every
+    levels = sorted({adjustment.confidence for adjustment in own})
+    return joined_by_or(Message("report_percent", percent=level * 100) for level in levels)
 
 
 def _sights(page: Page, district: str, adjusted: dict[PointId, Row]) -> list[list[Row]]:
