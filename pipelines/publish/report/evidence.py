@@ -3,10 +3,11 @@
 import math
 from collections.abc import Iterator, Sequence
 
+from pipelines.publish.labels import locality_of
 from pipelines.publish.report import form, maps
 from pipelines.publish.report.elements import Element, Grid
-from pipelines.publish.report.page import SHARE_OF_LIMIT, Page, Row, Shown
-from schemas.identity import Locality
+from pipelines.publish.report.page import SHARE_OF_LIMIT, Page, Shown
+from pipelines.store.sql import Row
 from schemas.message import Message, term
 
 _MOST_FORMS = 25
@@ -67,7 +68,7 @@ def overview(page: Page) -> Iterator[Element]:
 
 
 def traverses(page: Page) -> Iterator[Element]:
-    worst = page.rows(
+    worst = page.values(
         f"""select traverse_id from checks where traverse_id in (select traverse_id from traverses)
         group by traverse_id
         order by max({SHARE_OF_LIMIT}) desc nulls last, min(subject), min(file), traverse_id
@@ -75,8 +76,8 @@ def traverses(page: Page) -> Iterator[Element]:
     )
     if worst:
         yield page.paragraph(Message("report_traverse_units"))
-    for row in worst:
-        yield from traverse_form(page, row["traverse_id"])
+    for traverse_id in worst:
+        yield from traverse_form(page, traverse_id)
     yield from page.rest(
         len(worst), "select distinct district, traverse, traverse_id from traverses"
     )
@@ -88,9 +89,7 @@ def traverse_form(page: Page, traverse_id: str) -> Iterator[Element]:
     stations = page.rows("from traverses where traverse_id = $1 order by sequence", traverse_id)
     name, kind = page.subject(checks[0]), page.say(term("traverse", stations[0]["kind"]))
     yield page.heading(f"{name} ({kind}) · {page.place(checks[0]['file'], checks[0]['lines'])}")
-    yield from form.computation(
-        page, stations, Locality(checks[0]["district"], checks[0]["section"])
-    )
+    yield from form.computation(page, stations, locality_of(checks[0]))
     # An open traverse has no misclosure at all. One unchecked closure is enough to show that.
     measured = [c for c in checks if c["value"] is not None]
     yield check_table(page, measured or [c for c in checks if c["kind"] == "linear_closure"])
@@ -98,7 +97,8 @@ def traverse_form(page: Page, traverse_id: str) -> Iterator[Element]:
 
 def identical_points(page: Page) -> Iterator[Element]:
     ties = f"select distinct conversion from identical_points order by all limit {_MOST_TIES}"
-    for name in (tie["conversion"] for tie in page.rows(ties)):
+    shown = 0
+    for name in page.values(ties):
         rows = page.rows(
             f"""from identical_points where conversion = $1
             order by used, residual_easting_m ** 2 + residual_northing_m ** 2 desc, point, section
@@ -108,8 +108,8 @@ def identical_points(page: Page) -> Iterator[Element]:
         yield page.heading(name)
         yield maps.residual_map(page, name)
         yield residual_table(page, rows)
-        if len(rows) == _MOST_ROWS:
-            yield from page.rest(len(rows), "from identical_points")
+        shown += len(rows)
+    yield from page.rest(shown, "from identical_points")
 
 
 def residual_table(page: Page, points: Sequence[Row]) -> Grid:

@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from pipelines.publish.report.elements import Cell, Element, Finding
-from pipelines.publish.report.page import OPEN_FAILURES, WORST_FAILURES, Page, Row, Shown
+from pipelines.publish.report.page import OPEN_FAILURES, WORST_FAILURES, Page, Shown
+from pipelines.store.sql import Row
 from schemas.message import Message, Text, term
 from schemas.table import worded
 
@@ -85,7 +86,7 @@ def _finding(page: Page, group: Sequence[Row], flagged: str | None) -> Finding:
         facts.append((Message("report_flags"), flagged))
     district = f" ({first['district']})" if first["district"] else ""
     return Finding(
-        title=f"{page.check_name(first['kind'])}: {page.subject(first)}{district}",
+        title=page.check_title(first) + district,
         cause=page.stored(first, "suggestion"),
         facts=tuple((page.say(label), text) for label, text in facts),
         quoted=_quoted(page, first),

@@ -8,12 +8,14 @@ import numpy as np
 
 from geodcore.angles import GON
 from geodcore.arrays import Floats
+from pipelines.errors import joined_by_or
 from pipelines.publish import labels
 from pipelines.publish.exports.districts import WHOLE_RUN
 from pipelines.publish.report.drawing import COLOURS, Drawing, round_size
 from pipelines.publish.report.elements import Element, Figure
-from pipelines.publish.report.page import ADJUSTED_POINTS, OPEN_FAILURES, Page, Row
+from pipelines.publish.report.page import ADJUSTED_POINTS, OPEN_FAILURES, STATUSES, Page
 from pipelines.store import current
+from pipelines.store.sql import Row
 from schemas.identity import Locality, PointId
 from schemas.message import Message, Text, term
 
@@ -46,14 +48,9 @@ def _mark_points(page: Page, drawing: Drawing, rows: list[Row]) -> None:
         drawing.marker(*drawing.on_page(place), row["status"], 3.0 if few else 1.7)
     for row, place in zip(rows if few else rows[:20], _places(rows), strict=False):
         if few or row["status"] == "flagged":
-            drawing.label(place, short_label(row, "point"))
-    for status in ("ok", "unchecked", "flagged"):
+            drawing.label(place, labels.short(row, "point"))
+    for status in STATUSES:
         drawing.legend(page.say(term("status", status)), status)
-
-
-def short_label(row: Row, column: str) -> str:
-    """A map has room only for the short form, `3:17`."""
-    return PointId(row["district"], row["section"], row[column]).label(Locality(row["district"]))
 
 
 def _current(page: Page, names: Collection[str]) -> dict[PointId, Row]:
@@ -131,7 +128,7 @@ def _draw_parcels(
         has_room = np.ptp(rings[0], axis=0).min() * drawing.per_metre > 22
         if has_room:
             mark = " ✗" if parcel["status"] == "flagged" else ""
-            drawing.label(parcel["inside"], short_label(parcel, "parcel") + mark, rings)
+            drawing.label(parcel["inside"], labels.short(parcel, "parcel") + mark, rings)
 
 
 def _outlines(parcels: list[Row]) -> list[list[Floats]]:
@@ -193,12 +190,10 @@ def residual_map(page: Page, conversion: str) -> Figure:
     for row, start, residual in zip(rows, _places(rows) @ [1, 1j], residuals, strict=True):
         arrow = residual * min(times, 1.5 * longest / max(abs(residual), 1e-9))
         head = arrow / max(abs(arrow), 1e-9) * min(6 / drawing.per_metre, abs(arrow) / 2)
-        lines = [
-            [start + arrow, end]
-            for end in (start, *(start + arrow - head * complex(1, k) for k in (-0.45, 0.45)))
-        ]
+        tip = start + arrow
+        barbs = (tip - head * complex(1, spread) for spread in (-0.45, 0.45))
         drawing.path(
-            [[(p.real, p.imag) for p in line] for line in lines],
+            [[(tip.real, tip.imag), (end.real, end.imag)] for end in (start, *barbs)],
             COLOURS["accent" if row["used"] else "flagged"],
             stroke_width=1.2,
         )
@@ -208,8 +203,8 @@ def residual_map(page: Page, conversion: str) -> Figure:
 
 def network_maps(page: Page) -> Iterator[Element]:
     adjusted = "from points where ellipse_major_m is not null"
-    districts = page.rows(f"select distinct district {adjusted} order by all limit {_MOST_MAPS}")
-    for district in (row["district"] for row in districts):
+    districts = page.values(f"select distinct district {adjusted} order by all limit {_MOST_MAPS}")
+    for district in districts:
         points = page.rows(
             f"""from {ADJUSTED_POINTS} where ellipse_major_m is not null and district = $1
             order by line, point, section limit {_MOST_MARKS // 2}""",
@@ -227,8 +222,18 @@ def _network_map(page: Page, district: str, points: list[Row]) -> Figure:
     drawing.path([_places(sight) for sight in sights], "#aab3be", stroke_width=0.7)
     times = _draw_ellipses(drawing, points)
     _mark_points(page, drawing, points + others[:_MOST_MARKS])
-    percent = page.summary.adjustments[0].confidence * 100
-    return _figure(page, drawing, Message("report_ellipses_caption", percent=percent, times=times))
+    caption = Message("report_ellipses_caption", percent=_confidence(page, district), times=times)
+    return _figure(page, drawing, caption)
+
+
+def _confidence(page: Page, district: str) -> Text:
+    """Each adjustment has its own. Its global test tells which ones gave a district's points."""
+    query = """select file from checks where kind = 'global_test' and (district = $1
+        or check_id in (select unnest(check_ids) from points where district = $1))"""
+    files, every = page.values(query, district), page.summary.adjustments
+    own = [adjustment for adjustment in every if adjustment.file in files] or every
+    levels = sorted({adjustment.confidence for adjustment in own})
+    return joined_by_or(Message("report_percent", percent=level * 100) for level in levels)
 
 
 def _sights(page: Page, district: str, adjusted: dict[PointId, Row]) -> list[list[Row]]:

@@ -20,13 +20,14 @@ from pipelines.publish.report.elements import (
 )
 from pipelines.publish.stored_run import StoredRun
 from pipelines.store import current, sql
+from pipelines.store.sql import Row
 from schemas.message import Language, Message, Text, render, term
 from schemas.parts import ReadPart
 from schemas.table import worded
 
-Row: TypeAlias = dict[str, Any]
 Shown: TypeAlias = Cell | Text | None
 MARKS: dict[Tone, str] = {"pass": "✓", "fail": "✗", "unchecked": "?", "accepted": "!"}
+STATUSES = ("ok", "unchecked", "flagged")
 SHARE_OF_LIMIT = 'abs(value) / nullif("limit", 0)'
 OPEN_FAILURES = "from checks where status = 'fail' and accepted is null"
 WORST_FAILURES = f"{OPEN_FAILURES} order by {SHARE_OF_LIMIT} desc nulls first, file, line, kind"
@@ -75,16 +76,22 @@ class Page:
         """Each query of a view opens all its files. Many small ones are better read only once."""
         if len(self.manifest.tables.get(table, ())) <= _FEW_FILES:
             return
-        if self.rows(f"select count(*) as n from {table}")[0]["n"] < _MOST_ROWS:
+        if self.count(f"from {table}") < _MOST_ROWS:
             self.connection.execute(f"create temp table if not exists {table} as from main.{table}")
 
     def rows(self, query: str, *parameters: Any) -> list[Row]:
         return sql.rows_of(self.connection, query, *parameters)
 
+    def values(self, query: str, *parameters: Any) -> list[Any]:
+        return sql.values_of(self.connection, query, *parameters)
+
+    def count(self, query: str, *parameters: Any) -> int:
+        return sql.count_of(self.connection, query, *parameters)
+
     def count_points(self, status: str | None = None) -> int:
         """Count each point once, with the status of its current entry."""
-        query = "select sum(members) as n from point_counts where $1::text is null or status = $1"
-        return int(self.rows(query, status)[0]["n"] or 0)
+        query = "select sum(members) from point_counts where $1::text is null or status = $1"
+        return int(self.values(query, status)[0] or 0)
 
     def say(self, text: Text | None) -> str:
         return render(text or "", self.language)
@@ -132,23 +139,22 @@ class Page:
     def check_size(self, check: Row, column: str) -> Cell:
         """Give a check's `value` or `limit` with its unit, which for a traverse is the book's."""
         value, unit = check[column], check["unit"]
-        if value is not None and unit == "gon" and check["traverse_id"]:
-            return self.digits(self.notation(check["traverse_id"]).misclosure(value))
-        return self.measure(value, unit)
-
-    def measure(self, value: float | None, unit: str | None) -> Cell:
         if value is None:
             return Cell("")
+        if unit == "gon" and check["traverse_id"]:
+            return self.digits(self.notation(check["traverse_id"]).misclosure(value))
         if not unit:
             return self.number(value, 2)
         digits = self.number(value, _DECIMALS.get(unit, 2)).text
         return Cell(f"{digits}\xa0{self.say(_UNITS.get(unit, unit))}", "number")
 
     def status(self, status: str, accepted: str | None = None) -> Cell:
-        """A status has a sign and a word, so that it can be read without its colour."""
         status = "accepted" if accepted else status
-        tone = _TONES[status]
-        return Cell(f"{MARKS[tone]}\xa0{self.say(term('status', status))}", tone)
+        return self.marked(_TONES[status], term("status", status))
+
+    def marked(self, tone: Tone, word: Text) -> Cell:
+        """Put a sign before the word, so that the tone can be read without its colour."""
+        return Cell(f"{MARKS[tone]}\xa0{self.say(word)}", tone)
 
     def share(self, check: Row) -> Cell:
         if check["value"] is None or not check["limit"]:
@@ -158,6 +164,9 @@ class Page:
 
     def check_name(self, kind: str) -> str:
         return self.say(term("check", kind))
+
+    def check_title(self, check: Row) -> str:
+        return f"{self.check_name(check['kind'])}: {self.subject(check)}"
 
     def place(self, file: str | None, lines: Sequence[int | None] | None) -> str:
         known = [line for line in lines or () if line]
@@ -188,7 +197,7 @@ class Page:
 
     def rest(self, shown: int, query: str) -> list[Element]:
         """If `query` has more rows than were shown, say so and give the command that lists all."""
-        total = self.rows(f"select count(*) as total from ({query})")[0]["total"]
+        total = self.count(query)
         if total <= shown:
             return []
         return [

@@ -4,8 +4,8 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 from pipelines.publish.exports import districts
-from pipelines.publish.report.elements import Cell, Command, Element, Tone
-from pipelines.publish.report.page import IS_UNCONFIRMED_SYSTEM, MARKS, Page, Shown
+from pipelines.publish.report.elements import Command, Element, Tone
+from pipelines.publish.report.page import IS_UNCONFIRMED_SYSTEM, Page, Shown
 from pipelines.stages import verdict
 from pipelines.store import sql
 from schemas.manifest import Manifest
@@ -65,10 +65,9 @@ def table(page: Page) -> Iterator[Element]:
     lists, rows = _unconfirmed_lists(page.connection), list[list[Shown]]()
     for name in sorted(summaries, key=lambda name: [*_OUTCOMES].index(summaries[name].verdict)):
         own = summaries[name]
-        tone, word = _OUTCOMES[own.verdict]
         points = (current[name, status] for status in (None, "flagged", "unchecked"))
         counts = (*points, own.checks_failed, own.rejected, len(lists[name]), own.unchecked_parcels)
-        outcome = Cell(f"{MARKS[tone]}\xa0{page.say(word)}", tone)
+        outcome = page.marked(*_OUTCOMES[own.verdict])
         rows.append([named(name), outcome, *(page.number(count, 0) for count in counts)])
     yield page.table(headings, rows, dense=True)
     yield page.paragraph(Message("report_districts_note"))
@@ -82,7 +81,7 @@ def named(district: str) -> Text:
 def _may_have_several(page: Page) -> bool:
     query = """select district from points union select district from parcels
         union select district from sources where district != ''"""
-    return len(page.rows(query)) > 1
+    return page.count(query) > 1
 
 
 def _unconfirmed_lists(connection: sql.Connection) -> dict[str, list[str]]:
@@ -119,10 +118,10 @@ def _summaries(connection: sql.Connection, manifest: Manifest) -> dict[str, Summ
 
 def of_district(connection: sql.Connection, manifest: Manifest, district: str) -> Summary:
     """Return the summary of the district to which the views have been narrowed."""
-    files = {row["file"] for row in sql.rows_of(connection, "select file from sources")}
+    files = set(sql.values_of(connection, "select file from sources"))
     # A survey goes by the name of its first book, which may be another district's.
     query = "select first_file from own.surveys where file in (select file from sources)"
-    surveys = files | {row["first_file"] for row in sql.rows_of(connection, query)}
+    surveys = files.union(sql.values_of(connection, query))
     adjustments = tuple(own for own in manifest.summary.adjustments if own.file in surveys)
     notes = (*_borrowing(connection, district), *_notes(connection, manifest, surveys))
     summary = _summaries(connection, manifest)[district]
@@ -132,7 +131,7 @@ def of_district(connection: sql.Connection, manifest: Manifest, district: str) -
 def _borrowing(connection: sql.Connection, district: str) -> Iterator[Message]:
     query = """select distinct file from own.borrowed
         where district = $1 and file not in (select file from sources) order by all"""
-    if files := [row["file"] for row in sql.rows_of(connection, query, district)]:
+    if files := sql.values_of(connection, query, district):
         yield Message("report_rests_on_others", files=files)
 
 
@@ -140,7 +139,7 @@ def _notes(connection: sql.Connection, manifest: Manifest, files: set[str]) -> t
     """Return all notes but those that are known to concern only other districts."""
 
     def values(query: str) -> set[str]:
-        return {value for (value,) in connection.sql(query).fetchall()}
+        return set(sql.values_of(connection, query))
 
     whole = districts.WHOLE_RUN
     foreign = values(f"select warning from {whole}.steps except select warning from steps")

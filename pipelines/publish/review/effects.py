@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 from pipelines.publish.report.elements import Element
 from pipelines.publish.report.evidence import check_table
-from pipelines.publish.report.page import Page, Row, Shown
+from pipelines.publish.report.page import Page, Shown
 from pipelines.publish.trail.diff import changed_points
+from pipelines.store.sql import Row
 from schemas.message import Message, term
 from schemas.summary import Summary
-from schemas.table import worded
 
 _MOST_ROWS = 50
 
@@ -58,7 +58,7 @@ def effect(page: Page, trial: DecisionEffect) -> Iterator[Element]:
     if trial.rejected:
         yield page.heading(term("review", "would_be_rejected"))
         yield page.bullets(
-            f"{page.place(row['file'], [row['line']])}: {page.say(worded(row, 'reason'))}"
+            f"{page.place(row['file'], [row['line']])}: {page.stored(row, 'reason')}"
             for row in trial.rejected[:_MOST_ROWS]
         )
     yield page.paragraph(trial.totals())
@@ -67,11 +67,9 @@ def effect(page: Page, trial: DecisionEffect) -> Iterator[Element]:
 def changes(page: Page) -> Iterator[Element]:
     """Compare the run with the one before it."""
     store, later = page.run.store, page.manifest
-    older = [path for path in store.manifest_paths() if int(path.name.split("-")[0]) < later.number]
-    if not older:
+    if (earlier := store.before(later)) is None:
         yield page.paragraph(term("review", "first_run"))
         return
-    earlier = store.read_manifest(older[-1])
     points = changed_points(store, earlier, later)
     counts = [
         Message("review_change_count", count=row["counts"], change=term("change", row["values"]))
@@ -87,6 +85,7 @@ def changes(page: Page) -> Iterator[Element]:
             Message("report_point"),
             term("review", "change"),
             term("review", "shift"),
+            "ΔH\xa0(m)",
             term("review", "before"),
             term("review", "after"),
         ]
@@ -101,6 +100,7 @@ def _change(page: Page, row: Row) -> list[Shown]:
         row["district"],
         page.name(row, "point"),
         term("change", row["change"]),
-        page.number(row["distance_m"] or row["delta_height_m"]),
+        page.number(row["distance_m"]),
+        page.number(row["delta_height_m"], 3, "+"),
         *(page.status(status) if status else None for status in statuses),
     ]

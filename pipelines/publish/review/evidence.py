@@ -4,13 +4,15 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Literal, NamedTuple
 
+from pipelines.publish.labels import locality_of
 from pipelines.publish.report import evidence, residuals
-from pipelines.publish.report.elements import Bullets, Element, Grid
-from pipelines.publish.report.page import Page, Row, Shown
+from pipelines.publish.report.elements import Element, Grid
+from pipelines.publish.report.page import Page, Shown
 from pipelines.publish.review.matters import Matter
 from pipelines.publish.trail.explain import explanation_of, parcel_explanation
 from pipelines.publish.trail.records import Records
 from pipelines.publish.trail.wording import Explanation
+from pipelines.store.sql import Row
 from schemas.decisions import Decision
 from schemas.identity import PointId
 from schemas.message import Message, term
@@ -81,7 +83,7 @@ def computation(page: Page, matter: Matter) -> Iterator[Element]:
     if not matter.checks:
         return
     check, records = matter.checks[0], Records(page.connection, page.run)
-    parcels = page.rows(
+    parcels = page.values(
         """select parcel_id from parcels where status = 'flagged' and file = $1 and line = $2
         and list_contains(flagged_by, $3)""",
         check["file"],
@@ -91,19 +93,28 @@ def computation(page: Page, matter: Matter) -> Iterator[Element]:
     if page.rows("from traverses where traverse_id = $1 limit 1", check["traverse_id"]):
         yield from evidence.traverse_form(page, check["traverse_id"])
     elif parcels:
-        yield from [_parcel_table(page, parcels[0]["parcel_id"])] * (check["kind"] == "area")
-        yield from explained(page, [parcel_explanation(records, parcels[0]["parcel_id"])])
+        if check["kind"] == "area":
+            yield _parcel_table(page, parcels[0])
+        yield from explained(page, [parcel_explanation(records, parcels[0])])
     elif check["kind"] in _OF_ADJUSTMENTS:
         yield residuals.observation_table(page, _residuals_around(page, check))
     elif check["kind"] == "identical_point":
         query = f"""select *, sqrt(residual_easting_m ** 2 + residual_northing_m ** 2) as size
             from identical_points where district = $1 order by size desc limit {_MOST_ROWS}"""
         yield evidence.residual_table(page, page.rows(query, check["district"]))
-    elif check["kind"] in _OF_POINTS:
-        point = PointId(check["district"], check["section"], check["subject"])
+    elif point := _checked_point(records, check):
         yield from explained(page, explanation_of(records, point))
     elif sights := _sights(page, check):
         yield _sight_table(page, sights)
+
+
+def _checked_point(records: Records, check: Row) -> PointId | None:
+    """Return the point that a check is about, unless only a control file has it."""
+    if check["kind"] not in _OF_POINTS:
+        return None
+    names = records.as_written([check["subject"]])
+    point = names.find(check["subject"], locality_of(check))
+    return point if point and names.directory.is_known(point) else None
 
 
 def explained(page: Page, explanations: Iterable[Explanation]) -> Iterator[Element]:
@@ -111,7 +122,7 @@ def explained(page: Page, explanations: Iterable[Explanation]) -> Iterator[Eleme
         yield page.heading(explanation.title)
         for heading, lines in explanation.sections:
             yield page.paragraph(heading)
-            yield Bullets(tuple(map(page.say, lines)))
+            yield page.bullets(lines)
 
 
 def _parcel_table(page: Page, parcel_id: str) -> Grid:

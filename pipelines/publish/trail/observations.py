@@ -3,7 +3,9 @@
 from collections.abc import Iterator
 
 from pipelines.errors import place
-from pipelines.publish.trail.records import Record, Records, locality_of
+from pipelines.publish.labels import locality_of, named
+from pipelines.publish.trail.records import Records
+from pipelines.store.sql import Row
 from schemas.identity import PointId
 from schemas.message import Message, Text, term
 
@@ -35,13 +37,13 @@ _QUANTITIES = (
 )
 
 
-def observation_lines(records: Records, entry: Record, other_files: set[str]) -> Iterator[Text]:
+def observation_lines(records: Records, entry: Row, other_files: set[str]) -> Iterator[Text]:
     """`other_files` gave the point's other entries, so their readings are not behind this one."""
     if entry["method"] == "listed":
         return
     sights = [own for own in _sights(records, entry) if own["file"] not in other_files]
     for sight in sights[:_MOST_LISTED]:
-        station = PointId(*locality_of(sight), sight["station"]).label(locality_of(entry))
+        station = named(sight, "station").label(locality_of(entry))
         is_aimed_at = locality_of(sight) != locality_of(entry)
         target = entry["point"] if is_aimed_at else sight["target"]
         yield Message(
@@ -53,7 +55,7 @@ def observation_lines(records: Records, entry: Record, other_files: set[str]) ->
         yield from _reductions(sight)
 
 
-def _sights(records: Records, entry: Record) -> Iterator[Record]:
+def _sights(records: Records, entry: Row) -> Iterator[Row]:
     """Yield those to the point, and those from it to a parent or to a station of a traverse."""
     point, home = PointId.of(entry), locality_of(entry)
     stations = records.rows(
@@ -65,13 +67,12 @@ def _sights(records: Records, entry: Record) -> Iterator[Record]:
     query = """from observations where $1 in (station, target) or ends_with(target, ':' || $1)
         order by file, line"""
     for sight in records.rows(query, point.name):
-        where = locality_of(sight)
-        is_from_here = PointId(*where, sight["station"]) == point and sight["target"] in aims
-        if is_from_here or sight["target"] == point.label(where):
+        is_from_here = named(sight, "station") == point and sight["target"] in aims
+        if is_from_here or sight["target"] == point.label(locality_of(sight)):
             yield sight
 
 
-def _reductions(sight: Record) -> Iterator[Text]:
+def _reductions(sight: Row) -> Iterator[Text]:
     for columns, unit in _QUANTITIES:
         steps = [
             _step(column.removesuffix(f"_{unit}"), value, unit)
