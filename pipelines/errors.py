@@ -1,6 +1,6 @@
 """The errors that users see, and the parts that their messages share."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from contextlib import suppress
 from difflib import get_close_matches
 from pathlib import Path
@@ -83,14 +83,6 @@ def closest(word: str, known: Iterable[str]) -> Text:
     """Return a hint at the nearest known word, to be added to a message, or nothing."""
     matches = get_close_matches(word, list(known), n=1)
     return Message("did_you_mean", word=matches[0]) if matches else ""
-
-
-def all_of(problems: Sequence[Text]) -> Text:
-    """Join sentences into one message. It nests by halves, so that thousands do not go too deep."""
-    if len(problems) == 1:
-        return problems[0]
-    half = len(problems) // 2
-    return Message("job_also", first=all_of(problems[:half]), second=all_of(problems[half:]))
 
 
 def setting(name: str) -> str:

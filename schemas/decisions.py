@@ -1,14 +1,16 @@
 """The decisions file, in which a person corrects, excludes or accepts."""
 
 import datetime
-from typing import Literal, Self
+from typing import Literal, Self, TypeAlias
 
 from pydantic import Field, PositiveInt, model_validator
 
 from schemas.base import Strict
 from schemas.identity import short_hash
-from schemas.message import Message, joined_by_and
+from schemas.joining import joined_by_and
+from schemas.message import Message
 
+Action: TypeAlias = Literal["correct", "exclude", "accept"]
 _NEEDS = {
     "correct": {"file", "line", "was", "now"},
     "exclude": {"file", "line", "was"},
@@ -19,7 +21,7 @@ _NEEDS = {
 class Decision(Strict):
     """`was` and `value` tie a decision to what the person saw, so it lapses if that changes."""
 
-    action: Literal["correct", "exclude", "accept"]
+    action: Action
     name: str = Field(min_length=1)
     date: datetime.date
     reason: str = Field(min_length=1)

@@ -4,8 +4,8 @@ The texts are in config/messages, with English and German side by side, as `str.
 """
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
-from functools import cache, reduce
+from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any, Literal, TypeAlias
 
 from pydantic_core import core_schema
@@ -83,14 +83,6 @@ Text: TypeAlias = str | Message
 def term(group: str, word: str) -> Text:
     """Return the name of a stored keyword, such as a check's kind. One that has none is itself."""
     return Message(f"{group}.{word}") if f"{group}.{word}" in texts() else word
-
-
-def joined_by_and(texts: Iterable[Text]) -> Text:
-    return reduce(lambda first, last: Message("joined_by_and", first=first, last=last), texts)
-
-
-def joined_by_or(texts: Iterable[Text]) -> Text:
-    return reduce(lambda first, last: Message("joined_by_or", first=first, last=last), texts)
 
 
 def render(text: Text, language: Language) -> str:

@@ -272,27 +272,30 @@ def export(
 ) -> None:
     """Export the dataset or its report. The format follows from the ending of OUT."""
     from pipelines.graph.archive import Archive
-    from pipelines.publish.exports import REPORT_ENDINGS
-    from pipelines.publish.exports.dataset import export_run
-    from pipelines.publish.report import export_report
+    from pipelines.publish.export import export as write
 
     archive = Archive(folder)
     store, manifest = archive.store, archive.store.run(run)
     target, inputs = real(out), {real(archive.path(name)) for name in manifest.inputs}
     if target in inputs or target.is_relative_to(real(store.root)):
         raise FestpunktError(Message("output_is_source_or_store", path=str(out)))
-    if out.suffix.lower() in REPORT_ENDINGS:
-        wanted = language or (LanguageChoice.DE if german else None)
-        export_report(store, manifest, out, wanted.value if wanted else None, district)
-    else:
-        left_out = export_run(
-            store, manifest, out, table=table, flagged=flagged, german=german, district=district
+    left_out = write(
+        store,
+        manifest,
+        out,
+        district=district,
+        language=language.value if language else None,
+        german=german,
+        table=table,
+        flagged=flagged,
+    )
+    if any(left_out):
+        say(
+            f"Left out as flagged: {left_out.points} point(s) and {left_out.parcels} "
+            "parcel(s); --include-flagged keeps them."
         )
-        if any(left_out):
-            say(
-                f"Left out as flagged: {left_out.points} point(s) and {left_out.parcels} "
-                "parcel(s); --include-flagged keeps them."
-            )
+    if run is None and archive.has_decided_since(manifest):
+        say(str(Message("export_lacks_decisions", file=archive.job.decisions)))
     say(f"Wrote {out}.")
 
 

@@ -12,9 +12,8 @@ from pipelines.console import say, show
 from pipelines.errors import place
 
 if TYPE_CHECKING:
-    from pipelines.graph.deciding.drafts import Action
     from pipelines.publish.review.effects import DecisionEffect
-    from schemas.decisions import Decision
+    from schemas.decisions import Action, Decision
 
 
 class ActionChoice(StrEnum):
@@ -72,7 +71,9 @@ def decide(
 
     with closing(Desk(folder)) as desk:
         if action is ActionChoice.WITHDRAW:
-            if not dry_run:
+            if dry_run:
+                desk.ledger.require(about)
+            else:
                 desk.withdraw(about, Signer(name, reason))
             show([f"Would withdraw {about}." if dry_run else f"Withdrew {about}."])
             return

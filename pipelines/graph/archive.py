@@ -86,6 +86,11 @@ class Archive:
     def path(self, name: str) -> Path:
         return filenames.locate(self.folder, name)
 
+    def has_decided_since(self, manifest: Manifest) -> bool:
+        name = self.job.decisions
+        now = self._describe(name) if self.path(name).is_file() else None
+        return now != manifest.inputs.get(name)
+
     def snapshot(self) -> Snapshot:
         # The job's own files make no district, but which they are depends on the districts.
         candidates = [self._districts(source, set()) for source in self.job.source]

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from itertools import starmap
 
-from pipelines.errors import FestpunktError, all_of
+from pipelines.errors import FestpunktError
 from pipelines.filenames import side_files
 from pipelines.graph.calls import reading
 from pipelines.graph.calls.reading import Input
@@ -14,6 +14,7 @@ from pipelines.graph.turns import ReadSource
 from pipelines.graph.work import Call, Work
 from schemas.identity import Locality
 from schemas.job import ReadSettings, Settings
+from schemas.joining import all_of
 from schemas.message import Message, term
 from schemas.parts import NOT_DATA, LineCounts, ReadPart
 

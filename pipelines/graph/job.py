@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 from pipelines import settings
-from pipelines.errors import FestpunktError, all_of
+from pipelines.errors import FestpunktError
 from pipelines.filenames import comparable
 from pipelines.graph.archive import Snapshot
 from pipelines.graph.context import Context, OwnFile
@@ -16,6 +16,7 @@ from pipelines.store import Store
 from pipelines.store.shelves import StoreShelf
 from schemas.decisions import Decision, Decisions
 from schemas.job import JOB_FILE
+from schemas.joining import all_of
 from schemas.message import Message
 
 

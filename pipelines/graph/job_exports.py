@@ -147,9 +147,8 @@ class JobExports:
                 say(str(Message("export_refreshed", path=name)))
 
     def _write(self, name: str, manifest: Manifest, notes: dict[str, _Written]) -> None:
-        from pipelines.publish.exports import REPORT_ENDINGS, aside
-        from pipelines.publish.exports.dataset import export_run
-        from pipelines.publish.report import export_report
+        from pipelines.publish.export import export
+        from pipelines.publish.exports import aside
 
         path, link = self._path(name), self._link(name)
         with aside.failures_explained(path):
@@ -158,10 +157,7 @@ class JobExports:
                 self._save(notes)
             path.parent.mkdir(parents=True, exist_ok=True)
             aside.remove_leftovers(self._target(name))
-            if path.suffix.lower() in REPORT_ENDINGS:
-                export_report(self._store, manifest, path, None)
-            else:
-                export_run(self._store, manifest, path, table=None, flagged=False, german=False)
+            export(self._store, manifest, path)
             notes[name] = _Written(run_id=manifest.run_id, sha256=sha256_of(path), link=link)
             self._save(notes)
 

@@ -19,7 +19,8 @@ from pipelines.readers import xml
 from pipelines.readers.points import ListedPoint, listed_batch
 from pipelines.readers.reading import Reading
 from pipelines.readers.records import Measurement, NetworkInput, NetworkPoint
-from schemas.message import Message, Text, joined_by_and
+from schemas.joining import joined_by_and
+from schemas.message import Message, Text
 
 ROOTS = ("gama-local", "gama-xml")
 _NAMESPACES = ("", "{http://www.gnu.org/software/gama/gama-local")

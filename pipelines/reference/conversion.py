@@ -18,7 +18,8 @@ from pipelines.reference.datums import DatumStep, is_modern
 from pipelines.reference.register import DatumChain, by_place
 from pipelines.reference.system import System
 from schemas.job import ConversionSettings
-from schemas.message import Message, joined_by_or
+from schemas.joining import joined_by_or
+from schemas.message import Message
 from schemas.steps import ConversionStep
 
 

@@ -29,7 +29,8 @@ from pipelines.reference.datums import (
 )
 from pipelines.reference.own import proj_string
 from pipelines.reference.system import System
-from schemas.message import Message, Text, joined_by_and
+from schemas.joining import joined_by_and
+from schemas.message import Message, Text
 
 _AGREEMENT_M = 0.001
 _DATUM_LIMITS = ((0.0, 5.0), (10.0, 25.0))

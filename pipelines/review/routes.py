@@ -24,9 +24,7 @@ from pipelines import settings
 from pipelines.errors import FestpunktError, text_for
 from pipelines.graph.deciding.desk import Desk, Proposal
 from pipelines.graph.deciding.drafts import Signer
-from pipelines.publish.exports import REPORT_ENDINGS
-from pipelines.publish.exports.dataset import export_run
-from pipelines.publish.report import export_report
+from pipelines.publish.export import export
 from pipelines.publish.review import scans
 from pipelines.publish.review.atlas import Bounds
 from pipelines.publish.review.matters import Filter
@@ -169,13 +167,8 @@ class PageRoutes:
                 raise FestpunktError(Message("review_run_before_download"))
         folder = tempfile.TemporaryDirectory(prefix="festpunkt-", ignore_cleanup_errors=True)
         path, district = Path(folder.name, wanted.name), wanted.district or None
-        run, german = store.run(), query.language == "de"
-        if path.suffix in REPORT_ENDINGS:
-            export_report(store, run, path, query.language, district)
-        else:
-            export_run(
-                store, run, path, table=None, flagged=False, german=german, district=district
-            )
+        german = query.language == "de"
+        export(store, store.run(), path, district=district, language=query.language, german=german)
         return FileResponse(path, filename=path.name, background=BackgroundTask(folder.cleanup))
 
     def preview(self, query: _Query) -> Response:

@@ -172,3 +172,11 @@ def test_a_source_is_never_overwritten(festpunkt, demo):
         festpunkt("convert", source, "--from", "25832", "--to", "25833", "-o", source).status == 2
     )
     assert source.read_bytes() == before
+
+
+def test_a_table_without_geometry_gives_no_empty_drawing(festpunkt, demo):
+    refused = festpunkt("export", demo / "out.dxf", "--table", "checks", "--dir", demo)
+    assert "a drawing cannot hold the table 'checks'" in refused.err
+    assert not (demo / "out.dxf").exists()
+    written = festpunkt("export", demo / "out.csv", "--table", "checks", "--dir", demo)
+    assert "Left out" not in written.err

@@ -20,6 +20,12 @@ def test_explain_leads_from_the_line_to_the_result(festpunkt, demo):
     assert "did you mean '114'" in festpunkt("explain", "114a", "--dir", demo).err
 
 
+def test_explain_says_where_it_cuts_a_section_short(festpunkt, demo, monkeypatch):
+    assert "and more" not in festpunkt("explain", "18", "--dir", demo).out
+    monkeypatch.setattr("pipelines.publish.trail.wording._MOST_LINES", 2)
+    assert "and more" in festpunkt("explain", "18", "--dir", demo).out
+
+
 def test_one_changed_bit_in_any_stored_file_is_found_and_named(festpunkt, demo):
     files = [p for p in (demo / "store").rglob("*") if p.is_file() and p.stat().st_size]
     assert len(files) > 40

@@ -5,8 +5,9 @@ import re
 from pipelines.errors import FestpunktError, place
 from pipelines.filenames import comparable
 from pipelines.graph.deciding.desk import Proposal
-from pipelines.graph.deciding.drafts import Action, Change, check_of
+from pipelines.graph.deciding.drafts import Change, check_of
 from pipelines.publish.trail.records import Records
+from schemas.decisions import Action
 from schemas.message import Message
 
 

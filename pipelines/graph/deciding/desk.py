@@ -7,7 +7,7 @@ from pathlib import Path
 
 from pipelines.errors import FestpunktError
 from pipelines.graph.archive import Archive
-from pipelines.graph.deciding.drafts import Action, Change, Drafts, Signer
+from pipelines.graph.deciding.drafts import Change, Drafts, Signer
 from pipelines.graph.deciding.ledger import Ledger
 from pipelines.graph.deciding.trial import try_out
 from pipelines.graph.job import with_names_of
@@ -16,7 +16,7 @@ from pipelines.publish.stored_run import StoredRun
 from pipelines.publish.trail.records import Records
 from pipelines.store import sha256_of, sql
 from schemas.base import Strict
-from schemas.decisions import Decision
+from schemas.decisions import Action, Decision
 from schemas.message import Message
 
 

@@ -8,19 +8,19 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import accumulate, zip_longest
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 from pipelines import settings
 from pipelines.errors import FestpunktError, RefusedFileError, closest, place
-from pipelines.publish.trail.records import Record, Records
+from pipelines.publish.trail.records import Records
 from pipelines.readers import Reading, read_points
 from pipelines.readers.decisions import corrected, quoted_spans
 from pipelines.stages.audit import Acceptances
+from pipelines.store.sql import Row
 from schemas.base import Strict
-from schemas.decisions import Decision
+from schemas.decisions import Action, Decision
 from schemas.message import Message
 
-Action: TypeAlias = Literal["correct", "exclude", "accept"]
 _WORD = re.compile(r"[^;\t|\s\"<>=]+|.")
 _LONGEST_QUOTE = 200
 
@@ -39,7 +39,7 @@ class Signer(NamedTuple):
     reason: str
 
 
-def check_of(records: Records, check_id: str) -> Record:
+def check_of(records: Records, check_id: str) -> Row:
     if found := records.rows("from checks where check_id = $1", check_id):
         return found[0]
     failed = records.rows("select check_id from checks where status = 'fail' limit 5000")
@@ -67,7 +67,7 @@ class Drafts:
             self._recorded.append(draft(change))
         return self._recorded[count:]
 
-    def _acceptance(self, check: Record) -> Decision:
+    def _acceptance(self, check: Row) -> Decision:
         is_open = check["status"] == "fail" or check["kind"] == "system"
         if check["status"] == "pass" or not is_open or check["kind"] == "stale_decision":
             raise FestpunktError(Message("decide_nothing_to_accept", id=check["check_id"]))

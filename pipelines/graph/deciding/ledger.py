@@ -36,6 +36,10 @@ class Ledger:
     def read(self) -> tuple[Decision, ...]:
         return self._decisions(self._text())
 
+    def require(self, decision_id: str) -> None:
+        if decision_id not in (decision.decision_id for decision in self.read()):
+            raise FestpunktError(Message("decide_no_decision", id=decision_id, file=self._name))
+
     @contextmanager
     def locked(self) -> Iterator[None]:
         """Keep other tabs and commands out, from the look at a line until it is decided."""
@@ -47,8 +51,8 @@ class Ledger:
         def appended(text: str) -> tuple[str, list[Decision]]:
             present = self._decisions(text)
             new = [decision for decision in dict.fromkeys(decisions) if decision not in present]
-            blocks = [text.rstrip("\n") + "\n"] * bool(text.strip()) + list(map(_as_toml, new))
-            return "\n".join(blocks), [*present, *new]
+            kept = [text.rstrip("\n") + "\n"] if text.strip() else []
+            return "\n".join([*kept, *map(_as_toml, new)]), [*present, *new]
 
         self._rewrite(appended)
 
@@ -57,9 +61,8 @@ class Ledger:
         note = f"# Withdrawn by {name} on {datetime.date.today()}" + f": {reason}" * bool(reason)
 
         def commented(text: str) -> tuple[str, list[Decision]]:
+            self.require(decision_id)
             present = self._decisions(text)
-            if decision_id not in (decision.decision_id for decision in present):
-                raise FestpunktError(Message("decide_no_decision", id=decision_id, file=self._name))
             parts, *entries = _split(text)
             for entry, decision in zip(entries, present, strict=False):
                 if decision.decision_id == decision_id:
@@ -75,7 +78,7 @@ class Ledger:
             for _ in range(_TRIES):
                 old = self._text()
                 text, expected = change(old.replace("\r\n", "\n"))
-                self._require(text, expected)
+                self._test(text, expected)
                 with suppress(_EditedMeanwhileError), replacing(self._path) as aside:
                     aside.write_bytes(
                         text.replace("\n", "\r\n" if "\r\n" in old else "\n").encode()
@@ -85,7 +88,7 @@ class Ledger:
                     return
         raise FestpunktError(Message("job_file_changed", file=self._name))
 
-    def _require(self, text: str, expected: Sequence[Decision]) -> None:
+    def _test(self, text: str, expected: Sequence[Decision]) -> None:
         with suppress(tomllib.TOMLDecodeError, FestpunktError):
             if list(self._decisions(text)) == list(expected):
                 return

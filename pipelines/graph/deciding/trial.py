@@ -12,8 +12,9 @@ from pipelines.graph.job import plan_job
 from pipelines.graph.work import Work
 from pipelines.publish.report.page import OPEN_FAILURES
 from pipelines.publish.review.effects import DecisionEffect
-from pipelines.publish.trail.records import Record, Records
+from pipelines.publish.trail.records import Records
 from pipelines.store.shelves import TrialShelf
+from pipelines.store.sql import Row
 from schemas.decisions import Decision
 from schemas.tables import CHECKS, REJECTED
 
@@ -47,5 +48,5 @@ def try_out(
     )
 
 
-def _origin(row: Record) -> tuple[str, int | None]:
+def _origin(row: Row) -> tuple[str, int | None]:
     return row["file"], row["line"]

@@ -36,7 +36,7 @@ class LeftOut(NamedTuple):
     parcels: int = 0
 
 
-def export_run(
+def export_tables(
     store: Store,
     manifest: Manifest,
     path: Path,
@@ -44,7 +44,7 @@ def export_run(
     table: str | None,
     flagged: bool,
     german: bool,
-    district: str | None = None,
+    district: str | None,
 ) -> LeftOut:
     if table is not None and table not in _VIEWS:
         hint = closest(table, _VIEWS)
@@ -84,10 +84,9 @@ def _left_out(connection: sql.Connection, tables: list[str]) -> LeftOut:
     def flagged(table: str) -> int:
         return sql.count_of(connection, f"from {table} where status = 'flagged'")
 
-    points = flagged("points")
-    if points and "current_points" in tables and "points" not in tables:
-        points = flagged("current_points")
-    return LeftOut(points, flagged("parcels"))
+    of_points = next((name for name in ("points", "current_points") if name in tables), None)
+    has_parcels = not {"parcels", "valuations", "yields"}.isdisjoint(tables)
+    return LeftOut(flagged(of_points) if of_points else 0, flagged("parcels") if has_parcels else 0)
 
 
 def _query(table: str, ending: str, *, flagged: bool) -> str:

@@ -19,22 +19,26 @@ from pipelines.publish.exports.layers import (
     short_name,
     with_geometry,
 )
+from pipelines.readers.feet import FOOT, US_FOOT
 from schemas.message import Message
 from schemas.working import HOLDS_HEIGHTS
 
 _TEXT_HEIGHT_M = 1.0
 _LEAST_VIEW_M = 50.0
 _LAYERS = {"POINTS": 7, "POINT_NUMBERS": 3, "PARCELS": 5, "PARCEL_NUMBERS": 4, "FLAGGED": 1}
-_UNIT_CODES = {1.0: 6, 0.3048: 2, 1200 / 3937: 21, 0.9144: 10, 1000.0: 7}
+_DRAWN = ("points", "current_points", "parcels")
+_UNIT_CODES = {1.0: 6, FOOT: 2, US_FOOT: 21, 0.9144: 10, 1000.0: 7}
 """$INSUNITS for metre, foot, US survey foot, yard and kilometre. Any other unit gets 0, none."""
 
 
 def write(path: Path, layers: Sequence[Layer], options: Options) -> None:
     if options.label and options.label.is_geographic:
         raise FestpunktError(Message("export_needs_plane"))
+    if not any(layer.name in _DRAWN for layer in layers):
+        raise FestpunktError(Message("export_not_drawn", table=layers[0].name, known=_DRAWN))
     drawing = _Drawing(options)
     for layer in layers:
-        if layer.name in ("points", "current_points", "parcels"):
+        if layer.name in _DRAWN:
             for table in layer.batches:
                 (drawing.add_parcels if layer.name == "parcels" else drawing.add_points)(table)
     drawing.show_all()

@@ -8,7 +8,6 @@ import numpy as np
 
 from geodcore.angles import GON
 from geodcore.arrays import Floats
-from pipelines.errors import joined_by_or
 from pipelines.publish import labels
 from pipelines.publish.exports.districts import WHOLE_RUN
 from pipelines.publish.report.drawing import COLOURS, Drawing, round_size
@@ -17,6 +16,7 @@ from pipelines.publish.report.page import ADJUSTED_POINTS, OPEN_FAILURES, STATUS
 from pipelines.store import current
 from pipelines.store.sql import Row
 from schemas.identity import Locality, PointId
+from schemas.joining import joined_by_or
 from schemas.message import Message, Text, term
 
 _MOST_MAPS = 4
@@ -80,10 +80,7 @@ def district_maps(page: Page) -> Iterator[Element]:
     )
     for row in districts[:_MOST_MAPS]:
         yield _district_map(page, row["district"], row["members"])
-    if len(districts) > _MOST_MAPS:
-        yield page.paragraph(
-            Message("report_more_districts", shown=_MOST_MAPS, total=len(districts))
-        )
+    yield from _more_districts(page, len(districts))
 
 
 def _district_map(page: Page, district: str, point_count: int) -> Figure:
@@ -203,14 +200,20 @@ def residual_map(page: Page, conversion: str) -> Figure:
 
 def network_maps(page: Page) -> Iterator[Element]:
     adjusted = "from points where ellipse_major_m is not null"
-    districts = page.values(f"select distinct district {adjusted} order by all limit {_MOST_MAPS}")
-    for district in districts:
+    districts = page.values(f"select distinct district {adjusted} order by all")
+    for district in districts[:_MOST_MAPS]:
         points = page.rows(
             f"""from {ADJUSTED_POINTS} where ellipse_major_m is not null and district = $1
             order by line, point, section limit {_MOST_MARKS // 2}""",
             district,
         )
         yield _network_map(page, district, points)
+    yield from _more_districts(page, len(districts))
+
+
+def _more_districts(page: Page, total: int) -> Iterator[Element]:
+    if total > _MOST_MAPS:
+        yield page.paragraph(Message("report_more_districts", shown=_MOST_MAPS, total=total))
 
 
 def _network_map(page: Page, district: str, points: list[Row]) -> Figure:

@@ -9,7 +9,6 @@ from pipelines.store.sql import Row
 from schemas.identity import PointId
 from schemas.message import Message, Text, term
 
-_MOST_LISTED = 40
 _DISTANCE_STEPS = (
     "tape_correction_m",
     "slope_correction_m",
@@ -41,8 +40,7 @@ def observation_lines(records: Records, entry: Row, other_files: set[str]) -> It
     """`other_files` gave the point's other entries, so their readings are not behind this one."""
     if entry["method"] == "listed":
         return
-    sights = [own for own in _sights(records, entry) if own["file"] not in other_files]
-    for sight in sights[:_MOST_LISTED]:
+    for sight in (own for own in _sights(records, entry) if own["file"] not in other_files):
         station = named(sight, "station").label(locality_of(entry))
         is_aimed_at = locality_of(sight) != locality_of(entry)
         target = entry["point"] if is_aimed_at else sight["target"]

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any
 
 from pipelines.errors import FestpunktError, place
 from pipelines.publish import labels
@@ -16,7 +16,6 @@ from schemas.message import Message, Text
 from schemas.parts import SourcePart
 from schemas.table import worded
 
-Record: TypeAlias = Row
 _NAMESAKES = "from points where point in (select unnest($1::text[]))"
 
 

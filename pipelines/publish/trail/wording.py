@@ -21,7 +21,7 @@ class Explanation:
     @classmethod
     def of(cls, title: Text, *sections: tuple[Text, Iterable[Text]]) -> "Explanation":
         """Keep the sections that have any lines."""
-        cut = ((heading, tuple(islice(lines, _MOST_LINES))) for heading, lines in sections)
+        cut = ((heading, tuple(_cut_short(lines))) for heading, lines in sections)
         return cls(title, tuple((heading, lines) for heading, lines in cut if lines))
 
     def printed(self, language: Language) -> Iterator[str]:
@@ -67,3 +67,10 @@ def full_name(name: Text, where: Locality) -> Text:
     if where.section:
         places.append(Message("explain_section", section=where.section))
     return Message("explain_name_of", name=name, places=places) if places else name
+
+
+def _cut_short(lines: Iterable[Text]) -> Iterator[Text]:
+    rest = iter(lines)
+    yield from islice(rest, _MOST_LINES)
+    if next(rest, None) is not None:
+        yield Message("explain_cut_short")

@@ -170,3 +170,19 @@ def test_an_edited_line_is_recorded_by_the_words_that_differ(demo, edited, was, 
             assert records.run.lines(BOOK, 26, 26, [made]) == {26: edited}
     assert was is None or (made.was, made.now) == (was, now)
     assert made.was != change.was
+
+
+def test_a_dry_run_does_not_withdraw_and_knows_what_there_is(decide, demo):
+    key = decide("area", "accept").out.split()[1].rstrip(":")
+    assert decide(key, "withdraw", "--dry-run").status == 0
+    assert len(recorded(demo)) == 1
+    assert "has no decision" in decide("0123456789ab", "withdraw", "--dry-run").err
+
+
+def test_an_export_warns_of_decisions_that_it_lacks(festpunkt, decide, demo, tmp_path):
+    words = "export", tmp_path / "out.csv", "--dir", demo
+    assert "has changed" not in festpunkt(*words).err
+    decide("area", "accept")
+    assert "decisions.toml has changed since this run" in festpunkt(*words).err
+    api.run(demo, direct=True)
+    assert "has changed" not in festpunkt(*words).err
