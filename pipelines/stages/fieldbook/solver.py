@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import get_args
+from typing import NamedTuple, get_args
 
 from pipelines.stages.fieldbook import (
     broken,
@@ -17,18 +17,22 @@ from pipelines.stages.fieldbook.book import Setup, Side
 from pipelines.stages.fieldbook.queues import Outlook, PointQueue
 from pipelines.stages.fieldbook.survey import Survey
 
-_Method = Callable[[str], None]
-"""Tries to fix points at or from the named one."""
+
+class _Method(NamedTuple):
+    """`attempt` fixes the named point, or else starts a traverse or a measured line there."""
+
+    attempt: Callable[[str], None]
+    is_for_new_points: bool = False
 
 
 def solve(survey: Survey) -> None:
     def traverse(naming: paths.Naming, *, oriented: bool) -> _Method:
-        def method(start: str) -> None:
+        def attempt(start: str) -> None:
             for path in paths.closed_paths(survey, start, naming=naming, oriented=oriented):
                 if not junctions.compute_on(survey, path):
                     traverses.compute(survey, path)
 
-        return method
+        return _Method(attempt)
 
     def meeting(start: str) -> None:
         for branches in paths.meetings(survey, start):
@@ -43,16 +47,16 @@ def solve(survey: Survey) -> None:
         [
             traverse("named", oriented=True),
             traverse("unnamed", oriented=True),
-            partial(single_points.determine, survey, spare_traverses=True),
-            partial(chains.between_ends, survey),
+            _single_point(survey, spare_traverses=True),
+            _Method(partial(chains.between_ends, survey)),
             traverse("mixed", oriented=True),
             traverse("named", oriented=False),
             traverse("unnamed", oriented=False),
             traverse("mixed", oriented=False),
-            meeting,
-            open_traverse,
-            partial(single_points.determine, survey, spare_traverses=False),
-            *_for_sketches(survey, partial(chains.extended, survey)),
+            _Method(meeting),
+            _Method(open_traverse),
+            _single_point(survey, spare_traverses=False),
+            *_for_sketches(survey, _Method(partial(chains.extended, survey))),
         ],
     )
     for path in paths.floating_rings(survey):
@@ -65,45 +69,50 @@ def approximate(survey: Survey) -> None:
 
     A further call goes on from the points that have been fixed in between.
     """
-    lines = partial(chains.approximately, survey)
-    single = partial(single_points.determine, survey, spare_traverses=False)
-    fitting: list[_Method] = [partial(lines, strictly=True)] if survey.book.lines else []
-    _work_off(survey, [*fitting, single, *_for_sketches(survey, partial(lines, strictly=False))])
+    fitting_lines = _Method(partial(chains.approximately, survey, strictly=True))
+    any_lines = _Method(partial(chains.approximately, survey, strictly=False))
+    _work_off(
+        survey,
+        [
+            *([fitting_lines] if survey.book.lines else []),
+            _single_point(survey, spare_traverses=False),
+            *_for_sketches(survey, any_lines),
+        ],
+    )
+
+
+def _single_point(survey: Survey, *, spare_traverses: bool) -> _Method:
+    attempt = partial(single_points.determine, survey, spare_traverses=spare_traverses)
+    return _Method(attempt, is_for_new_points=True)
 
 
 def _for_sketches(survey: Survey, lines: _Method) -> list[_Method]:
     if not (survey.book.lines or survey.book.conditions):
         return []
-    build = partial(constructions.construct, survey)
-    return [lines, *(partial(build, choice=own) for own in get_args(constructions.Choice))]
+    return [lines] + [
+        _Method(partial(constructions.construct, survey, choice=choice), is_for_new_points=True)
+        for choice in get_args(constructions.Choice)
+    ]
 
 
 def _work_off(survey: Survey, methods: Sequence[_Method]) -> None:
     """Each method has a queue of the points near new fixes, so the work grows linearly."""
     outlook = Outlook(survey)
-    are_for_new = [_fixes_named_point(method) for method in methods]
     queues = [
-        PointQueue(survey, outlook.is_new if own else outlook.may_start) for own in are_for_new
+        PointQueue(survey, outlook.is_new if method.is_for_new_points else outlook.may_start)
+        for method in methods
     ]
     while True:
         near = _neighbourhood(survey, survey.order[survey.announced :])
         new = [item for item in near if item not in survey.fixes]
-        for queue, is_for_new in zip(queues, are_for_new, strict=True):
-            queue.extend(new if is_for_new else near)
+        for queue, method in zip(queues, methods, strict=True):
+            queue.extend(new if method.is_for_new_points else near)
         survey.announced = len(survey.order)
         turn = next((k for k, queue in enumerate(queues) if queue), None)
         if turn is None:
             return
         while queues[turn] and len(survey.order) == survey.announced:
-            methods[turn](queues[turn].pop())
-
-
-def _fixes_named_point(method: _Method) -> bool:
-    """Any other method starts a traverse or a measured line there."""
-    return isinstance(method, partial) and method.func in (
-        single_points.determine,
-        constructions.construct,
-    )
+            methods[turn].attempt(queues[turn].pop())
 
 
 def _neighbourhood(survey: Survey, names: Sequence[str]) -> dict[str | Setup, None]:
