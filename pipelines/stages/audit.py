@@ -222,7 +222,7 @@ class Audit:
         unit: str | None = "m",
     ) -> Check:
         """Check against a limit of our own. `reason` says why the limit is what it is."""
-        check = Check(kind, subject, "unchecked", value, limit, unit, OWN_RULE, reason)
+        check = Check(kind, subject, "unchecked", value, limit, unit, OWN_RULE, reason, bound=limit)
         if value is not None and limit is not None:
             check.status = "pass" if abs(value) <= limit else "fail"
         return self.record(check, where)
@@ -241,7 +241,8 @@ class Audit:
             check.file, check.line = places[0].file, places[0].line
             check.lines = sorted({p.line for p in places if p.line and p.file == check.file})
         check.places = places if check.status == "fail" else ()
-        locality = "\0".join(self.locality).removesuffix("\0")  # as before there were sections
+        # An empty section is left out, so that the ids in stores of format 1 stay valid.
+        locality = "\0".join(self.locality).removesuffix("\0")
         check.check_id = short_hash(locality, check.kind, check.subject, check.file, check.line)
         # Checks may agree in all that, as those of an entry's position and of its height do.
         self._repeats[check.check_id] += 1

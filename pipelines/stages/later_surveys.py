@@ -119,7 +119,7 @@ def _compare_surveys(
         audit.subject_to(item, [check])
     # Two lists say nothing new, and a survey is repeated only from points that are confirmed.
     # Whoever accepts a failure vouches for both entries, so that the later one becomes current.
-    is_strict = (check.limit or check.bound or inf) <= _CONFIRMS_M
+    is_strict = (check.bound or inf) <= _CONFIRMS_M
     if is_strict and (old.is_again or new.is_again):
         audit.confirm(items, check if check.status == "fail" else None)
     return check

@@ -9,6 +9,7 @@ from contextlib import suppress
 
 from pipelines.errors import FestpunktError
 from pipelines.readers.records import Sight
+from pipelines.stages.fieldbook.book import has_angle
 from pipelines.stages.fieldbook.tables import Surveyed
 from pipelines.stages.items import Entry
 from pipelines.stages.known import KnownPoints, is_older
@@ -24,8 +25,8 @@ def measured_again(
     is_robust: bool,
 ) -> set[str]:
     """Return the names of the known positions that the survey is to do without."""
-    aimed = {s.target for s in sights if (s.distance or s.slope_distance) and _has_angle(s)}
-    aimed.update(s.station for s in sights if _has_angle(s))
+    aimed = {s.target for s in sights if (s.distance or s.slope_distance) and has_angle(s)}
+    aimed.update(s.station for s in sights if has_angle(s))
     positions = known.positions
     of_other_date = {name for name, point in positions.items() if is_older(point.date, date)}
     computed = {name for name, point in positions.items() if point.origin == "survey"}
@@ -61,15 +62,11 @@ def without(known: KnownPoints, names: Container[str]) -> KnownPoints:
     return KnownPoints(positions, known.heights)
 
 
-def _has_angle(sight: Sight) -> bool:
-    return not (sight.direction is sight.angle is sight.bearing is None)
-
-
 def _connecting_stations(sights: Sequence[Sight], aimed: Container[str]) -> set[str]:
     """Return the stations that sight a far mark, as the two ends of a traverse do."""
     return {
         sight.station
-        for sight in filter(_has_angle, sights)
+        for sight in filter(has_angle, sights)
         if any(name and name not in aimed for name in (sight.backsight, sight.target))
     }
 
@@ -85,7 +82,7 @@ def _side_shots(
 ) -> set[str]:
     """Return the names that are only shot at, but for the first few that a set-up needs."""
     targets: dict[tuple[str, str, str], dict[str, None]] = defaultdict(dict)
-    for sight in filter(_has_angle, sights):
+    for sight in filter(has_angle, sights):
         own = targets[sight.file, sight.station, sight.setup]
         own |= dict.fromkeys(filter(None, (sight.backsight, sight.target)))
     stations = {sight.station for sight in sights}

@@ -137,19 +137,34 @@ def blame(check: Check, doubts: Iterable[Doubt], *, has_rivals: bool = False) ->
     """Give a failed check its suspects, and add to its advice the slip that is clear."""
     found = likely(doubts)
     check.suspected = rows(found, has_rivals=has_rivals)
-    if has_rivals or not (clear := [own for own in found if own.mend]):
+    clear = [_spelled_out(own.cells[0], own.mend, check.file) for own in found if own.mend]
+    if has_rivals or not clear:
         return
-    slips_found = [_spelled_out(own.cells[0], own.mend, check.file) for own in clear if own.mend]
-    slip = slips_found[0]
-    if len(found) > 1:
-        slip = Message("slip_one_of", slips=slips_found[:3])
+    slip = Message("slip_one_of", slips=clear[:3]) if len(found) > 1 else clear[0]
     advice = check.suggestion
     check.suggestion = Message("slip_after_advice", advice=advice, slip=slip) if advice else slip
 
 
 def sigma_of(check: Check) -> float:
     """Return the deviation of a check's value, taking its bound as three of them."""
-    return (check.bound or check.limit or math.nan) / 3
+    return (check.bound or math.nan) / 3
+
+
+def slip_name(kind: SlipKind, change: float, *, in_gon: bool = False) -> Message:
+    """`change` is what mends the slip."""
+    if kind == "tape":
+        return Message("slip_tape_missed") if change > 0 else Message("slip_tape_twice")
+    if kind == "unit":
+        return Message("slip_one_gon") if in_gon else Message("slip_one_degree")
+    if kind == "units":
+        return Message("slip_whole_gons") if in_gon else Message("slip_whole_degrees")
+    if kind == "face":
+        return Message("slip_wrong_face")
+    return Message("slip_wrong_sign") if kind == "sign" else _PEN[kind]
+
+
+def _kind(cell: NumberCell, mend: Mend) -> Message:
+    return slip_name(mend.kind, mend.change, in_gon=cell.parts[0].unit == "gon")
 
 
 def _named(cell: NumberCell, mend: Mend) -> Message:
@@ -162,16 +177,3 @@ def _spelled_out(cell: NumberCell, mend: Mend, file: str | None) -> Message:
     if cell.file == file:
         return Message("slip_of_the_pen", kind=kind, was=was, line=cell.line, now=now)
     return Message("slip_in_file", kind=kind, was=was, file=cell.file, line=cell.line, now=now)
-
-
-def _kind(cell: NumberCell, mend: Mend) -> Message:
-    in_gon = cell.parts[0].unit == "gon"
-    if mend.kind == "tape":
-        return Message("slip_tape_missed") if mend.change > 0 else Message("slip_tape_twice")
-    if mend.kind == "unit":
-        return Message("slip_one_gon") if in_gon else Message("slip_one_degree")
-    if mend.kind == "units":
-        return Message("slip_whole_gons") if in_gon else Message("slip_whole_degrees")
-    if mend.kind == "face":
-        return Message("slip_wrong_face")
-    return Message("slip_wrong_sign") if mend.kind == "sign" else _PEN[mend.kind]

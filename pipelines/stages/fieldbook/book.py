@@ -31,6 +31,14 @@ class Ray:
     checks: list[Check] = field(default_factory=list)
 
     @property
+    def name(self) -> str:
+        return f"{self.setup.station} > {self.target}"
+
+    @property
+    def has_angle(self) -> bool:
+        return self.direction is not None or self.bearing is not None
+
+    @property
     def grid_direction(self) -> float:
         return (self.direction or 0.0) + self.arc_to_chord
 
@@ -52,6 +60,10 @@ class Setup:
     station: str
     frame: InstrumentFrame | None
     rays: dict[str, Ray] = field(default_factory=dict)
+
+    @property
+    def first_sight(self) -> Sight:
+        return next(iter(self.rays.values())).sights[0]
 
     def directions(self) -> list[Ray]:
         return [ray for ray in self.rays.values() if ray.direction is not None]
@@ -187,6 +199,10 @@ class Book:
         yield from (target for setup in self.setups.get(name, ()) for target in setup.rays)
         yield from (ray.setup.station for ray in self.rays_to.get(name, ()))
 
+    def is_station(self, name: str) -> bool:
+        """Tell whether a direction or a bearing was read at a point."""
+        return any(r.has_angle for setup in self.setups.get(name, ()) for r in setup.rays.values())
+
     def rays(self, station: str, target: str) -> list[Ray]:
         return [s.rays[target] for s in self.setups.get(station, ()) if target in s.rays]
 
@@ -204,6 +220,10 @@ class Book:
         if not rays:
             return None
         return mean_angle([r.grid_bearing + math.pi * (r.target == start) for r in rays]), rays
+
+
+def has_angle(sight: Sight) -> bool:
+    return not (sight.direction is sight.angle is sight.bearing is None)
 
 
 def compass_sigma(settings: SurveySettings) -> float:

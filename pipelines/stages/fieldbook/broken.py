@@ -5,13 +5,12 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from pipelines.readers.records import Sight
-from pipelines.stages.audit import Check
 from pipelines.stages.fieldbook.book import Book, Ray
+from pipelines.stages.fieldbook.edges import attach_to_new
 from pipelines.stages.fieldbook.paths import path_name
 from pipelines.stages.fieldbook.survey import ComputedTraverse, Survey
+from pipelines.stages.listing import SAME_POINT_M
 from schemas.message import Message
-
-_SAME_MARK_M = 0.05
 
 
 def check_numbers(survey: Survey) -> None:
@@ -45,8 +44,7 @@ class _Numbers:
         self.open = {p: t for t in survey.traverses if t.kind == "open" for p in t.stations[1:]}
         closed = [t for t in survey.traverses if t.kind != "open"]
         self.closed = {point for t in closed for point in t.stations}
-        failed = (t for t in closed if any(check.status == "fail" for check in t.checks))
-        self.failed_sides = {side for t in failed for side in t.sides}
+        self.failed_sides = {side for t in closed if t.failures for side in t.sides}
         self.reported: set[str] = set()
 
     def compare(self, there: Ray, back: Ray) -> None:
@@ -119,7 +117,7 @@ class _Numbers:
 
     def _tolerance(self, halves: Sequence[ComputedTraverse]) -> float:
         if not halves:
-            return _SAME_MARK_M
+            return SAME_POINT_M
         lengths = [side.length for traverse in halves for side in traverse.sides]
         bound, s, n = self.survey.audit.bound, sum(lengths), len(lengths) + 1
         closure = bound("linear_closure", s, n, s)
@@ -166,12 +164,8 @@ class _Numbers:
         check = self.survey.audit.fail("point_number", f"{first} / {second}", why, sights)
         self.reported.add(first)
         stations = [point for traverse in halves for point in traverse.stations[1:]]
-        self._flag(check, [*stations, *(p for p in (first, second) if p not in self.closed)])
-
-    def _flag(self, check: Check, names: Sequence[str]) -> None:
-        for name in dict.fromkeys(names):
-            if (fix := self.survey.fixes.get(name)) and not fix.known:
-                fix.basis.checks.append(check)
+        unclosed = [name for name in (first, second) if name not in self.closed]
+        attach_to_new(self.survey.fixes, check, stations + unclosed)
 
 
 def _cell(position: complex, size: float) -> complex:

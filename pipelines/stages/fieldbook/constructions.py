@@ -85,7 +85,8 @@ def _clues(survey: Survey, name: str, places: _Places) -> Iterator[_Clue]:
     book = survey.book
     for condition in book.conditions_at.get(name, ()):
         for shapes, parents in loci(condition, name, places, book.conditions[condition].scale):
-            yield from [_Clue(shapes, parents, condition)] if shapes else []
+            if shapes:
+                yield _Clue(shapes, parents, condition)
     for other, side in book.sides.get(name, {}).items():
         if other in places:
             yield _Clue([Circle(places[other], side.length)], [other], side)
@@ -106,12 +107,9 @@ def _on_line(line: MeasuredLine, name: str, places: _Places) -> Iterator[_Clue]:
     first, last = fixed[0], max(fixed, key=lambda other: abs(marks[other][1] - marks[fixed[0]][1]))
     arm, base = ((marks[other][1] - marks[first][1]) * line.side.scale for other in (name, last))
     row = marks[first if name == line.side.ends[0] else name][0]
-    if abs(base) < _APART_M or not places.tried:
-        yield _Clue([Circle(places[first], abs(arm))], [first], row)
-        return
-    span = places[last] - places[first]
-    place = places[first] + arm * span / base
-    yield from (_Clue([Straight(place, way)], [first, last], row) for way in (1, 1j))
+    if places.tried and abs(base) >= _APART_M:
+        place = places[first] + arm * (places[last] - places[first]) / base
+        yield from (_Clue([Straight(place, way)], [first, last], row) for way in (1, 1j))
     yield _Clue([Circle(places[first], abs(arm))], [first], row)
 
 

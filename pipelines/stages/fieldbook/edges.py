@@ -1,15 +1,22 @@
 """What a survey's results rest on, as the edges that the status stage follows."""
 
-from collections.abc import Container, Mapping
+from collections.abc import Container, Iterable, Mapping
 from itertools import pairwise
 
-from pipelines.stages.audit import Audit
-from pipelines.stages.fieldbook.heights import Heights
-from pipelines.stages.fieldbook.survey import Basis, Survey
+from pipelines.stages.audit import Audit, Check
+from pipelines.stages.fieldbook.heights import Heights, Level
+from pipelines.stages.fieldbook.survey import Basis, Fix, Survey
 from pipelines.stages.items import Entry, Item, reached
 
 _OF_PLACES = ("tie_distance", "orientation", "condition", "line_length", "determined_twice")
 """These checks compare a reading with coordinates, and so with all that led to them."""
+
+
+def attach_to_new(results: Mapping[str, Fix | Level], check: Check, names: Iterable[str]) -> None:
+    """Let a check bear on those of these points that this survey has computed."""
+    for name in dict.fromkeys(names):
+        if (result := results.get(name)) and result.known is None:
+            result.basis.checks.append(check)
 
 
 def record_edges(survey: Survey, heights: Heights, entries: Mapping[str, Entry]) -> None:
@@ -54,6 +61,7 @@ def blame_unchecked_origins(
         if fix.row and name in unchecked and all(c.value is None for c in fix.basis.checks)
     }
     origins = {name: untested.intersection(fix.basis.depends_on) for name, fix in fixes.items()}
+    # A station `depends_on` the start of its traverse, and not on the stations beside it.
     for traverse in (own for own in survey.traverses if own.kind == "open"):
         for first, second in pairwise(traverse.stations):
             origins[second] |= untested & {first}

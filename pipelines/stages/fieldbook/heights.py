@@ -15,7 +15,7 @@ from pipelines.reference.catalogue import units
 from pipelines.stages.audit import UNKNOWN_LENGTH_M, Audit, Check, CheckKind
 from pipelines.stages.fieldbook.book import Book
 from pipelines.stages.fieldbook.doubts import in_rises
-from pipelines.stages.fieldbook.paths import path_name
+from pipelines.stages.fieldbook.paths import path_name, trace
 from pipelines.stages.fieldbook.survey import Basis
 from pipelines.stages.items import reached
 from pipelines.stages.known import KnownHeight
@@ -120,6 +120,11 @@ def _blame_line(closure: Check, links: list[Link], path: list[str]) -> None:
 
 
 class Heights:
+    """The `levels` of a book's points. `links` and `spent` are those of the pass at hand.
+
+    The first pass is `levelled`, and the second takes the trigonometric heights.
+    """
+
     def __init__(
         self,
         book: Book,
@@ -139,7 +144,7 @@ class Heights:
             self.levelled, self.spent = levelled, set[Link]()
             self.links: dict[str, dict[str, Link]] = defaultdict(dict)
             self._link(
-                book, {s: d for s, d in lengths.items() if (s.level_length is not None) == levelled}
+                {s: d for s, d in lengths.items() if (s.level_length is not None) == levelled}
             )
             if levelled:
                 self._drop_placeholders()
@@ -164,30 +169,28 @@ class Heights:
             if self.levels[name].height % 1 == 0:
                 del self.levels[name]
 
-    def _link(self, book: Book, lengths: Mapping[Sight, float]) -> None:
+    def _link(self, lengths: Mapping[Sight, float]) -> None:
         for sight, length in lengths.items():
             link = self.links[sight.station].get(sight.target) or Link(sight.station)
             self.links[sight.station][sight.target] = self.links[sight.target][sight.station] = link
             link.sights.append(sight)
-            link.rises.append(
-                (book.reductions[sight].rise or 0.0) * (1 if sight.station == link.start else -1)
-            )
+            rise = self.book.reductions[sight].rise or 0.0
+            link.rises.append(rise if sight.station == link.start else -rise)
             link.length = max(link.length, length)
-        quantity: Quantity = "double_levelling" if self.levelled else "height_closure"
-        kind: CheckKind = "double_levelling" if self.levelled else "double_height"
         for start, links in self.links.items():
             for end, link in links.items():
                 if link.start == start and len(link.rises) > 1:
-                    gap = max(link.rises) - min(link.rises)
-                    subject = f"{start} > {end}"
-                    link.checks.append(
-                        self.audit.by_rule(
-                            kind, quantity, subject, gap, link.sights, s=link.length or None
-                        )
-                    )
-                    if (check := link.checks[-1]).status == "fail":
-                        doubts = in_rises(link.sights, link.rises, start, None, sigma_of(check))
-                        blame(check, doubts, has_rivals=not _is_written(link))
+                    self._check_repeats(link, f"{start} > {end}")
+
+    def _check_repeats(self, link: Link, subject: str) -> None:
+        quantity: Quantity = "double_levelling" if self.levelled else "height_closure"
+        kind: CheckKind = "double_levelling" if self.levelled else "double_height"
+        gap = max(link.rises) - min(link.rises)
+        check = self.audit.by_rule(kind, quantity, subject, gap, link.sights, s=link.length or None)
+        link.checks.append(check)
+        if check.status == "fail":
+            doubts = in_rises(link.sights, link.rises, link.start, None, sigma_of(check))
+            blame(check, doubts, has_rivals=not _is_written(link))
 
     def _spread(self, starts: list[str]) -> None:
         """Close every line and loop first; go on by an open step only when none is left."""
@@ -215,10 +218,7 @@ class Heights:
             point = queue.popleft()
             for ahead in self.links[point]:
                 if ahead in self.levels and (point, ahead) != (first, start):
-                    path = [ahead, point]
-                    while path[-1] != first:
-                        path.append(before[path[-1]])
-                    return [start, *reversed(path)]
+                    return [*trace(before, point), ahead]
                 if ahead not in before and ahead != start:
                     before[ahead] = point
                     queue.append(ahead)
@@ -268,9 +268,13 @@ class Heights:
         checks, on_positions = self._behind_zenith_angles(links)
         basis.checks += checks
         for name, link, rise in zip(fresh, links, accumulate(rises), strict=False):
-            own = basis.copy()
             self.levels[name] = Level(
-                start.height + rise, method, link.sights[0], own, start.assumed, None, on_positions
+                start.height + rise,
+                method,
+                link.sights[0],
+                basis.copy(),
+                assumed=start.assumed,
+                on_positions=on_positions,
             )
         return fresh
 

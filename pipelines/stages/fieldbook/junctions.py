@@ -1,14 +1,14 @@
 """Traverses that meet in a new point (Knotenpunkt), computed together."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import NamedTuple
 
 from geodcore.traverse import Branch, Traverse, junction_bearing, junction_position
 from pipelines.stages.fieldbook import paths, traverses
-from pipelines.stages.fieldbook.book import Book, Ray, Setup
+from pipelines.stages.fieldbook.book import Book, Ray, Setup, TraverseName
 from pipelines.stages.fieldbook.paths import TraversePath
 from pipelines.stages.fieldbook.survey import ComputedTraverse, Orientation, Step, Survey
 from schemas.message import Message
@@ -50,18 +50,24 @@ def compute_on(survey: Survey, path: TraversePath) -> bool:
 
     Only its own branches make a junction on a named traverse. Others are of lower order.
     """
-    points, name = path.points, None if path.any_name else path.name
+    points = path.points
+    for k, others in _junctions_on(survey, points, None if path.any_name else path.name):
+        halves = [replace(path, points=p) for p in (points[: k + 1], points[: k - 1 : -1])]
+        if compute(survey, halves + others, fewest=3):
+            return True
+    return False
+
+
+def _junctions_on(
+    survey: Survey, points: Sequence[str], name: TraverseName | None = None
+) -> Iterator[tuple[int, list[TraversePath]]]:
+    """Yield the index of each inner point that further branches reach, and those branches."""
     barred = set(points[1:-1])
     for k, point in enumerate(points[1:-1], 1):
-        if len(survey.book.sides[point]) < 3:
-            continue
-        found = paths.branches(survey, point, barred, name)
-        others = [b for b in found if b.points[-2] not in (points[k - 1], points[k + 1])]
-        if others:
-            halves = [replace(path, points=p) for p in (points[: k + 1], points[: k - 1 : -1])]
-            if compute(survey, halves + others, fewest=3):
-                return True
-    return False
+        if len(survey.book.sides[point]) > 2:
+            found = paths.branches(survey, point, barred, name)
+            if others := [b for b in found if b.points[-2] not in (points[k - 1], points[k + 1])]:
+                yield k, others
 
 
 def compute(survey: Survey, branches: Sequence[TraversePath], *, fewest: int) -> bool:
@@ -81,7 +87,7 @@ def compute(survey: Survey, branches: Sequence[TraversePath], *, fewest: int) ->
     _fix(survey, mean)
     for arm in arms:
         # A branch through another junction waits for that one's vote.
-        if arm not in mean.arms and not _passes_a_junction(survey, arm.path):
+        if arm not in mean.arms and not any(_junctions_on(survey, arm.path.points)):
             traverses.compute(survey, arm.path)
     return True
 
@@ -90,14 +96,14 @@ def withdraw_blame(survey: Survey) -> None:
     """Accuse no reading of branches that failed together: each shows a share of the same slip."""
     together: dict[tuple[str, Step], list[ComputedTraverse]] = defaultdict(list)
     for traverse in survey.traverses:
-        if any(check.status == "fail" for check in traverse.checks):
+        if traverse.failures:
             for end in {traverse.stations[0], traverse.stations[-1]} & survey.fixes.keys():
                 step = survey.fixes[end].basis.step
                 if traverse.kind != "open" and traverse.sides[0] in step.observations:
                     together[end, step].append(traverse)
     for (junction, _), failed in together.items():
         names = [traverse.name for traverse in failed]
-        for check in (c for traverse in failed for c in traverse.checks if c.status == "fail"):
+        for check in (check for traverse in failed for check in traverse.failures):
             check.suspect, check.suspected = None, ()
             check.suggestion = Message("junction_no_majority", junction=junction, names=names)
 
@@ -189,13 +195,3 @@ def _fix(survey: Survey, mean: _Mean) -> None:
             ray = reading.rays[0]
             value = mean.zero + reading.direction - ray.grid_direction
             survey.orientations.setdefault(ray.setup, Orientation(value, [])).rays.append(ray)
-
-
-def _passes_a_junction(survey: Survey, path: TraversePath) -> bool:
-    points = path.points
-    barred = set(points[1:-1])
-    return any(
-        branch.points[-2] not in (points[k - 1], points[k + 1])
-        for k in range(1, len(points) - 1)
-        for branch in paths.branches(survey, points[k], barred)
-    )

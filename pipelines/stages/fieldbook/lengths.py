@@ -40,7 +40,7 @@ def _is_firm(fix: Fix) -> bool:
         return False
     if fix.known:
         return fix.known.is_confirmed and not fix.known.is_doubted
-    return any(check.traverse_id and check.value is not None for check in fix.basis.checks)
+    return fix.basis.has_closure
 
 
 def _in_fix(fix: Fix) -> list[Doubt]:

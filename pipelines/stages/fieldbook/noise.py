@@ -97,10 +97,8 @@ class _Priors:
             v for s in sights for v in (s.distance, s.slope_distance, s.along, s.offset) if v
         ]
         angles = [v for s in sights for v in (s.direction, s.angle, s.bearing) if v]
-        self.length_step, self.angle_step = (
-            _last_digit(lengths, _LENGTH_STEPS),
-            _last_digit(angles, _ANGLE_STEPS),
-        )
+        self.length_step = _last_digit(lengths, _LENGTH_STEPS)
+        self.angle_step = _last_digit(angles, _ANGLE_STEPS)
 
     def noisy(self, scalar: Scalar) -> Noisy:
         reading, source, settings = scalar.reading, scalar.source, self.settings
@@ -109,18 +107,13 @@ class _Priors:
                 reading._replace(sigma=condition_sigma(source, reading, settings)), "condition"
             )
         if reading.kind in ("direction", "bearing"):
-            centring = (
-                settings.centring_sigma_mm / 1000 / scalar.reach if isinstance(source, Ray) else 0.0
-            )
-            if (
-                isinstance(source, Ray)
-                and reading.kind == "bearing"
-                and source.declination is not None
-            ):
-                sigma = compass_sigma(settings)
-                return Noisy(reading._replace(sigma=sigma), "bearing", centring)
+            centring, sigma = 0.0, self._direction()
+            if isinstance(source, Ray):
+                centring = settings.centring_sigma_mm / 1000 / scalar.reach
+                if reading.kind == "bearing" and source.declination is not None:
+                    sigma = compass_sigma(settings)
             component: Component = "bearing" if reading.kind == "bearing" else "direction"
-            return Noisy(reading._replace(sigma=self._direction()), component, centring)
+            return Noisy(reading._replace(sigma=sigma), component, centring)
         root = math.sqrt(min(len(source.sights), 2)) if isinstance(source, Side) else 1.0
         kind: Component = "distance" if isinstance(source, Side) else "line"
         sigma = self._length(abs(reading.value), _GROWING_SHARE[kind])

@@ -96,10 +96,8 @@ def _is_side_shot(survey: Survey, station: str, target: str) -> bool:
 
 def _may_be_station(book: Book, name: str) -> bool:
     """A traverse passes a point by an angle there, or by compass bearings to and from it."""
-    own = (ray for setup in book.setups.get(name, ()) for ray in setup.rays.values())
     return len(book.sides[name]) > 1 and (
-        any(ray.direction is not None or ray.bearing is not None for ray in own)
-        or any(ray.bearing is not None for ray in book.rays_to.get(name, ()))
+        book.is_station(name) or any(ray.bearing is not None for ray in book.rays_to.get(name, ()))
     )
 
 
@@ -107,7 +105,7 @@ def _joins_named(book: Book, name: str) -> bool:
     return sum(side.traverse is not None for side in book.sides.get(name, {}).values()) > 1
 
 
-def _trace(before: Mapping[str, str], last: str) -> list[str]:
+def trace(before: Mapping[str, str], last: str) -> list[str]:
     """Return the chain that a search took to a point."""
     points = [last]
     while points[-1] in before:
@@ -130,7 +128,7 @@ def _search(
         station = queue.popleft()
         for ahead in _onward(survey.book, path, before[station], station):
             if ahead in survey.fixes or (ahead == start and ahead not in barred):
-                return replace(path, points=[*_trace(before, station), ahead])
+                return replace(path, points=[*trace(before, station), ahead])
             if ahead not in before and ahead not in barred:
                 before[ahead] = station
                 queue.append(ahead)
@@ -184,7 +182,7 @@ def meetings(survey: Survey, start: str) -> Iterator[list[TraversePath]]:
                 break  # the caller has computed a junction, so the search is out of date
             found = branches(survey, point, barred)
             if others := [other for other in found if other.points[-2] != before[point]]:
-                yield [replace(path, points=_trace(before, point)), *others]
+                yield [replace(path, points=trace(before, point)), *others]
 
 
 def open_paths(survey: Survey, start: str) -> Iterator[TraversePath]:

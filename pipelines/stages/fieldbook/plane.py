@@ -23,15 +23,16 @@ def reduce_to_plane(
     """Set the reductions of all sides and rays, from approximate positions and heights."""
     settings = book.settings
     sides = book.all_sides() + [line.side for line in book.lines]
+    sides += [side for condition, side in book.conditions.items() if condition.value]
     typical = fmean(heights.values()) if heights else None
     if settings.mean_height is not None:
         heights, typical = {}, settings.mean_height
-    sides += [side for condition, side in book.conditions.items() if condition.value]
-    if sides and typical is None:
+    if typical is not None:
+        for side in sides:
+            height = fmean([heights[end] for end in side.ends if end in heights] or [typical])
+            side.height_scale = height_scale(height + settings.geoid_height)
+    elif sides:
         book.notes.append(Message("ground_on_ellipsoid"))
-    for side in sides if typical is not None else ():
-        height = fmean([heights[end] for end in side.ends if end in heights] or [typical or 0.0])
-        side.height_scale = height_scale(height + settings.geoid_height)
     if system is None or system.projection is None:
         return
     sides = [side for side in sides if all(end in positions for end in side.ends)]

@@ -64,14 +64,10 @@ class Outlook:
     def may_start(self, name: str) -> bool:
         """A traverse needs a side to a new point, and an angle or bearing at one of its ends."""
         if name not in self._onward:
-            is_station = self._is_station(name)
-            sides = self._book.sides.get(name, ())
-            self._onward[name] = [other for other in sides if is_station or self._is_station(other)]
+            book, is_station = self._book, self._book.is_station(name)
+            ends = book.sides.get(name, ())
+            self._onward[name] = [other for other in ends if is_station or book.is_station(other)]
         onward = self._onward[name]
         while onward and onward[-1] in self._fixes:
             onward.pop()
         return bool(onward) or name in self._book.lines_at
-
-    def _is_station(self, name: str) -> bool:
-        rays = (ray for setup in self._book.setups.get(name, ()) for ray in setup.rays.values())
-        return any(ray.direction is not None or ray.bearing is not None for ray in rays)

@@ -31,7 +31,7 @@ class Readings:
         }
         self.places[NORTH] = NORTH_PLACE
         self.circles = {
-            setup: f"{_first_sight(setup).file}\0{number}"
+            setup: f"{setup.first_sight.file}\0{number}"
             for number, setup in enumerate(survey.book.all_setups())
         }
         self.scalars = list(self._all())
@@ -45,7 +45,7 @@ class Readings:
             for ray in (ray for ray in setup.rays.values() if ray.target in fixes):
                 yield from self._of_ray(ray)
             if (orientation := self.survey.orientations.get(setup)) and orientation.is_stated:
-                first, zero = _first_sight(setup), -orientation.value % math.tau
+                first, zero = setup.first_sight, -orientation.value % math.tau
                 reading = _reading("direction", self._station(setup), NORTH, zero, first)
                 yield Scalar(reading._replace(circle=self.circles[setup]), setup, [], 100.0)
         for side in (side for side in book.all_sides() if all(end in fixes for end in side.ends)):
@@ -88,10 +88,6 @@ class Readings:
         for sight, reading in line.readings(fixes) if start in fixes else ():
             if span := abs(fixes[reading.third or reading.target].position - fixes[start].position):
                 yield Scalar(reading, sight, [sight], span)
-
-
-def _first_sight(setup: Setup) -> Sight:
-    return next(iter(setup.rays.values())).sights[0]
 
 
 def _reading(kind: str, station: str, target: str, value: float, sight: Sight) -> Measurement:

@@ -9,7 +9,7 @@ from geodcore import sights as formulae
 from geodcore.angles import DEGREE, GON, mean_angle, signed, spread
 from pipelines.readers.records import Condition, Sight
 from pipelines.reference.system import System
-from pipelines.stages.audit import Audit
+from pipelines.stages.audit import Audit, Check, CheckKind
 from pipelines.stages.fieldbook.book import (
     Book,
     MeasuredLine,
@@ -21,6 +21,7 @@ from pipelines.stages.fieldbook.book import (
 )
 from pipelines.stages.fieldbook.doubts import in_faces, in_repeats
 from pipelines.stages.suspects import blame, sigma_of
+from schemas.catalogue import Quantity
 from schemas.job import SurveySettings
 from schemas.message import Message
 
@@ -30,7 +31,7 @@ def reduce_sights(
     system: System | None,
     settings: SurveySettings,
     audit: Audit,
-    conditions: Sequence[Condition] = (),
+    conditions: Sequence[Condition],
 ) -> Book:
     curved = system is not None or "refraction" in settings.model_fields_set
     book = Book(settings, settings.refraction if curved else None)
@@ -43,18 +44,13 @@ def reduce_sights(
         for ray in setup.rays.values():
             _mean_zenith(book, ray, audit)
             for sight in ray.sights:
-                if sight.target == ray.target and not _horizontal(book, sight, ray, settings):
+                if sight.target == ray.target and not _horizontal(book, sight, ray):
                     book.unreduced[sight] = Message("slope_unreduced")
             _mean_bearing(ray, settings, audit)
-        if any(
-            s.direction is not None or s.backsight is not None
-            for r in setup.rays.values()
-            for s in r.sights
-        ):
-            _mean_directions(book, setup, audit)
+        _mean_directions(book, setup, audit)
     _sides(book, audit)
     book.framed_setups = [setup for setup in book.all_setups() if setup.frame]
-    _measured_lines(book, [s for s in sights if s.line_end and s.along is not None], settings)
+    _measured_lines(book, [s for s in sights if s.line_end and s.along is not None])
     on_lines = (
         Condition(s.file, s.line, s.original, "straight", [s.station, s.target, s.line_end])
         for s in sights
@@ -100,9 +96,8 @@ def _scattered_files(sights: Sequence[Sight]) -> set[str]:
     lone = Counter(file for (file, _), count in runs.items() if count == 1)
     pairs = Counter((s.file, s.station, s.target, s.set) for s in read)
     repeated = {key[0] for key, count in pairs.items() if count > 1}
-    return {
-        f for f, count in Counter(f for f, _ in runs).items() if lone[f] * 2 > count > 2
-    } - repeated
+    setups = Counter(file for file, _ in runs)
+    return {file for file, count in setups.items() if lone[file] * 2 > count > 2} - repeated
 
 
 def _mean_zenith(book: Book, ray: Ray, audit: Audit) -> None:
@@ -120,13 +115,13 @@ def _mean_zenith(book: Book, ray: Ray, audit: Audit) -> None:
     means = [fmean(face) for face in faces if face]
     ray.zenith = fmean(means)
     if len(means) == 2:
-        subject = f"{ray.setup.station} > {ray.target}"
-        difference = (means[0] - means[1]) / GON
-        ray.checks.append(
-            audit.by_rule(
-                "zenith_face_difference", "face_difference", subject, difference, ray.sights
-            )
-        )
+        _check_ray(ray, "zenith_face_difference", "face_difference", means[0] - means[1], audit)
+
+
+def _check_ray(ray: Ray, kind: CheckKind, quantity: Quantity, angle: float, audit: Audit) -> Check:
+    check = audit.by_rule(kind, quantity, ray.name, angle / GON, ray.sights)
+    ray.checks.append(check)
+    return check
 
 
 def _taped(length: float, sight: Sight, settings: SurveySettings) -> float:
@@ -136,12 +131,12 @@ def _taped(length: float, sight: Sight, settings: SurveySettings) -> float:
     return formulae.tape_correction(length, calibration, settings.tape_expansion, warming)
 
 
-def _horizontal(book: Book, sight: Sight, ray: Ray, settings: SurveySettings) -> bool:
+def _horizontal(book: Book, sight: Sight, ray: Ray) -> bool:
     """Reduce a sight's distance. Return False if it has one that cannot be reduced."""
     reduced, read = book.reductions[sight], sight.distance or sight.slope_distance
     if read is None:
         return True
-    tape = _taped(read, sight, settings)
+    tape = _taped(read, sight, book.settings)
     level = length = read + tape
     if sight.distance is None:
         zenith = ray.zenith if sight.zenith is None else min(sight.zenith, math.tau - sight.zenith)
@@ -163,12 +158,7 @@ def _mean_bearing(ray: Ray, settings: SurveySettings, audit: Audit) -> None:
         ray.bearing, declination = mean_angle(bearings), settings.declination_deg
         ray.declination = None if declination is None else declination * DEGREE
         if len(bearings) > 1 and declination is None:
-            subject = f"{ray.setup.station} > {ray.target}"
-            ray.checks.append(
-                audit.by_rule(
-                    "set_spread", "set_spread", subject, spread(bearings) / GON, ray.sights
-                )
-            )
+            _check_ray(ray, "set_spread", "set_spread", spread(bearings), audit)
 
 
 def _readings(book: Book, ray: Ray) -> dict[str | None, tuple[list[float], list[float]]]:
@@ -199,13 +189,9 @@ def _mean_directions(book: Book, setup: Setup, audit: Audit) -> None:
             differences += [signed(means[0] - means[1])] if len(means) == 2 else []
             scatter[ray] += [spread(face) for face in faces if len(face) > 1]
         if differences:
-            subject, worst = f"{setup.station} > {ray.target}", max(differences, key=abs)
-            ray.checks.append(
-                audit.by_rule(
-                    "face_difference", "face_difference", subject, worst / GON, ray.sights
-                )
-            )
-            if (check := ray.checks[-1]).status == "fail":
+            worst = max(differences, key=abs)
+            check = _check_ray(ray, "face_difference", "face_difference", worst, audit)
+            if check.status == "fail":
                 blame(check, in_faces(ray, sigma_of(check) * GON))
     turned: dict[Ray, list[float]] = {}
     waiting = list(by_set.values())
@@ -221,19 +207,16 @@ def _mean_directions(book: Book, setup: Setup, audit: Audit) -> None:
         ray.direction = mean_angle(values)
         spreads = scatter[ray] + ([spread(values)] if len(values) > 1 else [])
         if spreads and any(sight.target == ray.target for sight in ray.sights):
-            ray.spread, subject = max(spreads), f"{setup.station} > {ray.target}"
-            ray.checks.append(
-                audit.by_rule("set_spread", "set_spread", subject, ray.spread / GON, ray.sights)
-            )
+            ray.spread = max(spreads)
+            _check_ray(ray, "set_spread", "set_spread", ray.spread, audit)
 
 
 def _sides(book: Book, audit: Audit) -> None:
     for sight, reduced in book.reductions.items():
         if reduced.horizontal is not None:
-            side = book.sides[sight.station].get(sight.target) or Side(
-                (sight.station, sight.target)
-            )
-            book.sides[sight.station][sight.target] = book.sides[sight.target][sight.station] = side
+            start, end = sight.station, sight.target
+            side = book.sides[start].get(end) or Side((start, end))
+            book.sides[start][end] = book.sides[end][start] = side
             side.sights.append(sight)
             reduced.side = side
             if sight.traverse and not side.traverse:
@@ -243,40 +226,39 @@ def _sides(book: Book, audit: Audit) -> None:
             only = side.sights[0]
             side.measured, side.grid_scale = book.reductions[only].horizontal or 0.0, only.scale
         else:
-            lengths = [(s.station, book.reductions[s].horizontal or 0.0) for s in side.sights]
-            each_way = ([d for station, d in lengths if station == end] for end in side.ends)
-            side.measured = fmean([fmean(way) for way in each_way if way])
-            side.grid_scale = fmean([sight.scale for sight in side.sights])
-            difference = max(d for _, d in lengths) - min(d for _, d in lengths)
-            side.checks.append(
-                audit.by_rule(
-                    "double_measurement",
-                    "length",
-                    side.name,
-                    difference,
-                    side.sights,
-                    s=side.measured,
-                )
-            )
-            if (check := side.checks[-1]).status == "fail":
-                tape = book.settings.tape_length
-                blame(check, in_repeats(side.sights, "distance", sigma_of(check), tape))
+            _mean_side(book, side, audit)
 
 
-def _measured_lines(book: Book, sights: Sequence[Sight], settings: SurveySettings) -> None:
+def _mean_side(book: Book, side: Side, audit: Audit) -> None:
+    """Take the mean of the two ends' means, and check the readings against each other."""
+    lengths = [(s.station, book.reductions[s].horizontal or 0.0) for s in side.sights]
+    each_way = ([d for station, d in lengths if station == end] for end in side.ends)
+    side.measured = fmean([fmean(way) for way in each_way if way])
+    side.grid_scale = fmean([sight.scale for sight in side.sights])
+    difference = max(d for _, d in lengths) - min(d for _, d in lengths)
+    check = audit.by_rule(
+        "double_measurement", "length", side.name, difference, side.sights, s=side.measured
+    )
+    side.checks.append(check)
+    if check.status == "fail":
+        tape = book.settings.tape_length
+        blame(check, in_repeats(side.sights, "distance", sigma_of(check), tape))
+
+
+def _measured_lines(book: Book, sights: Sequence[Sight]) -> None:
     groups: dict[tuple[str, str, str], list[Sight]] = defaultdict(list)
     for sight in sights:
         groups[sight.file, sight.station, sight.line_end or ""].append(sight)
     for (_, start, end), group in groups.items():
         marks = [(s, complex(s.along or 0.0, s.offset or 0.0)) for s in group]
-        marks = [(s, mark * (1 + _taped(1.0, s, settings))) for s, mark in marks]
+        marks = [(s, mark * (1 + _taped(1.0, s, book.settings))) for s, mark in marks]
         zero = next((mark for s, mark in marks if s.target == start), 0j)
         line = MeasuredLine(Side((start, end), group))
         line.marks = [(s, mark - zero) for s, mark in marks if s.target != start]
         line.end_mark = next((mark for s, mark in line.marks if s.target == end and mark), None)
         for sight in group:
             book.reductions[sight].side = line.side
-            book.reductions[sight].tape = _taped(sight.along or 0.0, sight, settings)
+            book.reductions[sight].tape = _taped(sight.along or 0.0, sight, book.settings)
         book.lines.append(line)
         for name in dict.fromkeys([start, end, *(sight.target for sight in group)]):
             book.lines_at[name].append(line)

@@ -3,7 +3,7 @@
 import cmath
 import math
 from collections.abc import Iterator
-from itertools import combinations
+from itertools import combinations, product
 
 from geodcore import intersections
 from geodcore.intersections import Anchor, Anchors
@@ -63,69 +63,58 @@ class _Evidence:
 
     def candidates(self) -> list[Determination]:
         """Return every single determination, the strongest kinds first."""
-        found = [*self._free_stations(), *self._polar()]
-        if not found:
-            found = list(self._resections())
-        return found + list(self._cuts()) or list(self._arcs())
+        found = [*self._free_stations(), *self._polar()] or list(self._resections())
+        return [*found, *self._cuts()] or list(self._arcs())
+
+    def _found(
+        self, method: str, position: Position, known: list[str], first: Ray | Side
+    ) -> Determination:
+        return Determination(self.name, method, position, known, first.sights[0])
 
     def _polar(self) -> Iterator[Determination]:
         for known, ray, (origin, bearing) in self.rays:
             if known in self.sides:
                 position = origin + cmath.rect(self.sides[known].length, bearing)
-                yield Determination(self.name, "polar", position, [known], ray.sights[0])
+                yield self._found("polar", position, [known], ray)
 
     def _free_stations(self) -> Iterator[Determination]:
         for rays in self.rounds:
             measured = [ray for ray in rays if ray.target in self.sides]
+            if len(measured) < 2:
+                continue
             polar = [cmath.rect(self.sides[r.target].length, r.grid_direction) for r in measured]
-            targets = [self.place(ray.target) for ray in measured]
-            if (
-                len(measured) > 1
-                and (position := intersections.free_station(targets, polar)) is not None
-            ):
-                yield Determination(
-                    self.name,
-                    "free station",
-                    position,
-                    [r.target for r in measured],
-                    rays[0].sights[0],
-                )
+            targets = [ray.target for ray in measured]
+            position = intersections.free_station(list(map(self.place, targets)), polar)
+            if position is not None:
+                yield self._found("free station", position, targets, rays[0])
 
     def _cuts(self) -> Iterator[Determination]:
         for (a, ray, first), (b, _, second) in combinations(self.rays[:_MOST_CUT_RAYS], 2):
             if a == b:
                 continue
             if (position := intersections.forward_intersection(first, second)) is not None:
-                yield Determination(self.name, "intersection", position, [a, b], ray.sights[0])
+                yield self._found("intersection", position, [a, b], ray)
             else:
                 self._blocked(Message("obstacle_parallel_rays", first=a, second=b))
-        # A ray to the new point also orients a set-up on it (Seitwärtsschnitt).
-        for rays in self.rounds:
-            for known, _, anchor in self.rays if len(self.origins) == 1 else ():
-                back = next((ray for ray in rays if ray.target == known), None)
-                for other in (ray for ray in rays if back and ray is not back):
-                    bearing = anchor[1] + other.grid_direction - (back or other).grid_direction
-                    position = intersections.forward_intersection(
-                        anchor, (self.place(other.target), bearing)
-                    )
-                    if position is not None:
-                        yield Determination(
-                            self.name,
-                            "intersection",
-                            position,
-                            [known, other.target],
-                            other.sights[0],
-                        )
+        if len(self.origins) == 1:
+            yield from self._side_cuts()
+
+    def _side_cuts(self) -> Iterator[Determination]:
+        """A ray to the new point also orients a set-up on it (Seitwärtsschnitt)."""
+        for rays, (known, _, anchor) in product(self.rounds, self.rays):
+            if not (back := next((ray for ray in rays if ray.target == known), None)):
+                continue
+            for other in (ray for ray in rays if ray is not back):
+                bearing = anchor[1] + other.grid_direction - back.grid_direction
+                second = self.place(other.target), bearing
+                if (position := intersections.forward_intersection(anchor, second)) is not None:
+                    yield self._found("intersection", position, [known, other.target], other)
 
     def _resections(self) -> Iterator[Determination]:
         for rays in (rays for rays in self.rounds if len(rays) > 2):
-            position = intersections.resection(
-                [(self.place(r.target), r.grid_direction) for r in rays]
-            )
-            if position is not None:
-                yield Determination(
-                    self.name, "resection", position, [r.target for r in rays], rays[0].sights[0]
-                )
+            directions = [(self.place(ray.target), ray.grid_direction) for ray in rays]
+            if (position := intersections.resection(directions)) is not None:
+                yield self._found("resection", position, [ray.target for ray in rays], rays[0])
             else:
                 self._blocked(Message("obstacle_danger_circle"))
 
@@ -142,13 +131,9 @@ class _Evidence:
             left, right = (math.hypot(*(row[0] for row in anchors.misfits(p))) for p in both)
             stated = next((s.side for s in first.sights + second.sights if s.side), None)
             if max(left, right) > 5 * min(left, right) + 0.02 * abs(both[0] - both[1]) + 0.1:
-                yield Determination(
-                    self.name, "arc section", both[right < left], [a, b], first.sights[0]
-                )
+                yield self._found("arc section", both[right < left], [a, b], first)
             elif stated:
-                yield Determination(
-                    self.name, "arc section", both[stated == "right"], [a, b], first.sights[0]
-                )
+                yield self._found("arc section", both[stated == "right"], [a, b], first)
             else:
                 self._blocked(Message("obstacle_left_or_right", first=a, second=b))
 

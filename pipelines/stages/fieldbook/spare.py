@@ -66,7 +66,7 @@ def _doubt_orientations(survey: Survey, side: Side, check: Check) -> None:
     for ray in (ray for ends in (side.ends, side.ends[::-1]) for ray in survey.book.rays(*ends)):
         orientation = survey.orientations.get(ray.setup)
         for basis in orientation.users if orientation and orientation.rays == [ray] else ():
-            if not any(own.traverse_id and own.value is not None for own in basis.checks):
+            if not basis.has_closure:
                 basis.checks.append(check)
 
 

@@ -3,14 +3,14 @@
 import cmath
 import math
 from bisect import bisect_left
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from geodcore.sights import trigonometric_height
 from pipelines.readers.records import InstrumentFrame, Sight
-from pipelines.stages.audit import Check
 from pipelines.stages.fieldbook.book import Book, Setup
-from pipelines.stages.fieldbook.heights import Heights, Level
-from pipelines.stages.fieldbook.survey import Fix, Survey
+from pipelines.stages.fieldbook.edges import attach_to_new
+from pipelines.stages.fieldbook.heights import Heights
+from pipelines.stages.fieldbook.survey import Survey
 from schemas.message import Message
 
 _LIMIT_M = 0.003
@@ -67,7 +67,7 @@ def _check_positions(survey: Survey, setup: Setup, frame: InstrumentFrame) -> No
                 stated_easting=frame.position.imag,
                 stated_northing=frame.position.real,
             )
-        _attach(survey.fixes, check, [sight.target for sight in sights])
+        attach_to_new(survey.fixes, check, [sight.target for sight in sights])
 
 
 def _check_heights(survey: Survey, heights: Heights, setup: Setup, frame: InstrumentFrame) -> None:
@@ -89,7 +89,7 @@ def _check_heights(survey: Survey, heights: Heights, setup: Setup, frame: Instru
         )
         if len(run) > 1 and check.status == "fail":
             check.suggestion = Message("stored_heights_shifted", count=len(run))
-        _attach(heights.levels, check, [sight.target for sight in sights])
+        attach_to_new(heights.levels, check, [sight.target for sight in sights])
 
 
 def _check_levels(survey: Survey, heights: Heights) -> None:
@@ -103,7 +103,7 @@ def _check_levels(survey: Survey, heights: Heights) -> None:
             check = survey.audit.by_limit(
                 "stored_height", sight.target, result.misfit, result.limit, _HEIGHT_REASON, sights
             )
-            _attach(heights.levels, check, [s.target for s in sights])
+            attach_to_new(heights.levels, check, [s.target for s in sights])
 
 
 def _check_namesakes(survey: Survey, heights: Heights) -> None:
@@ -112,13 +112,7 @@ def _check_namesakes(survey: Survey, heights: Heights) -> None:
             advice = Message("another_position", file=first.file, line=first.line)
             check = survey.audit.fail("duplicate_point", first.target, advice, [sight, first])
             results = survey.fixes if sight.level_length is None else heights.levels
-            _attach(results, check, [sight.target, first.target])
-
-
-def _attach(results: Mapping[str, Fix | Level], check: Check, names: Iterable[str]) -> None:
-    for name in dict.fromkeys(names):
-        if (result := results.get(name)) and result.known is None:
-            result.basis.checks.append(check)
+            attach_to_new(results, check, [sight.target, first.target])
 
 
 def _runs(misses: Iterable[_Miss]) -> list[list[_Miss]]:

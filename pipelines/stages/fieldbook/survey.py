@@ -41,6 +41,11 @@ class Basis:
     checks: list[Check] = field(default_factory=list)
     step: Step = field(default_factory=Step)
 
+    @property
+    def has_closure(self) -> bool:
+        """Whether a traverse's misclosure bears on it, be that large or small."""
+        return any(check.traverse_id and check.value is not None for check in self.checks)
+
     def copy(self) -> "Basis":
         """Return the basis of one more point of the same step."""
         return Basis(dict(self.depends_on), list(self.checks), self.step)
@@ -111,6 +116,14 @@ class ComputedTraverse:
     checks: list[Check]
     against_the_book: bool
 
+    @property
+    def length(self) -> float:
+        return sum(side.length for side in self.sides)
+
+    @property
+    def failures(self) -> list[Check]:
+        return [check for check in self.checks if check.status == "fail"]
+
     @cached_property
     def traverse_id(self) -> str:
         first = self.sides[0].sights[0]
@@ -148,8 +161,7 @@ class Survey:
         for setup in book.framed_setups:
             if setup.frame and setup.station not in self.fixes:
                 # No entry stands for such a station, but a check on it must reach its shots.
-                first = next(iter(setup.rays.values())).sights[0]
-                entry = Entry(first.file, 0, audit.point(setup.station))
+                entry = Entry(setup.first_sight.file, 0, audit.point(setup.station))
                 point = KnownPosition(setup.frame.position, "station", item=entry.position)
                 self.take(setup.station, point)
 

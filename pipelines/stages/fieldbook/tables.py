@@ -10,7 +10,7 @@ import pyarrow as pa
 from geodcore.angles import GON, mean_angle, signed
 from geodcore.plane import Position, bearing
 from pipelines.readers.records import Condition, Sight
-from pipelines.stages.fieldbook.book import Book, Ray, Reductions
+from pipelines.stages.fieldbook.book import Book, Ray, Reductions, has_angle
 from pipelines.stages.fieldbook.edges import blame_unchecked_origins, record_edges
 from pipelines.stages.fieldbook.form import form_rows, in_gon
 from pipelines.stages.fieldbook.heights import Heights
@@ -29,19 +29,9 @@ from schemas.message import Message
 from schemas.summary import AdjustmentSummary
 from schemas.tables import DETERMINATIONS, OBSERVATIONS, POINTS, REJECTED, RESIDUALS, TRAVERSES
 
-_NAMES = (
-    "station",
-    "target",
-    "backsight",
-    "line_end",
-    "setup",
-    "set",
-    "traverse",
-    "code",
-    "original",
-    "file",
-    "line",
-    "stored_height",
+_COPIED = (
+    *("station", "target", "backsight", "line_end", "setup", "set", "traverse", "code"),
+    *("original", "file", "line", "stored_height"),
 )
 _ANGLES = ("direction", "angle", "bearing", "zenith")
 _LENGTHS = (
@@ -145,10 +135,10 @@ def _points(survey: Survey, heights: Heights) -> Iterator[dict[str, Any]]:
     """Yield a row for each point that has a new position or a new height."""
     for name in {**survey.fixes, **heights.levels}:
         fix, level = survey.fixes.get(name), heights.levels.get(name)
-        rows = ((fix, fix and fix.row), (level, level and level.sight))
-        new = [part for part, row in rows if part and row]
-        if not (sight := next((row for _, row in rows if row), None)):
+        position_row, height_row = fix.row if fix else None, level.sight if level else None
+        if not (sight := position_row or height_row):
             continue
+        new = [part for part, row in ((fix, position_row), (level, height_row)) if part and row]
         checks = (check.check_id for part in new for check in part.basis.checks)
         row = {
             "point": name,
@@ -160,11 +150,8 @@ def _points(survey: Survey, heights: Heights) -> Iterator[dict[str, Any]]:
             "file": sight.file,
             "line": sight.line,
         }
-        if fix and fix.row:
-            row |= {
-                "easting": fix.position.imag,
-                "northing": fix.position.real,
-            }
+        if fix and position_row:
+            row |= {"easting": fix.position.imag, "northing": fix.position.real}
         yield row
 
 
@@ -173,12 +160,10 @@ def _undetermined(survey: Survey, heights: Heights) -> Iterator[dict[str, Any]]:
     reported: set[str] = set()
     for sight in survey.book.reductions:
         levelled = sight.level_length is not None
+        is_placing = has_angle(sight) or sight.distance or sight.slope_distance or sight.line_end
+        results = survey.fixes if is_placing and not levelled else heights.levels
         for name in (sight.station, sight.target):
-            only_height = sight.direction is sight.angle is sight.bearing is None and not (
-                sight.distance or sight.slope_distance or sight.line_end
-            )
-            found = name in (heights.levels if levelled or only_height else survey.fixes)
-            if found or name in reported or (sight.reference and name == sight.target):
+            if name in results or name in reported or (sight.reference and name == sight.target):
                 continue
             reported.add(name)
             usual = Message("obstacle_no_height") if levelled else Message("obstacle_too_few")
@@ -200,7 +185,7 @@ def _as_read(sights: Sequence[Sight], locality: Locality) -> dict[str, Any]:
 
     return {
         **locality._asdict(),
-        **{name: column(name) for name in _NAMES},
+        **{name: column(name) for name in _COPIED},
         **{f"{name}_gon": [angle and angle / GON for angle in column(name)] for name in _ANGLES},
         **{f"{name}_m": column(name) for name in _LENGTHS},
         "stored_easting": [None if s.stored is None else s.stored.imag for s in sights],
@@ -223,13 +208,9 @@ def observations(book: Book, positions: Mapping[str, Position], locality: Locali
 def _direction_residuals(book: Book, positions: Mapping[str, Position]) -> dict[Ray, float]:
     residuals: dict[Ray, float] = {}
     for setup in book.all_setups():
-        rays = [
-            r
-            for r in setup.rays.values()
-            if (r.direction is not None or r.bearing is not None)
-            and r.target in positions
-            and setup.station in positions
-        ]
+        if setup.station not in positions:
+            continue
+        rays = [ray for ray in setup.rays.values() if ray.has_angle and ray.target in positions]
         final = {ray: bearing(positions[setup.station], positions[ray.target]) for ray in rays}
         zeros = {ray: final[ray] - ray.grid_direction for ray in rays if ray.direction is not None}
         zero = mean_angle(list(zeros.values())) if zeros else 0.0
@@ -261,10 +242,8 @@ def _reduced(
             "direction_residual_gon": in_gon(residuals.get(ray)),
         }
     if side := reduced.side:
-        on_ellipsoid, (start, end) = (
-            side.measured * side.height_scale,
-            map(positions.get, side.ends),
-        )
+        on_ellipsoid = side.measured * side.height_scale
+        start, end = map(positions.get, side.ends)
         row |= {
             "mean_distance_m": side.measured,
             "height_correction_m": on_ellipsoid - side.measured,

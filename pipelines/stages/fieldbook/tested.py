@@ -150,7 +150,7 @@ class _Closures(NamedTuple):
     def of(cls, traverse: ComputedTraverse, survey: Survey) -> "_Closures":
         angular, *others = (c.bound if c.value is not None else None for c in traverse.checks)
         linear = min(filter(None, others), default=POSITION_BOUND_M)
-        length, angles = sum(side.length for side in traverse.sides), len(traverse.stations)
+        length, angles = traverse.length, len(traverse.stations)
         if traverse.observed is None:
             # Without a rule's limit, the bound for a compass is too wide to trust a point on.
             has_limit = any(check.limit is not None for check in traverse.checks)

@@ -198,7 +198,7 @@ def _terms(computed: ComputedTraverse) -> tuple[float, int, float]:
     """Return what the limits depend on: the length, the number of angles and the span."""
     observed, positions = computed.observed, computed.solution.positions
     return (
-        sum(side.length for side in computed.sides),
+        computed.length,
         len(observed.closed_stations() if observed else computed.stations),
         abs(positions[-1] - positions[0]),
     )

@@ -11,7 +11,7 @@ from geodcore.arrays import Floats
 from geodcore.blame import NOISE_LEVELS
 from pipelines.stages.audit import Suspected
 from pipelines.stages.fieldbook.diagnosis import wording
-from pipelines.stages.fieldbook.diagnosis.control import Control, has_failed
+from pipelines.stages.fieldbook.diagnosis.control import Control
 from pipelines.stages.fieldbook.diagnosis.hypotheses import (
     Cause,
     Weighed,
@@ -37,7 +37,7 @@ _MOST_RIVALS = 6
 
 def diagnose(survey: Survey) -> None:
     """Fill in `suspect`, `suggestion` and `suspected` on the failed closures."""
-    if not any(map(has_failed, survey.traverses)):
+    if not any(traverse.failures for traverse in survey.traverses):
         return
     control = Control(survey)
     by_instrument: dict[bool, list[ComputedTraverse]] = defaultdict(list)
@@ -56,9 +56,8 @@ def _note(
     suggestion: Message,
     suspected: Sequence[Suspected] = (),
 ) -> None:
-    for check in traverse.checks:
-        if check.status == "fail":
-            check.suspect, check.suggestion, check.suspected = suspect, suggestion, suspected
+    for check in traverse.failures:
+        check.suspect, check.suggestion, check.suspected = suspect, suggestion, suspected
 
 
 def _diagnose_alike(traverses: Sequence[ComputedTraverse], control: Control) -> None:
@@ -66,14 +65,14 @@ def _diagnose_alike(traverses: Sequence[ComputedTraverse], control: Control) -> 
     witnesses = {
         traverse: np.log(
             weigh(traverse, control, NOISE_LEVELS).total()
-            if has_failed(traverse)
+            if traverse.failures
             else weigh_sound(traverse, NOISE_LEVELS)
         )
         for traverse in traverses[:: math.ceil(len(traverses) / _SAMPLE)]
     }
     testimony, trust = sum(witnesses.values()), min(1.0, _MOST_WITNESSES / len(witnesses))
     cases = []
-    for traverse in filter(has_failed, traverses):
+    for traverse in (own for own in traverses if own.failures):
         others = trust * (testimony - witnesses.get(traverse, 0.0))
         chances = np.exp(others - np.max(others)) * _allowed_noise(traverse)
         likely = chances > _NEGLIGIBLE * chances.max()
@@ -110,10 +109,9 @@ def _allowed_noise(traverse: ComputedTraverse) -> Floats:
     """Return the prior of each level of noise: one at which sound work would fail is unlikely."""
     angular, *linear = traverse.checks
     bound = min((check.bound for check in linear if check.bound), default=math.inf)
-    length = sum(side.length for side in traverse.sides)
     used = NOISE_LEVELS * [
         math.sqrt(len(traverse.stations)) / GON / (angular.bound or math.inf),
-        math.sqrt(length) / bound,
+        math.sqrt(traverse.length) / bound,
     ]
     prior: Floats = np.prod(1 / (1 + (2 * used) ** 4), axis=1)
     return prior
@@ -169,26 +167,22 @@ def _judge(
             other=bool(rest >= floor),
         )
         return None, advice, values.of_rivals(c for p in rivals for c in _likely(places[p]))
-    if cause.kind == "number" and causes[cause] > _ODDS * (lead - causes[cause]):
+    to_outweigh = _ODDS * (lead - causes[cause])
+    if cause.kind == "number" and causes[cause] > to_outweigh:
         advice = wording.wrong_number(traverse, cause, control)
         return traverse.stations[cause.at], advice, values.of_suspect(cause)
     if place.kind == "end":
         likely = _likely(causes)
         suspected = values.of_suspect(cause) if len(likely) == 1 else values.of_rivals(likely)
-        return (
-            place.point,
-            values.with_slip(wording.wrong_end(traverse, cause), suspected),
-            suspected,
-        )
+        advice = wording.wrong_end(traverse, cause)
+        return place.point, wording.with_meant(advice, suspected), suspected
     k = next((k for k in own if read[k].at == cause.at), own[0])
     finding = values.finding(k)
     in_book = sum(weight for c, weight in causes.items() if c.kind == place.kind)
-    if cause.kind == "target" and min(lists_factor, 1) * causes[cause] > _ODDS * (
-        lead - causes[cause]
-    ):
+    if cause.kind == "target" and min(lists_factor, 1) * causes[cause] > to_outweigh:
         suspected = values.of_suspect(cause)
         advice = wording.wrong_target(traverse, cause, finding, control)
-        return cause.point, values.with_slip(advice, suspected), suspected
+        return cause.point, wording.with_meant(advice, suspected), suspected
     is_clear = in_book > _ODDS * lists_factor * (lead - in_book)
     suggestion = wording.wrong_reading(traverse, finding, control, is_clear=is_clear)
     if is_clear:

@@ -45,10 +45,6 @@ class End:
         return sum(map(abs, self.targets.values()))
 
 
-def has_failed(traverse: ComputedTraverse) -> bool:
-    return any(check.status == "fail" for check in traverse.checks)
-
-
 class Control:
     def __init__(self, survey: Survey) -> None:
         self.survey = survey
@@ -113,7 +109,7 @@ class Control:
         survey, names = self.survey, set[str]()
         for traverse in survey.traverses:
             passed = any(check.status == "pass" for check in traverse.checks[1:])
-            closes = passed and traverse.solution.across is not None and not has_failed(traverse)
+            closes = passed and traverse.solution.across is not None and not traverse.failures
             if closes and traverse.stations[0] != traverse.stations[-1]:
                 names.update(traverse.stations)
                 names.update(name for end in self.ends(traverse) for name in end.targets)

@@ -73,14 +73,18 @@ def raw_traverse(traverse: ComputedTraverse) -> RawTraverse:
 def weigh_sound(traverse: ComputedTraverse, noise: Floats) -> Floats:
     """Return the density of a passed traverse's misclosure at each level of noise."""
     raw = raw_traverse(traverse)
-    scales = Scales(raw, noise)
+    return _without_slip(raw, Scales(raw, noise))
+
+
+def _without_slip(raw: RawTraverse, scales: Scales) -> Floats:
+    """Return the weight of noise alone, and of whatever no hypothesis covers."""
     return scales.noise_alone([raw.misclosure])[:, 0] + slips.OTHER_RATE * scales.anything()
 
 
 def weigh(traverse: ComputedTraverse, control: Control, noise: Floats) -> Weighed:
     raw, ends = raw_traverse(traverse), control.ends(traverse)
     in_book = [*_sides(traverse, raw, control), *_turns(traverse, raw, control)]
-    length = sum(side.length for side in traverse.sides)
+    length = traverse.length
     best = min(in_book, key=lambda s: math.hypot(s.effect.left[0] * length, *s.effect.left[1:]))
     undone = None if best.cause.kind == "side" else (best.cause.at, best.effect.size)
     scales = Scales(raw, noise, undone)
@@ -104,7 +108,7 @@ def weigh(traverse: ComputedTraverse, control: Control, noise: Floats) -> Weighe
 
     read = [slip.effect for slip in in_book]
     doubles, pairs = scales.two_slips(read, priors, best.effect)
-    rest = scales.noise_alone([raw.misclosure])[:, 0] + slips.OTHER_RATE * scales.anything()
+    rest = _without_slip(raw, scales)
     return Weighed(causes, np.hstack(columns), len(read), sizes, sigmas, pairs, doubles, rest)
 
 

@@ -1,7 +1,7 @@
 """The written values behind each cause of a failed traverse."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -14,7 +14,6 @@ from pipelines.stages.fieldbook.diagnosis.hypotheses import Cause, Weighed, raw_
 from pipelines.stages.fieldbook.survey import ComputedTraverse
 from pipelines.stages.suspects import Doubt
 from pipelines.stages.written import name_in_line
-from schemas.message import Message
 
 
 class Values:
@@ -38,15 +37,6 @@ class Values:
     def of_rivals(self, causes: Iterable[Cause]) -> list[Suspected]:
         found = (row for cause in causes for row in self._rows(cause, has_rivals=True))
         return list(dict.fromkeys(found))
-
-    @staticmethod
-    def with_slip(advice: Message, suspected: Sequence[Suspected]) -> Message:
-        """Add the coordinate that was probably meant."""
-        if len(suspected) != 1 or suspected[0].is_rival or not suspected[0].now:
-            return advice
-        file, line, was, now, _ = suspected[0]
-        slip = Message("slip_meant", was=was, file=file, line=line, now=now or "")
-        return Message("slip_after_advice", advice=advice, slip=slip)
 
     def _rows(self, cause: Cause, *, has_rivals: bool) -> list[Suspected]:
         if cause.kind == "number":

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from geodcore.angles import DEGREE, GON, signed
 from pipelines.readers.records import Sight
 from pipelines.stages import suspects
+from pipelines.stages.audit import Suspected
 from pipelines.stages.fieldbook.diagnosis import readings
 from pipelines.stages.fieldbook.diagnosis.control import Control
 from pipelines.stages.fieldbook.diagnosis.hypotheses import Cause, raw_traverse
@@ -22,6 +23,13 @@ class WrongReading(NamedTuple):
     reading: Cause
     size: float
     sigma: float
+
+    @property
+    def slack(self) -> float:
+        return suspects.SLACK_SIGMAS * self.sigma
+
+    def turns_by(self, angle: float) -> bool:
+        return abs(signed(self.size - angle)) <= self.slack
 
 
 def name(traverse: ComputedTraverse, cause: Cause) -> str:
@@ -85,6 +93,15 @@ def wrong_reading(
     if is_clear:
         return Message("slip_before_target", names=targets, reading=found)
     return Message("slip_or_target", names=targets, reading=found)
+
+
+def with_meant(advice: Message, suspected: Sequence[Suspected]) -> Message:
+    """Add the coordinate that was probably meant."""
+    match suspected:
+        case [Suspected(file, line, was, now, is_rival=False)] if now:
+            slip = Message("slip_meant", was=was, file=file, line=line, now=now)
+            return Message("slip_after_advice", advice=advice, slip=slip)
+    return advice
 
 
 def _what(traverse: ComputedTraverse, cause: Cause) -> Message:
@@ -154,10 +171,8 @@ def doubts_of(traverse: ComputedTraverse, finding: WrongReading, control: Contro
 def _is_exchanged(traverse: ComputedTraverse, finding: WrongReading) -> bool:
     """Tell whether backsight and foresight have each other's numbers, and not the wrong face."""
     angles, at = traverse.observed.angles if traverse.observed else [], finding.reading.at
-    slack = suspects.SLACK_SIGMAS * finding.sigma
-    is_face = abs(signed(finding.size - math.pi)) <= slack
-    fits = 0 < at <= len(angles) and abs(signed(finding.size + 2 * angles[at - 1])) <= slack
-    return bool(fits and not is_face)
+    fits = 0 < at <= len(angles) and finding.turns_by(-2 * angles[at - 1])
+    return fits and not finding.turns_by(math.pi)
 
 
 def _wrong_length(traverse: ComputedTraverse, finding: WrongReading, control: Control) -> Message:
@@ -166,11 +181,10 @@ def _wrong_length(traverse: ComputedTraverse, finding: WrongReading, control: Co
     tape_length = control.survey.book.settings.tape_length
     cause = suspects.cause(found)
     # An instrument's file has no written numbers, and a book in rods none for a tape in metres.
-    if abs(abs(change) - tape_length) <= suspects.SLACK_SIGMAS * finding.sigma and (
-        not cause or (found[0].best and found[0].best.kind == "tape")
-    ):
+    may_be_tape = not cause or (found[0].best and found[0].best.kind == "tape")
+    if may_be_tape and abs(abs(change) - tape_length) <= finding.slack:
         change = math.copysign(tape_length, change)
-        cause = Message("slip_tape_missed") if change > 0 else Message("slip_tape_twice")
+        cause = suspects.slip_name("tape", change)
     return _found(_what(traverse, finding.reading), _length_error(change), cause, side.sights)
 
 
@@ -190,12 +204,10 @@ def _wrong_turn(traverse: ComputedTraverse, finding: WrongReading, control: Cont
 
 def _round_turn(finding: WrongReading, *, in_degrees: bool) -> Message | None:
     """Name what the size alone shows, where no written number can be mended."""
-    slack, unit = suspects.SLACK_SIGMAS * finding.sigma, DEGREE if in_degrees else GON
-    if abs(signed(finding.size - math.pi)) <= slack:
+    unit = DEGREE if in_degrees else GON
+    if finding.turns_by(math.pi):
         return Message("slip_wrong_face")
     whole = round(finding.size / unit)
-    if not whole or abs(finding.size - whole * unit) > slack:
+    if not whole or not finding.turns_by(whole * unit):
         return None
-    if abs(whole) == 1:
-        return Message("slip_one_degree") if in_degrees else Message("slip_one_gon")
-    return Message("slip_whole_degrees") if in_degrees else Message("slip_whole_gons")
+    return suspects.slip_name("unit" if abs(whole) == 1 else "units", whole, in_gon=not in_degrees)
