@@ -18,7 +18,7 @@ from pipelines.reference.conversion import Conversion
 from pipelines.reference.datums import DHDN
 from pipelines.reference.epsg import epsg_system
 from pipelines.reference.system import System
-from pipelines.stages.identical import match
+from pipelines.stages.pairing import match
 from pipelines.stages.status import Statuses
 from schemas.job import ConversionSettings
 from schemas.message import Message
