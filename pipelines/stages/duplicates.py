@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from pipelines.stages import coordinates
-from pipelines.stages.audit import Audit, Check, Place
+from pipelines.stages.audit import Audit, Check
 from pipelines.stages.items import ENTRY_COLUMNS, Entry, Item
 from pipelines.stages.later_surveys import EntryValue, History, by_survey, compare_in_turn
 from pipelines.stages.listing import SAME_POINT_M, is_given
@@ -53,7 +53,9 @@ def _hashes(names: pa.Array) -> NDArray[np.uint64]:
     text = np.frombuffer(data, np.uint8)[offsets[0] : offsets[-1]]
     offsets = offsets - offsets[0]
     places = np.arange(len(text)) - np.repeat(offsets[:-1], np.diff(offsets))
-    sums = np.concatenate([np.zeros(1, np.uint64), np.cumsum(_WEIGHTS[places % 64] * text)])
+    sums = np.concatenate(
+        [np.zeros(1, np.uint64), np.cumsum(_WEIGHTS[places % len(_WEIGHTS)] * text)]
+    )
     return np.asarray(np.diff(sums[offsets]))
 
 
@@ -162,26 +164,23 @@ def _without_blank_sections(sides: Sequence[dict[PointId, list[EntryValue]]]) ->
 def _compare_positions(point: PointId, values: Sequence[EntryValue], audit: Audit) -> None:
     """Nothing says which entry is right, so a contradiction flags them all."""
     checks = []
-    for other in values[1:]:
-        first = values[0]
+    for first, other in product(values[:1], values[1:]):
         gap, limit = first.gap(other), SAME_POINT_M + first.conversion_error(other)
         advice = Message("another_position", file=first.entry.file, line=first.entry.line)
-        checks.append(
-            _check(first, other, gap, limit, Message("same_position_limit"), advice, audit)
-        )
+        reason = Message("same_position_limit")
+        checks.append(_check(first, other, gap, limit, reason, advice, audit))
     _attach(point, checks, (value.entry.position for value in values), audit)
 
 
 def _compare_heights(point: PointId, values: Sequence[EntryValue], audit: Audit) -> None:
     checks = []
-    for other in values[1:]:
-        first = values[0]
-        gap = (other.height or 0) - (first.height or 0)
+    for first, other in product(values[:1], values[1:]):
+        gap = abs((other.height or 0) - (first.height or 0))
         if gap == 0 and not (first.is_given and other.is_given):
             continue  # a computed point repeats the height that was known for it
         advice = Message("another_height", file=first.entry.file, line=first.entry.line)
         reason = Message("same_height_limit")
-        checks.append(_check(first, other, abs(gap), SAME_POINT_M, reason, advice, audit))
+        checks.append(_check(first, other, gap, SAME_POINT_M, reason, advice, audit))
     _attach(point, checks, (value.entry.height for value in values), audit)
 
 
@@ -201,10 +200,7 @@ def _check(
     advice: Message,
     audit: Audit,
 ) -> Check:
-    name, places = (
-        first.entry.point.name,
-        [Place(v.entry.file, v.entry.line) for v in (other, first)],
-    )
+    name, places = first.entry.point.name, [other.entry, first.entry]
     check = audit.by_limit("duplicate_point", name, gap, limit, reason, places)
     if check.status == "fail":
         check.suspect, check.suggestion = name, advice

@@ -26,6 +26,7 @@ from schemas.message import Message
 _MOST_POINTS = 200
 _MOST_CANDIDATES = 10
 _FITS_M = 15.0
+_UTM_CODES = (25832, 25833)
 _WIDE_STEP = ConversionSettings(datum_step="EPSG:1776")
 """DHDN to ETRS89 (2), for the lands beyond BeTA2007. A few metres tell systems apart."""
 
@@ -102,7 +103,7 @@ def _systems(catalogue: Catalogue) -> Iterator[System]:
     own = [catalogue.system(name) for name in catalogue.system_ids()]
     zones = [zone for system in own for zone in system.zones.values()]
     seen = set()
-    for system in [*own, *zones, *map(epsg_system, (25832, 25833, *_german_codes()))]:
+    for system in [*own, *zones, *map(epsg_system, (*_UTM_CODES, *_german_codes()))]:
         fingerprint = system.projection and _fingerprint(system.projection)
         key = fingerprint, system.datum if "ETRS89" not in str(system.name) else "ETRS89"
         if fingerprint and key not in seen:
@@ -128,11 +129,8 @@ def _fingerprint(projection: Projection) -> bytes:
 
 def converted(points: Floats, source: System, target: System) -> Floats | None:
     """Return the points in `target`, good to some metres, or None if any cannot go there."""
-    for settings in (
-        (ConversionSettings(), _WIDE_STEP)
-        if target.datum == DHDN != source.datum
-        else (ConversionSettings(),)
-    ):
+    fallback = [_WIDE_STEP] if target.datum == DHDN != source.datum else []
+    for settings in (ConversionSettings(), *fallback):
         try:
             result = np.stack(Conversion(source, target, settings).exact(*points.T), axis=1)
         except FestpunktError:

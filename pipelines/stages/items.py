@@ -50,6 +50,10 @@ def _item(*fields: object) -> Item:
     return Item(_SEPARATOR.join(map(str, fields)))
 
 
+def entries_in(points: pa.Table) -> list[Entry]:
+    return [Entry.of(row) for row in points.select(ENTRY_COLUMNS).to_pylist()]
+
+
 def position_items(points: pa.Table) -> pa.ChunkedArray:
     """Return the position of each row of `points`, as `Entry` names it."""
     columns = ("file", "line", "district", "section", "point")

@@ -17,7 +17,7 @@ from pipelines.reference.catalogue import Catalogue
 from pipelines.reference.conversion import Conversion
 from pipelines.reference.system import System
 from pipelines.stages.coordinates import WrittenPosition
-from pipelines.stages.items import ENTRY_COLUMNS, Entry, Item
+from pipelines.stages.items import ENTRY_COLUMNS, Entry, Item, entries_in
 from pipelines.stages.listing import is_given, numbers
 from pipelines.stages.naming import point_ids
 from pipelines.stages.placement import Placement
@@ -104,7 +104,7 @@ def gather(
     A position that was surveyed again replaces the first, unless it is less well checked. But a
     mark may have moved, so one from after the survey's `date` serves only if there is no other.
     """
-    columns = ["district", "section", "point", "file", "line", "easting", "northing", "height"]
+    columns = [*ENTRY_COLUMNS, "easting", "northing", "height"]
     points = brought.points
     rows = points.select(
         [*columns, "method", "accuracy_m", "original_easting", "original_northing", "date"]
@@ -189,7 +189,7 @@ def in_plane(
     plane = _commonest_zone(system, every)
     is_native = [_is_native(supply, plane, own, catalogue) for supply in supplies]
     for k in _of_other_networks(supplies, is_native, plane, own) if own else ():
-        is_native[k] = np.isnan(numbers(supplies[k].points, "easting"))
+        is_native[k] = ~_is_located(supplies[k].points)
     native = POINTS.concat(s.points.filter(m) for s, m in zip(supplies, is_native, strict=True))
     located = pc.and_(pc.is_valid(native["easting"]), pc.not_equal(native["method"], "station"))
     found = {names[point] for point in point_ids(native.filter(located))}
@@ -218,7 +218,7 @@ def _of_other_networks(
     located = {
         k: placement
         for k, (points, placement) in enumerate(supplies)
-        if placement and (is_native[k] & ~np.isnan(numbers(points, "easting"))).any()
+        if placement and (is_native[k] & _is_located(points)).any()
     }
     others = [k for k, theirs in located.items() if theirs.route.locality != own.route.locality]
     if plane.kind == "local":
@@ -230,7 +230,7 @@ def _of_other_networks(
 def _are_anchored(supplies: Sequence[Supply], is_native: Sequence[Bools]) -> bool:
     answers = []
     for (points, placement), mask in zip(supplies, is_native, strict=True):
-        is_located = ~np.isnan(numbers(points, "easting"))
+        is_located = _is_located(points)
         is_official = placement is None or bool(placement.tie or placement.conversion.is_identity)
         comes_back = is_official and not (mask & is_located).any()
         if is_located.any():
@@ -258,6 +258,10 @@ def _is_native(supply: Supply, plane: System, own: Placement | None, catalogue: 
         return np.isnan(easting)
     source = _system_of(supply.points, catalogue)
     return np.array([math.isnan(e) or source.zone_of(e) is plane for e in easting.tolist()], bool)
+
+
+def _is_located(points: pa.Table) -> Bools:
+    return ~np.isnan(numbers(points, "easting"))
 
 
 def _without_positions(points: pa.Table) -> pa.Table:
@@ -298,8 +302,7 @@ def _bring(
         places = np.full((count, 2), np.nan)
         places[usable] = own.undo(np.stack([east[usable], north[usable]], axis=1), plane)
         east, north = places.T
-    entries = points.select(ENTRY_COLUMNS).to_pylist()
-    result.conversion_sigmas |= dict(zip(map(Entry.of, entries), accuracy.tolist(), strict=True))
+    result.conversion_sigmas |= dict(zip(entries_in(points), accuracy.tolist(), strict=True))
     accuracy = np.hypot(accuracy, np.nan_to_num(numbers(points, "accuracy_m")))
     return POINTS.with_columns(points, easting=east, northing=north, accuracy_m=accuracy)
 

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from geodcore.angles import GON
-from geodcore.arrays import Floats
+from geodcore.arrays import Floats, floats
 from pipelines.readers import Reading
 from pipelines.readers.points import BATCH_COLUMNS, EXTRA, originals
 from pipelines.readers.records import Measurement
@@ -96,4 +96,9 @@ def network_observations(
 
 def numbers(table: pa.Table, name: str) -> Floats:
     """Return a column as an array, with NaN for null."""
-    return np.asarray(table[name].to_numpy(), dtype=np.float64)
+    return floats(table[name].to_numpy())
+
+
+def places(table: pa.Table, prefix: str = "") -> Floats:
+    """Return a row of easting and northing for each point."""
+    return np.stack([numbers(table, prefix + axis) for axis in ("easting", "northing")], axis=1)

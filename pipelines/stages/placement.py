@@ -14,7 +14,7 @@ from geodcore.inversion import invert
 from pipelines.reference.catalogue import Catalogue
 from pipelines.reference.conversion import Conversion
 from pipelines.reference.system import System
-from pipelines.stages.listing import SAME_POINT_M, numbers
+from pipelines.stages.listing import SAME_POINT_M, places
 from schemas.parts import Route, StoredFile, TieFit
 
 
@@ -48,10 +48,7 @@ class FittedTie:
         used = identical.filter(identical["used"])
         self.fit, self.factor = fit, np.array(fit.factor)
         self.names = used["point"].combine_chunks()
-        self.old, self.new = (
-            np.stack([numbers(used, f"{p}easting"), numbers(used, f"{p}northing")], 1)
-            for p in ("formula_", "")
-        )
+        self.old, self.new = places(used, "formula_"), places(used)
         self.tie = Tie(self.old * self.factor, self.new, fit.model, fit.method, pa.cpu_count())
 
     def place(self, formula: Floats, names: pa.Array | None) -> tuple[Floats, Floats, Bools, Bools]:
@@ -67,9 +64,8 @@ class FittedTie:
             own = self.names.take(left)
             found = np.asarray(pc.fill_null(pc.index_in(names, own), -1))
             index = left[found]
-            fits = (found >= 0) & (
-                np.linalg.norm(formula - self.old[index], axis=1) <= SAME_POINT_M
-            )
+            gaps = np.linalg.norm(formula - self.old[index], axis=1)
+            fits = (found >= 0) & (gaps <= SAME_POINT_M)
             placed[fits], accuracy[fits], same[fits] = self.new[index[fits]], 0.0, True
             left = left[np.asarray(pc.index_in(own, own)) != np.arange(len(own))]
         return placed, np.maximum(accuracy, self.fit.control_accuracy), self.tie.outside(old), same

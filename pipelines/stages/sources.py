@@ -6,7 +6,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pipelines.stages.audit import Audit, Place
-from pipelines.stages.items import ENTRY_COLUMNS, Entry
+from pipelines.stages.items import entries_in
 from schemas.message import Message
 from schemas.parts import ReadPart
 from schemas.tables import SOURCES
@@ -53,6 +53,6 @@ def check_sums(
             summed = (pc.field("line") >= own.first_line) & (pc.field("line") < own.line)
             of_file = pc.field("file") == source.file
             for points in (listed().filter(summed), computed().filter(of_file)):
-                for entry in map(Entry.of, points.select(ENTRY_COLUMNS).to_pylist()):
+                for entry in entries_in(points):
                     audit.subject_to(entry.position, [check])
                     audit.subject_to(entry.height, [check])

@@ -15,8 +15,17 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from geodcore.arrays import Ints
 from pipelines.stages.audit import Acceptances, Audit, Place, Relation
-from pipelines.stages.items import Entry, Item, conversion_under, named, reached, whereabouts
+from pipelines.stages.items import (
+    ENTRY_COLUMNS,
+    Entry,
+    Item,
+    conversion_under,
+    named,
+    reached,
+    whereabouts,
+)
 from pipelines.stages.listing import is_given
 from schemas.decisions import Decision
 from schemas.message import Message
@@ -24,17 +33,7 @@ from schemas.summary import PointCounts
 from schemas.tables import CHECKS, DECISIONS, PARCELS, POINTS
 
 Status: TypeAlias = Literal["ok", "unchecked", "flagged"]
-MOST_CAUSES = 12
-_ENTRY_COLUMNS = [
-    "file",
-    "line",
-    "district",
-    "section",
-    "point",
-    "easting",
-    "height",
-    "check_ids",
-]
+_MOST_CAUSES = 12
 
 
 @dataclass(frozen=True)
@@ -59,7 +58,8 @@ class Statuses:
             return POINTS.with_columns(points, status=status)
         statuses, check_ids = status.to_pylist(), points["check_ids"].to_pylist()
         flagged_by: list[list[str] | None] = [None] * len(points)
-        for k, row in zip(rows, points.select(_ENTRY_COLUMNS).take(rows).to_pylist(), strict=True):
+        touched = points.select([*ENTRY_COLUMNS, "easting", "height", "check_ids"]).take(rows)
+        for k, row in zip(rows, touched.to_pylist(), strict=True):
             conversion = [] if row["easting"] is None else [named("conversion", row["file"])]
             if causes := self._causes_of([*_own_items(row), *conversion]):
                 statuses[k], flagged_by[k] = "flagged", causes
@@ -91,7 +91,7 @@ class Statuses:
 
     def _causes_of(self, items: Iterable[Item]) -> list[str]:
         causes = (cause for item in items for cause in self.causes.get(item, ()))
-        return list(dict.fromkeys(causes))[:MOST_CAUSES]
+        return list(dict.fromkeys(causes))[:_MOST_CAUSES]
 
     @cached_property
     def _touched(self) -> dict[str, set[str | None]]:
@@ -101,7 +101,7 @@ class Statuses:
             touched.setdefault(file, set()).add(point)
         return touched
 
-    def _touched_rows(self, points: pa.Table) -> Any:
+    def _touched_rows(self, points: pa.Table) -> Ints:
         """Most rows of a large list are untouched, and need not be looked at one by one."""
         files = pc.unique(points["file"]).to_pylist() if self._touched else ()
         names = {name for file in files for name in self._touched.get(file, ())}
@@ -162,7 +162,7 @@ def derive(checks: pa.Table, edges: pa.Table) -> Statuses:
 
     def has_room(item: Item) -> bool:
         """All that rests on a full item is full too, so many failures cost no more than a few."""
-        return len(causes.get(item, ())) < MOST_CAUSES
+        return len(causes.get(item, ())) < _MOST_CAUSES
 
     for check_id in dict.fromkeys(failed["check_id"].to_pylist()):
         for item in reached([named("check", check_id)], dependents, has_room):

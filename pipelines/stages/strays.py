@@ -18,6 +18,7 @@ from geodcore.plane import Position, position
 from pipelines.stages import coordinates
 from pipelines.stages.audit import Audit
 from pipelines.stages.items import Entry
+from pipelines.stages.listing import places
 from pipelines.stages.suspects import blame
 from schemas.identity import PointId
 from schemas.message import Message
@@ -37,7 +38,7 @@ _MOST_SQUARES = 20_000
 
 
 class Spread:
-    """Where the points of a list lie. Positions are complex numbers, in metres."""
+    """Where the points of a list lie. A place or square is easting + i·northing, in metres."""
 
     def __init__(self) -> None:
         self._counts = Counter[complex]()
@@ -54,9 +55,10 @@ class Spread:
         squares = _middles(keys)
         self._counts.update(dict(zip(squares.tolist(), counts.tolist(), strict=True)))
         is_kept = _far_from_the_middle(squares, counts) | (len(rows) <= _SHORT_BATCH)
-        for k in rows[np.isin(own_keys, keys[is_kept])].tolist():
+        kept = np.isin(own_keys, keys[is_kept])
+        for k, square in zip(rows[kept].tolist(), _middles(own_keys[kept]).tolist(), strict=True):
             place = complex(easting[k], northing[k])
-            self._members[_square(place)].append((place, names[k].as_py(), lines[k].as_py()))
+            self._members[square].append((place, names[k].as_py(), lines[k].as_py()))
 
     def _add_by_sample(self, easting: Floats, northing: Floats) -> bool:
         """Count a long batch by a sample, if that has no far point and spans all the others."""
@@ -96,10 +98,6 @@ def _keys(easting: Floats, northing: Floats) -> Ints:
 
 def _middles(keys: Ints) -> NDArray[np.complex128]:
     return np.asarray((keys // 2**20 + 1j * (keys % 2**20 - 2**19)) * _SQUARE_M)
-
-
-def _square(place: complex) -> complex:
-    return complex(round(place.real / _SQUARE_M), round(place.imag / _SQUARE_M)) * _SQUARE_M
 
 
 def _far_from_the_middle(squares: NDArray[np.complex128], counts: Ints) -> Bools:
@@ -144,5 +142,5 @@ def _middle_and_spread(points: pa.Table, strays: Sequence[Stray]) -> tuple[Posit
     rest = points.filter(pc.and_(pc.invert(is_stray), points["source_easting"].is_valid()))
     if len(rest) < 2:
         return 0j, math.nan
-    east, north = (rest[f"source_{axis}"].to_numpy() for axis in ("easting", "northing"))
+    east, north = places(rest, "source_").T
     return position(float(east.mean()), float(north.mean())), float(max(east.std(), north.std()))

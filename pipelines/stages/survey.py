@@ -102,6 +102,7 @@ def compute_survey(books: Books, around: Surroundings, audit: Audit) -> Surveyed
         conditions = [own for campaign in campaigns for own in campaign.conditions]
         return fieldbook.compute(Campaign(sights, conditions, campaigns[0].settings), given, audit)
 
+    # Most surveys release no point, and this result stands. Its failures show the moved marks.
     result, again = compute(around.known, audit), set[str]()
     if len(set(books.dates.values())) < 2:  # sources of several dates are no one new survey
         if books.date:

@@ -52,10 +52,8 @@ class VerdictCounts:
 def summarise(evidence: Evidence) -> Summary:
     """An unchecked check does not count by itself, since a rule need not limit everything."""
     open_checks = evidence.checks.filter(pc.is_null(evidence.checks["accepted"]))
-    outcomes, parcels = (
-        Counter(open_checks["status"].to_pylist()),
-        Counter(evidence.parcel_statuses),
-    )
+    outcomes = Counter(open_checks["status"].to_pylist())
+    parcels = Counter(evidence.parcel_statuses)
     failed = open_checks.filter(pc.equal(open_checks["status"], "fail")).to_pylist()
     rejected_count, rejected = _first_rejected(evidence.rejected)
     unchecked = open_checks.filter(pc.equal(open_checks["status"], "unchecked"))
@@ -124,9 +122,8 @@ def _first_rejected(batches: Iterable[pa.Table]) -> tuple[int, list[dict[str, An
     count, first = 0, list[dict[str, Any]]()
     for batch in batches:
         count += len(batch)
-        first += batch.sort_by([("file", "ascending"), ("line", "ascending")])[
-            :_MOST_LISTED
-        ].to_pylist()
+        in_order = batch.sort_by([("file", "ascending"), ("line", "ascending")])
+        first += in_order[:_MOST_LISTED].to_pylist()
         first.sort(key=lambda row: (row["line"] is not None, row["file"], row["line"] or 0))
         del first[_MOST_LISTED:]
     return count, first

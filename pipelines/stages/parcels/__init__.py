@@ -142,18 +142,15 @@ def _check_area(parcel: Outline) -> None:
     audit, tract, area = parcel.audit, parcel.tract, parcel.area or 0.0
     official = tract.official_area
     misfit = None if official is None else official - area
-    check = parcel.keep(
-        audit.by_rule("area", "area", tract.name, misfit, [tract], s=official or area)
-    )
+    check = audit.by_rule("area", "area", tract.name, misfit, [tract], s=official or area)
+    parcel.checks.append(check)
     if check.status == "fail":
         check.suggestion = Message("area_differs", registered=official or 0.0, computed=area)
         blame(check, _area_doubts(tract, check))
     if parcel.source_area is not None:
-        parcel.keep(
-            audit.by_rule(
-                "area_conversion", "area", tract.name, parcel.source_area - area, [tract], s=area
-            )
-        )
+        change = parcel.source_area - area
+        check = audit.by_rule("area_conversion", "area", tract.name, change, [tract], s=area)
+        parcel.checks.append(check)
 
 
 def _area_doubts(tract: Tract, check: Check) -> list[Doubt]:
@@ -169,13 +166,14 @@ def _number(parcel: Outline) -> tuple[Locality, str]:
 
 def _check_numbers(parcels: Sequence[Outline]) -> None:
     """A parcel that registers list twice fails. Those of NAS go by their versions."""
-    firsts: dict[object, Outline] = {}
+    firsts: dict[tuple[Locality, str], Outline] = {}
     for parcel in (parcel for parcel in parcels if parcel.tract.boundary):
         if (first := firsts.setdefault(_number(parcel), parcel)) is not parcel:
             advice = Message("parcel_listed_twice", file=first.tract.file, line=first.tract.line)
             places = [parcel.tract, first.tract]
             check = parcel.audit.fail("duplicate_parcel", parcel.tract.name, advice, places)
-            first.keep(parcel.keep(check))
+            first.checks.append(check)
+            parcel.checks.append(check)
 
 
 def _check_overlaps(parcels: Sequence[Outline]) -> None:
@@ -195,9 +193,9 @@ def _check_overlaps(parcels: Sequence[Outline]) -> None:
             continue  # it has failed as listed twice
         subject = Message("two_parcels", first=one.tract.name, second=other.tract.name)
         reason, places = Message("overlap_limit"), [one.tract, other.tract]
-        other.keep(
-            one.keep(one.audit.by_limit("overlap", subject, area, limit, reason, places, "m2"))
-        )
+        check = one.audit.by_limit("overlap", subject, area, limit, reason, places, "m2")
+        one.checks.append(check)
+        other.checks.append(check)
 
 
 def _row(parcel: Outline) -> dict[str, Any]:

@@ -30,9 +30,8 @@ def measure(outlines: Sequence[Outline], target: System) -> None:
         if outline.source:
             by_source[outline.source].append(outline)
     for source, group in by_source.items():
-        for outline, area in zip(
-            group, _areas([o.before for o in group], source)[1].tolist(), strict=True
-        ):
+        _, before = _areas([outline.before for outline in group], source)
+        for outline, area in zip(group, before.tolist(), strict=True):
             outline.source_area = area
 
 
@@ -40,9 +39,9 @@ def _areas(tracts: Sequence[list[list[Ring]]], system: System) -> tuple[Floats, 
     """Return each tract's area in the plane and on the ellipsoid."""
     rings = [
         (k, -1 if hole else 1, ring)
-        for k, f in enumerate(tracts)
-        for p in f
-        for hole, ring in enumerate(p)
+        for k, polygons in enumerate(tracts)
+        for polygon in polygons
+        for hole, ring in enumerate(polygon)
     ]
     owner = np.array([k for k, _, _ in rings])
     plane = np.array([sign * ring_area(*ring) for _, sign, ring in rings])

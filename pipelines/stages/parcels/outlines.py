@@ -8,14 +8,15 @@ import numpy as np
 import pyarrow as pa
 import shapely
 
+from geodcore.arrays import Floats
 from pipelines.errors import FestpunktError, setting
 from pipelines.readers.records import Ring, Tract
 from pipelines.reference.catalogue import Catalogue
 from pipelines.reference.conversion import Conversion, used_ways
 from pipelines.reference.system import System
 from pipelines.stages.audit import Audit, Check, CheckKind
-from pipelines.stages.items import ENTRY_COLUMNS, Entry, Item, named, parcel_id
-from pipelines.stages.listing import is_given, numbers
+from pipelines.stages.items import Item, entries_in, named, parcel_id
+from pipelines.stages.listing import is_given, places
 from pipelines.stages.naming import Directory
 from pipelines.stages.transform import Transformation
 from schemas.message import Message, Text
@@ -58,12 +59,8 @@ class Outline:
         for check in (check for check in self.checks if check.kind == "area"):
             self.audit.confirm([item], check)
 
-    def keep(self, check: Check) -> Check:
-        self.checks.append(check)
-        return check
-
     def fail(self, kind: CheckKind, advice: Text) -> None:
-        self.keep(self.audit.fail(kind, self.tract.name, advice, [self.tract]))
+        self.checks.append(self.audit.fail(kind, self.tract.name, advice, [self.tract]))
 
     def fail_as_torn(self) -> None:
         """Its corners lie in the areas of two datum steps, which part by metres."""
@@ -84,13 +81,10 @@ class BoundaryPoints:
         conversions: Mapping[str, Conversion],
     ) -> None:
         self._directory = directory
-        self.entries = [Entry.of(row) for row in points.select(ENTRY_COLUMNS).to_pylist()]
+        self.entries = entries_in(points)
         self.is_given = is_given(points).to_pylist()
         self.index = {entry.point: row for row, entry in enumerate(self.entries)}
-        self.target, self.source = (
-            np.stack([numbers(points, f"{p}easting"), numbers(points, f"{p}northing")], 1)
-            for p in ("", "source_")
-        )
+        self.target, self.source = places(points), places(points, "source_")
         names = points["source_system"].to_pylist()
         systems = {name: catalogue.system(name) for name in set(names)}
         self.planes = [
@@ -143,7 +137,7 @@ class BoundaryPoints:
         return self.index.get(self._directory.find(name, outline.audit.locality), -1)
 
 
-def _nest(rings: Sequence[Any]) -> list[list[int]]:
+def _nest(rings: Sequence[Floats]) -> list[list[int]]:
     """A ring inside an earlier one is a hole in it; any other is a further part."""
     parts = [[0]]
     for k in range(1, len(rings)):
@@ -181,7 +175,5 @@ def place_outlines(outlines: Sequence[Outline], transformation: Transformation) 
         outline.polygons = polygons
         outline.rests_on.append(named("conversion", outline.tract.file))
         if not conversion.is_identity:
-            outline.source, outline.before = (
-                conversion.source.zone_of(given[0][0].vertices[0, 0]),
-                given,
-            )
+            outline.source = conversion.source.zone_of(given[0][0].vertices[0, 0])
+            outline.before = given
