@@ -32,8 +32,7 @@ def rows(
     marks = {} if placed.outside_control is None else {"outside_control": placed.outside_control}
     taken = {*columns, *marks, "geometry", *(["status"] if marks else [])}
     others, height = _other_columns(batch, heights)
-    others = {f"source_{n}" if n.casefold() in taken else n: v for n, v in others.items()}
-    table = pa.table(columns | others | marks)
+    table = pa.table(columns | _set_aside(others, taken) | marks)
     fields = [f.with_metadata(HOLDS_HEIGHTS) if f.name == height else f for f in table.schema]
     return pa.table(table.columns, schema=pa.schema(fields))
 
@@ -50,9 +49,20 @@ def _other_columns(
     if heights.is_plain:
         return others | {heights.label: batch["height"]}, heights.label
     # Metres cannot stand under a heading that may name another unit.
-    aside = (heights.label.casefold(), "height")
-    written = {f"source_{n}" if n.casefold() in aside else n: v for n, v in others.items()}
+    written = _set_aside(others, {heights.label.casefold(), "height"})
     return {"height": batch["height"]} | written, "height"
+
+
+def _set_aside(columns: dict[str, pa.ChunkedArray], taken: set[str]) -> dict[str, pa.ChunkedArray]:
+    """Put `source_` before each name that is taken, as often as it needs to be a new one."""
+    used, renamed = taken | {name.casefold() for name in columns}, {}
+    for name, cells in columns.items():
+        if name.casefold() in taken:
+            while name.casefold() in used:
+                name = f"source_{name}"
+            used.add(name.casefold())
+        renamed[name] = cells
+    return renamed
 
 
 def _coordinates(placed: Placed, target: System) -> dict[str, Floats]:

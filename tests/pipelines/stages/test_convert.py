@@ -215,3 +215,10 @@ def test_the_csv_of_convert(festpunkt, write):
         [factors.meridional_scale, factors.meridian_convergence / 0.9],
         1e-8,
     )
+
+
+def test_a_column_that_is_set_aside_replaces_no_other(write):
+    """A list that has been converted twice has both. The first was once lost without a word."""
+    text = "point,easting,northing,accuracy_m,source_accuracy_m\n1,3500000,5600000,0.5,0.7\n"
+    row = only(api.convert(write("list.csv", text), "EPSG:31467", "EPSG:25832").points)
+    assert (row.source_source_accuracy_m, row.source_accuracy_m) == ("0.5", "0.7")
