@@ -241,7 +241,7 @@ class Audit:
             check.file, check.line = places[0].file, places[0].line
             check.lines = sorted({p.line for p in places if p.line and p.file == check.file})
         check.places = places if check.status == "fail" else ()
-        # An empty section is left out, so that the ids in stores of format 1 stay valid.
+        # An empty section is left out, so that a check keeps the id that it had in format 1.
         locality = "\0".join(self.locality).removesuffix("\0")
         check.check_id = short_hash(locality, check.kind, check.subject, check.file, check.line)
         # Checks may agree in all that, as those of an entry's position and of its height do.

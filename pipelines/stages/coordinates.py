@@ -5,12 +5,12 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from geodcore.plane import Position, position
 from pipelines.readers.records import Written
 from pipelines.reference.catalogue import units
 from pipelines.stages.items import Entry
+from pipelines.stages.listing import with_names
 from pipelines.stages.suspects import SLACK_SIGMAS, Doubt
 from pipelines.stages.written import NumberCell, value_of
 
@@ -33,7 +33,7 @@ class WrittenPosition(NamedTuple):
 
 def as_written(points: pa.Table, names: Iterable[str]) -> dict[Entry, WrittenPosition]:
     """Return the entries with these names that a list has written, each in its own system."""
-    own = points.filter(pc.is_in(points["point"], pa.array(list(names), pa.string())))
+    own = with_names(points, names)
     found = {}
     for row in own.filter(own["original_easting"].is_valid()).to_pylist():
         prefix = "" if row["source_easting"] is None else "source_"

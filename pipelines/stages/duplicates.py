@@ -53,9 +53,8 @@ def _hashes(names: pa.Array) -> NDArray[np.uint64]:
     text = np.frombuffer(data, np.uint8)[offsets[0] : offsets[-1]]
     offsets = offsets - offsets[0]
     places = np.arange(len(text)) - np.repeat(offsets[:-1], np.diff(offsets))
-    sums = np.concatenate(
-        [np.zeros(1, np.uint64), np.cumsum(_WEIGHTS[places % len(_WEIGHTS)] * text)]
-    )
+    weighted = _WEIGHTS[places % len(_WEIGHTS)] * text
+    sums = np.concatenate([np.zeros(1, np.uint64), np.cumsum(weighted)])
     return np.asarray(np.diff(sums[offsets]))
 
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from geodcore import tie
 from geodcore.arrays import Bools, Floats
@@ -16,7 +15,7 @@ from pipelines.stages.audit import Audit, Check
 from pipelines.stages.coordinates import WrittenPosition, as_written, in_both
 from pipelines.stages.identical_slips import blame_coordinates, local_distortion
 from pipelines.stages.items import Entry, named
-from pipelines.stages.listing import SAME_POINT_M, numbers
+from pipelines.stages.listing import SAME_POINT_M, numbers, with_names
 from pipelines.stages.pairing import common_points, match
 from pipelines.stages.status import Statuses
 from pipelines.stages.suspects import blame
@@ -56,9 +55,8 @@ def fit_tie(
     old = np.stack(conversion(*old.T), axis=1)
     inside = np.isfinite(old).all(axis=1)
     if len(old) and not inside.any():
-        raise tie_model.refusal(
-            settings, Message("tie_all_outside", cause=conversion.why_outside())
-        )
+        reason = Message("tie_all_outside", cause=conversion.why_outside())
+        raise tie_model.refusal(settings, reason)
     entries, old, new = [entries[k] for k in np.flatnonzero(inside)], old[inside], new[inside]
     without = Message("tie_without_doubted_points", points=left_out[:5]) if left_out else ""
     tie_model.require_enough(new, settings, without)
@@ -66,9 +64,8 @@ def fit_tie(
     verdicts = tie.find_blunders(old * mirror, new, settings.fit, pa.cpu_count())
     used = ~verdicts.wrong
     tie_model.require_enough(new[used], settings, Message("tie_without_wrong_points"))
-    factor = mirror * tie_model.find_unit(
-        old[used] * mirror, new[used], conversion, settings, notes
-    )
+    unit = tie_model.find_unit(old[used] * mirror, new[used], conversion, settings, notes)
+    factor = mirror * unit
     plane_fit = tie.fit_plane(old[used] * factor, new[used], settings.fit)
     fitted = plane_fit(old * factor)
     own_checks = _check_points(entries, verdicts.miss, verdicts.limit, fitted, new, audit)
@@ -91,7 +88,7 @@ def fit_tie(
     tears = tie.Tie(old[used] * factor, new[used], fit.model, fit.method, pa.cpu_count()).tears()
     if tears.max() > tie.TEAR_M:
         worst = entries[np.flatnonzero(used)[tears.argmax()]]
-        notes.append(tie_model.tear_note(fit.method, float(tears.max()), worst.point.name))
+        notes.append(_tear_note(fit.method, float(tears.max()), worst.point.name))
     stated = float(np.nan_to_num(numbers(control, "accuracy_m")).min())
     return Tied(fit.model_copy(update={"control_accuracy": stated}), table, notes)
 
@@ -125,10 +122,16 @@ def _wrong_ones(
     if not wrong:
         return
     names = [entries[k].point.name for k in wrong]
-    pairs, _ = common_points(points.filter(pc.is_in(points["point"], pa.array(names))), control)
+    pairs, _ = common_points(with_names(points, names), control)
     listed, official = as_written(points, names), as_written(control, names)
     for k in wrong:
         yield k, listed.get(entries[k]), official.get(pairs[entries[k].point].official[0].entry)
+
+
+def _tear_note(method: tie.Method, tear: float, point: str) -> Message:
+    if method == "none":
+        return Message("tie_not_distributed", tear=tear, point=point)
+    return Message("tie_steep", length=tie.NEIGHBOUR_M, tear=tear, point=point)
 
 
 def check_latecomers(placed: pa.Table, control: pa.Table, audit: Audit) -> None:
@@ -155,8 +158,8 @@ def _record_failures(
     audit: Audit,
 ) -> None:
     """A failure flags all the source's entries of that point, and the control's if they differ."""
-    names = pa.array([point.name for point, check in checks if check.status == "fail"], pa.string())
-    pairs, _ = common_points(points.filter(pc.is_in(points["point"], names)), control)
+    names = (point.name for point, check in checks if check.status == "fail")
+    pairs, _ = common_points(with_names(points, names), control)
     for point, check in checks:
         check.locality = point.locality
         if check.status == "fail":

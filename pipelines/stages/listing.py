@@ -1,6 +1,6 @@
 """From a reader's batches to the table `points`, still in the source system."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -41,6 +41,10 @@ def source_points(reading: Reading, batch: pa.Table) -> pa.Table:
 def is_given(points: pa.Table) -> pa.Array:
     """Tell which points a file states. An instrument's station is only its operator's word."""
     return pc.is_in(points["method"], pa.array(_GIVEN))
+
+
+def with_names(points: pa.Table, names: Iterable[str]) -> pa.Table:
+    return points.filter(pc.is_in(points["point"], pa.array(list(names), pa.string())))
 
 
 def without(points: pa.Table, *methods: str) -> pa.Table:

@@ -137,9 +137,3 @@ def _distribution_step(
         accuracy_m=errors[method],
         source=settings.control,
     )
-
-
-def tear_note(method: tie.Method, tear: float, point: str) -> Message:
-    if method == "none":
-        return Message("tie_not_distributed", tear=tear, point=point)
-    return Message("tie_steep", length=tie.NEIGHBOUR_M, tear=tear, point=point)
