@@ -124,7 +124,7 @@ def _check(outlines: Sequence[Outline], target: System) -> tuple[pa.Table, pa.Ta
         _check_area(parcel)
     _check_numbers(parcels)
     _check_overlaps(sound)
-    soils = [o for o in drawn if o.tract.soil and not o.tract.soil.problem and o.area is not None]
+    soils = [outline for outline in drawn if outline.tract.soil]
     valuations = VALUATIONS.from_rows(value_parcels(sound, soils))
     geometry = shapely.to_wkb(np.array([parcel.shape for parcel in parcels], dtype=object))
     rows = (_row(parcel) | {"geometry": wkb} for parcel, wkb in zip(parcels, geometry, strict=True))

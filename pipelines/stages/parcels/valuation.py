@@ -20,9 +20,11 @@ _COVERED = 1e-4
 
 
 def value_parcels(parcels: Sequence[Outline], soils: Sequence[Outline]) -> Iterator[dict[str, Any]]:
+    """A parcel rests on all soil areas that it meets, since a faulty one leaves its index short."""
     if not parcels or not soils:
         return
-    land, classes = (np.array([o.shape for o in group], dtype=object) for group in (parcels, soils))
+    land = np.array([parcel.shape for parcel in parcels], dtype=object)
+    classes = np.array([_extent(outline) for outline in soils], dtype=object)
     which, soil = shapely.STRtree(classes).query(land, predicate="intersects")
     areas = shapely.area(shapely.intersection(land[which], classes[soil]))
     pieces = sorted(
@@ -31,7 +33,20 @@ def value_parcels(parcels: Sequence[Outline], soils: Sequence[Outline]) -> Itera
         if p[2] >= _SMALLEST_PART_M2
     )
     for index, group in groupby(pieces, lambda piece: piece[0]):
-        yield from _parts(parcels[index], [(soils[k], area) for _, k, area in group])
+        parcel, met = parcels[index], [(soils[k], area) for _, k, area in group]
+        parcel.rests_on += [outline.item for outline, _ in met]
+        if usable := [(outline, area) for outline, area in met if _is_usable(outline)]:
+            yield from _parts(parcel, usable)
+
+
+def _extent(outline: Outline) -> Any:
+    """A ring that crosses itself has no area, and cannot be cut. Its hull shows where it lies."""
+    return outline.shape.convex_hull if outline.area is None else outline.shape
+
+
+def _is_usable(outline: Outline) -> bool:
+    soil = outline.tract.soil
+    return soil is not None and soil.problem is None and outline.area is not None
 
 
 def _parts(parcel: Outline, pieces: list[tuple[Outline, float]]) -> Iterator[dict[str, Any]]:
@@ -48,7 +63,6 @@ def _parts(parcel: Outline, pieces: list[tuple[Outline, float]]) -> Iterator[dic
         assert soil is not None, "only tracts with a class are areas of the valuation"
         index = registered * area / whole / 100 * (soil.value_number or 0)
         parcel.yield_index += index
-        parcel.rests_on.append(outline.item)
         yield {
             **parcel.audit.locality._asdict(),
             "parcel_id": parcel.parcel_id,

@@ -158,6 +158,22 @@ def test_faults_of_the_valuation(run):
     }
 
 
+@pytest.mark.parametrize("faulty", ["2 5 6 3,,L 8 Al 65/70", "2 5 3 6,,L 4 Al 65/70"])
+def test_a_faulty_soil_area_flags_the_parcel_whose_index_it_leaves_short(run, faulty):
+    """Half of the parcel is 50 ares at 70. It was `ok`, with that as its whole index."""
+    query = run(
+        f"parcel,boundary,area,class\na,1 5 6 4,10000,\n,1 2 3 4,,L 4 Al 65/70\n,{faulty}\n"
+    )
+    parcel = only(query("from parcels"))
+    close(parcel.yield_index, 3500, 0.01)
+    assert parcel.status == "flagged"
+
+
+def test_a_faulty_soil_area_does_not_flag_the_parcel_beside_it(run):
+    query = run("parcel,boundary,area,class\na,1 2 3 4,5000,\n,2 5 6 3,,L 8 Al 65/70\n")
+    assert only(query("from parcels")).status == "ok"
+
+
 @pytest.mark.parametrize(
     ("text", "valid"),
     [
