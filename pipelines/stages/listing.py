@@ -1,13 +1,13 @@
 """From a reader's batches to the table `points`, still in the source system."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from geodcore.angles import GON
-from geodcore.arrays import Floats
+from geodcore.arrays import Floats, floats
 from pipelines.readers import Reading
 from pipelines.readers.points import BATCH_COLUMNS, EXTRA, originals
 from pipelines.readers.records import Measurement
@@ -41,6 +41,10 @@ def source_points(reading: Reading, batch: pa.Table) -> pa.Table:
 def is_given(points: pa.Table) -> pa.Array:
     """Tell which points a file states. An instrument's station is only its operator's word."""
     return pc.is_in(points["method"], pa.array(_GIVEN))
+
+
+def with_names(points: pa.Table, names: Iterable[str]) -> pa.Table:
+    return points.filter(pc.is_in(points["point"], pa.array(list(names), pa.string())))
 
 
 def without(points: pa.Table, *methods: str) -> pa.Table:
@@ -96,4 +100,9 @@ def network_observations(
 
 def numbers(table: pa.Table, name: str) -> Floats:
     """Return a column as an array, with NaN for null."""
-    return np.asarray(table[name].to_numpy(), dtype=np.float64)
+    return floats(table[name].to_numpy())
+
+
+def places(table: pa.Table, prefix: str = "") -> Floats:
+    """Return a row of easting and northing for each point."""
+    return np.stack([numbers(table, prefix + axis) for axis in ("easting", "northing")], axis=1)
