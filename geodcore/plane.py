@@ -6,9 +6,14 @@ a polar point `station + cmath.rect(distance, bearing)`.
 
 import cmath
 import math
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
+
+import numpy as np
+
+from geodcore.arrays import Complexes
 
 Position: TypeAlias = complex
+_Places = TypeVar("_Places", Position, Complexes)
 
 
 def position(easting: float, northing: float) -> Position:
@@ -17,3 +22,9 @@ def position(easting: float, northing: float) -> Position:
 
 def bearing(start: Position, end: Position) -> float:
     return cmath.phase(end - start) % math.tau
+
+
+def mirrored(place: _Places, start: _Places | Position, end: _Places | Position) -> _Places:
+    """Return the mirror image in the line through `start` and `end`, of one place or of many."""
+    image: _Places = start + np.conj(place - start) * np.exp(2j * np.angle(end - start))
+    return image

@@ -15,6 +15,7 @@ from geodcore.hinges import Linkage, flaps
 from geodcore.network.equations import ANGULAR, ObservationKind
 from geodcore.network.model import Network, misfits_at
 from geodcore.network.propagation import parts_of
+from geodcore.plane import mirrored
 
 _SAME_IN_A_MIRROR = (
     ObservationKind.DISTANCE,
@@ -116,7 +117,3 @@ def _places(network: Network, state: Floats) -> Complexes:
 
 def _misfits(network: Network, state: Floats) -> Bools:
     return ~(np.abs(misfits_at(network, state)) < _FITS * network.sigma)
-
-
-def mirrored(places: Complexes, start: Complexes, end: Complexes) -> Complexes:
-    return np.asarray(start + (places - start).conj() * np.exp(2j * np.angle(end - start)))

@@ -16,9 +16,9 @@ from scipy import sparse
 from geodcore.arrays import Bools, Floats, Ints
 from geodcore.network.equations import ObservationKind
 from geodcore.network.factor import THREADS
-from geodcore.network.folds import mirrored
 from geodcore.network.model import Lineariser, Network, incidence, misfits_at, plane_slots
 from geodcore.network.propagation import Reweigher, parts_of
+from geodcore.plane import mirrored
 from geodcore.threads import side_by_side
 
 _FAR = 5.0

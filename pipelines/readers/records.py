@@ -64,7 +64,6 @@ class Sight:
     direction: float | None = None
     angle: float | None = None
     bearing: float | None = None
-    magnetic: bool = False
     zenith: float | None = None
     distance: float | None = None
     slope_distance: float | None = None

@@ -35,7 +35,7 @@ CheckKind: TypeAlias = Literal[
     "double_levelling", "levelling_closure", "double_height", "height_closure", "stored_height",
     "global_test", "largest_residual", "blunder", "control_point", "undetermined",
     "duplicate_point", "resurvey", "survey_order", "stray_point",
-    "identical_point", "second_computation", "system",
+    "identical_point", "tie_fit", "second_computation", "system",
     "area", "area_conversion", "overlap", "ring", "missing_points", "object_version",
     "duplicate_parcel",
     "soil_class", "valuation_overlap", "stale_decision", "line_count", "column_sum",

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from geodcore.angles import DEGREE, GON
 from geodcore.arrays import Bools, Floats, Ints, Pair
 from geodcore.sheets import sheet_corner
+from geodcore.sights import EARTH_RADIUS
 from pipelines.readers.points import originals
 from pipelines.reference.conversion import used_ways
 from pipelines.reference.second_opinion import second_opinion
@@ -20,7 +21,6 @@ from schemas.parts import SecondComputation
 from schemas.tables import POINTS, REJECTED
 
 _SAMPLE = 16
-_EARTH_RADIUS_M = 6.371e6
 
 
 class Transformed(NamedTuple):
@@ -57,7 +57,7 @@ class Transformation:
         placed = self.place(numbers(rows, "easting"), numbers(rows, "northing"), rows["point"])
         east, north = placed.easting, placed.northing
         if self.placement.conversion.target.kind == "geographic":
-            east, north = east * np.cos(north) * _EARTH_RADIUS_M, north * _EARTH_RADIUS_M
+            east, north = east * np.cos(north) * EARTH_RADIUS, north * EARTH_RADIUS
         self.spread.add(east, north, rows["point"], rows["line"])
         return placed
 

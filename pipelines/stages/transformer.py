@@ -1,13 +1,12 @@
 """A conversion for bare arrays, with those checks of `convert` that need no names."""
 
-from concurrent.futures import ThreadPoolExecutor
-
 import numpy as np
 import pyarrow as pa
 from numpy.typing import ArrayLike
 
 from geodcore.angles import DEGREE
 from geodcore.arrays import Floats, Pair
+from geodcore.threads import side_by_side
 from pipelines.errors import FestpunktError
 from pipelines.readers.points import without_zone
 from pipelines.reference.catalogue import length_unit
@@ -63,11 +62,7 @@ class Transformer:
             self._convert(given[0][part], given[1][part], (result[0][part], result[1][part]))
 
         starts = range(0, east.size, _BATCH)
-        if (threads := min(self._threads or pa.cpu_count(), len(starts) // 2)) > 1:
-            with ThreadPoolExecutor(threads) as pool:
-                list(pool.map(convert, starts))
-        else:
-            list(map(convert, starts))
+        side_by_side(convert, starts, min(self._threads or pa.cpu_count(), len(starts) // 2))
         self._compute_again(given, result)
         first, second = as_published(*result, self._conversion.target)
         return first.reshape(east.shape), second.reshape(east.shape)

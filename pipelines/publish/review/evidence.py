@@ -98,7 +98,7 @@ def computation(page: Page, matter: Matter) -> Iterator[Element]:
         yield from explained(page, [parcel_explanation(records, parcels[0])])
     elif check["kind"] in _OF_ADJUSTMENTS:
         yield residuals.observation_table(page, _residuals_around(page, check))
-    elif check["kind"] == "identical_point":
+    elif check["kind"] in ("identical_point", "tie_fit"):
         query = f"""select *, sqrt(residual_easting_m ** 2 + residual_northing_m ** 2) as size
             from identical_points where district = $1 order by size desc limit {_MOST_ROWS}"""
         yield evidence.residual_table(page, page.rows(query, check["district"]))

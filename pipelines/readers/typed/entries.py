@@ -239,9 +239,9 @@ def take_bearing(row: BookRow, sight: Sight) -> None:
     """Give a sight its row's bearing, counted from north. A compass's is the magnetic one."""
     role = "compass" if "compass" in row.values else "bearing"
     reading, written = row.rows.reading, row.written[role]
-    sight.bearing, sight.magnetic = row.values[role], role == "compass"
+    sight.bearing = row.values[role]
     sight.written["bearing"] = written
-    if sight.magnetic and reading.settings.declination_deg is None:
+    if role == "compass" and reading.settings.declination_deg is None:
         reason = Message("declination_missing", setting=setting("declination_deg"))
         raise reading.refusal(reason, needs="declination_deg")
     is_from_north = without_quadrant(written.text) != written.text

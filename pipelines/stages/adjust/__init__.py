@@ -22,7 +22,7 @@ from pipelines.stages.adjust.written import WrittenValues
 from pipelines.stages.audit import Audit
 from pipelines.stages.fieldbook.book import Book
 from pipelines.stages.fieldbook.conditions import as_they_stand
-from pipelines.stages.fieldbook.plane import reduce_to_plane
+from pipelines.stages.fieldbook.plane import is_to_be_reduced, reduce_to_plane
 from pipelines.stages.fieldbook.reduce import reduce_sights
 from pipelines.stages.fieldbook.tables import Surveyed, observations, unreduced
 from pipelines.stages.listing import network_observations
@@ -136,7 +136,7 @@ def _assembled(
     if heights.keys() & {name for name, point in whole.points.items() if point.roles[2]}:
         heights |= {name: h for name, (_, _, h) in places.items() if not math.isnan(h)}
     for book in filled:
-        if (plane and plane.projection) or book.settings.mean_height is not None:
+        if is_to_be_reduced(book, plane):
             reduce_to_plane(book, positions, heights, plane)
     whole, first_known, _ = assemble(positions)
     if not first_known:

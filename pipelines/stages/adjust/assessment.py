@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geodcore.network import Adjustment
-from geodcore.plane import position
+from geodcore.plane import mirrored, position
 from pipelines.readers.records import Measurement, NetworkInput, Sight
 from pipelines.stages.fieldbook.book import Book
 from pipelines.stages.fieldbook.shared_cells import largest_slip, own_cell, shared_cell
@@ -22,7 +22,6 @@ from pipelines.stages.reliability.accuracy import (
     position_errors,
 )
 from pipelines.stages.reliability.checked import Coverage, Sensitivity, find_checked
-from pipelines.stages.reliability.lookalikes import mirrored
 from pipelines.stages.reliability.net import (
     HEIGHT_BOUND_M,
     POSITION_BOUND_M,

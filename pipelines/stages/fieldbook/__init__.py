@@ -6,7 +6,7 @@ from pipelines.stages.fieldbook.diagnosis import diagnose
 from pipelines.stages.fieldbook.heights import Heights
 from pipelines.stages.fieldbook.junctions import withdraw_blame
 from pipelines.stages.fieldbook.paths import join_continued
-from pipelines.stages.fieldbook.plane import reduce_to_plane
+from pipelines.stages.fieldbook.plane import is_to_be_reduced, reduce_to_plane
 from pipelines.stages.fieldbook.reduce import reduce_sights
 from pipelines.stages.fieldbook.solver import solve
 from pipelines.stages.fieldbook.spare import check_spare
@@ -23,7 +23,7 @@ def compute(campaign: Campaign, around: Surroundings, audit: Audit) -> Surveyed:
     sights, conditions, settings = campaign
     book = reduce_sights(sights, plane, settings, audit, conditions)
     join_continued(book, known.positions)
-    if (plane and plane.projection) or settings.mean_height is not None:
+    if is_to_be_reduced(book, plane):
         # The reductions need positions, so a first pass without them gives approximate ones.
         draft, heights = _pass(book, known, audit.scratch())
         reduce_to_plane(book, draft.positions(), heights.values(), plane)

@@ -14,6 +14,10 @@ from pipelines.stages.fieldbook.book import Book
 from schemas.message import Message
 
 
+def is_to_be_reduced(book: Book, system: System | None) -> bool:
+    return bool(system and system.projection) or book.settings.mean_height is not None
+
+
 def reduce_to_plane(
     book: Book,
     positions: Mapping[str, Position],

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator, Mapping
 from typing import NamedTuple
 
 from geodcore.angles import GON
+from geodcore.plane import mirrored
 from pipelines.readers.records import Measurement
 from pipelines.stages.audit import Acceptances
 from pipelines.stages.fieldbook.book import Ray, Setup
@@ -14,7 +15,6 @@ from pipelines.stages.fieldbook.shared_cells import largest_slip, own_cell, shar
 from pipelines.stages.fieldbook.survey import ComputedTraverse, Observed, Survey
 from pipelines.stages.items import Entry
 from pipelines.stages.limits import USUAL_SIGHT_M
-from pipelines.stages.reliability.lookalikes import mirrored
 from pipelines.stages.reliability.net import (
     HEIGHT_BOUND_M,
     POSITION_BOUND_M,

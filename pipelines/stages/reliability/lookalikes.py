@@ -161,9 +161,3 @@ def _typical_slips(tested: Tested, tape_length: float) -> list[float]:
         *pen.digit,
         *(sign * share * unit for unit in counted for sign in (1, -1)),
     ]
-
-
-def mirrored(place: complex, first: complex, second: complex) -> complex:
-    """Return the mirror image of a place in the line through two others."""
-    axis = second - first
-    return first + axis * ((place - first) / axis).conjugate()

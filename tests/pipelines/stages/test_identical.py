@@ -10,7 +10,7 @@ from scipy.interpolate import RBFInterpolator
 
 from pipelines import api
 from pipelines.reference.catalogue import Catalogue
-from tests.helpers import checks, close, only
+from tests.helpers import checks, close, job, only
 
 PLANE = ["easting", "northing"]
 
@@ -185,3 +185,22 @@ def test_identify_finds_order_signs_and_unit_and_admits_doubt():
     thuringia = frame(np.add(OLD, [443e4, 565e4]))
     control = api.convert(thuringia, "EPSG:31468", "EPSG:25832").points
     assert "cannot decide" in api.identify(thuringia, control, "EPSG:25832").attrs["verdict"]
+
+
+@pytest.mark.parametrize(
+    ("identical", "shift", "flagged"),
+    [(4, 0, set()), (4, 1.1, {"b"}), (4, 3000, {"b"}), (12, 90, {"a", "b"})],
+)
+def test_a_list_in_a_frame_of_its_own_is_flagged_whole(write, tmp_path, identical, shift, flagged):
+    """Two synthetic lists share a tie. Either the second is outvoted, or it tears the tie."""
+    local = np.random.default_rng(4).uniform(0, 1000, (40, 2))
+    write("a.csv", frame(local)[:20].to_csv(index=False))
+    write("b.csv", frame(local + np.array([shift, 0]))[20:].to_csv(index=False))
+    official = frame(local + np.array([500_000, 5_700_000]))
+    write("utm.csv", pd.concat([official[:12], official[20:][:identical]]).to_csv(index=False))
+    write("festpunkt.toml", job('files = "[ab].csv"\nsystem = "local"\ncontrol = "utm.csv"'))
+    api.run(tmp_path, direct=True)
+    found = api.sql("select distinct file[1] as list, status from points", tmp_path)
+    assert set(found.itertuples(index=False, name=None)) == {
+        (name, "flagged" if name in flagged else "ok") for name in "ab"
+    }
