@@ -13,7 +13,7 @@ from pipelines.graph.init.files import ALTERNATIVES, opened, sample
 from pipelines.graph.init.homes import Home, candidates, settle_by_district
 from pipelines.readers import Reading
 from pipelines.readers.records import Tract
-from pipelines.readers.typed.register import area_units
+from pipelines.readers.typed.areas import area_units
 from pipelines.reference.catalogue import units
 from schemas.message import Message
 
