@@ -2,6 +2,7 @@
 
 import re
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -10,10 +11,11 @@ from geodcore.arrays import Floats
 from pipelines.errors import closest, setting
 from pipelines.readers.records import Written
 from pipelines.readers.typed import numbers
-from pipelines.readers.typed.headings import AREAS
+from pipelines.readers.typed.headings import AREAS, Column, is_vocabulary
 from pipelines.readers.typed.numbers import NO_VALUE
 from pipelines.readers.typed.rows import Rows
 from pipelines.readers.typed.sums import Addends
+from pipelines.readers.typed.words import unit_of
 from pipelines.reference.catalogue import units
 from schemas.message import Message
 
@@ -22,8 +24,17 @@ _SPELLED = re.compile(
     r"(?:(\d+) ?ha)? ?(?:(\d+) ?ar?)? ?(?:(\d+(?:[.,]\d+)?) ?(?:m²|m2|qm))?", re.ASCII
 )
 _METRIC_PARTS = re.compile(r"(?:(\d+)[ .-])?(\d\d?)[ -](\d\d)|(\d+)\.(\d\d)\.(\d\d)", re.ASCII)
-_OLD_UNITS = re.compile("morgen|tagwerk|joch|acre|rut(?=h?e)|klafter")
+_OLD_WORDS = ("morgen", "tagwerk", "joch", "acre", "rut", "klafter")
+_OLD_UNITS = re.compile("|".join(_OLD_WORDS).replace("rut", "rut(?=h?e)"))
+_SQUARE_KILOMETRE = ("km2", "qkm")
+_PART_UNITS = {"hectares": "ha", "ares": "a", "square_metres": "m2"}
+_DIVIDED_OTHERWISE = ("bavarian-tagwerk", "acre")
+"""Registers divide these into Dezimal and roods, rather than into their squares."""
 _SQUARE = re.compile(r"^[\s./-]*(?:quadrat|square|sq|q|□°?)?[\s./-]*")
+_SQUARE_MARK = re.compile(r"square_?|quadrat|\bsq|\bq|(?<=[a-z])\^?2\b")
+_SAME_UNIT = {"feet": "foot", "fuss": "foot", "meter": "m", "metre": "m", "metres": "m"}
+_BARE_PARTS = re.compile(r"\d+ +\d\d?(?:[.,]\d+)?")
+_THOUSANDS = re.compile(r"[1-9]\d{0,2} \d{3}(?:[.,]\d+)?")
 _OLD_PARTS = re.compile(r"(\d+) ?[^\d.,]*[ ](\d+(?:[.,]\d+)?) ?[^\d]*", re.ASCII)
 
 
@@ -42,19 +53,60 @@ def _length_behind(area_unit: str) -> str:
     return next((n for n, u in units().items() if area_unit in (u.area, f"square-{n}")), "")
 
 
-def _unit(rows: Rows, role: str) -> tuple[float, ...]:
-    """Return the square metres in a column's unit and in its subdivisions."""
+class _AreaUnit(NamedTuple):
+    """`sizes` are the square metres in a column's unit and in its subdivisions."""
+
+    name: str
+    sizes: tuple[float, ...]
+    is_headed_with_parts: bool = False
+
+
+def _unit_words(column: Column) -> set[str]:
+    """Return the words with which a heading states a unit. "Fläche (alt)" has none."""
+    words = set(_OLD_UNITS.findall(re.sub(r"\bqr\b", "ruten", column.heading.casefold())))
+    stated = "" if column.unit in _METRIC else re.sub(r"\bqr\b", "", column.unit or "")
+    for word in re.findall(r"[^\W_]+|%", _SQUARE_MARK.sub(" ", stated)):
+        is_remark = len(word) > 2 and word.isalpha() and is_vocabulary(word) and not unit_of(word)
+        if not is_remark and not _OLD_UNITS.search(word):
+            words.add(word)
+    return words
+
+
+def _stands_for(word: str, unit: str) -> bool:
+    """Tell whether a word is a unit's name, or short for it as Mg is for Morgen."""
+    word, name = (_SAME_UNIT.get(w, w) for w in (word, unit.rpartition("-")[2].removesuffix("2")))
+    return word == name or (len(word) > 1 and re.match(".*".join(word), name) is not None)
+
+
+def _unknown_unit(rows: Rows, column: Column) -> Exception:
+    reason = Message(
+        "area_heading_unit_unknown",
+        heading=column.heading,
+        columns=setting("columns"),
+        setting=setting("area_unit"),
+    )
+    is_set = rows.reading.settings.area_unit is not None
+    return rows.reading.refusal(reason, needs="columns" if is_set else "area_unit")
+
+
+def _unit(rows: Rows, role: str) -> _AreaUnit:
+    """A unit in the heading comes first. `area_unit` may only say which size of it is meant."""
     reading, known, column = rows.reading, area_units(), rows.layout.columns[role]
+    if role == "area" and column.unit in _SQUARE_KILOMETRE:
+        reading.note(Message("area_unit_used", unit="km2", size=1e6))
+        return _AreaUnit("km2", (1e6,))
     stated = column.unit if column.unit in _METRIC else reading.settings.area_unit
     name = stated or "m2"
     if name not in known:
         raise reading.refusal(
             Message("area_unit_unknown", unit=name, hint=closest(name, known), known=list(known))
         )
-    length = _length_behind(name)
-    words = set(_OLD_UNITS.findall(re.sub(r"\bqr\b", "ruten", column.heading.casefold())))
-    is_open = stated is None and (role != "area" or column.unit is not None)
-    if is_open or any(word not in f"{name} {length}" for word in words):
+    length, words = _length_behind(name), _unit_words(column)
+    squares = {word for word in words if _stands_for(word, length)}
+    foreign = {word for word in words - squares if not _stands_for(word, name)}
+    if foreign - set(_OLD_WORDS):
+        raise _unknown_unit(rows, column)
+    if foreign or (stated is None and (role != "area" or column.unit is not None)):
         reason = Message(
             "area_unit_ambiguous", heading=column.heading, setting=setting("area_unit")
         )
@@ -65,8 +117,9 @@ def _unit(rows: Rows, role: str) -> tuple[float, ...]:
         reading.note(Message("area_unit_unconfirmed", unit=name, size=size, source=source))
     else:
         reading.note(Message("area_unit_used", unit=name, size=size))
-    is_in_squares = words and all(word in length for word in words)  # Ruten, and no Morgen
-    return known[name][-1:] if is_in_squares else known[name]
+    if words and words == squares:  # Ruten, and no Morgen
+        return _AreaUnit(name, known[name][-1:])
+    return _AreaUnit(name, known[name], is_headed_with_parts=bool(squares))
 
 
 def _old_parts(text: str, area_unit: str) -> re.Match[str] | None:
@@ -81,7 +134,13 @@ def _old_parts(text: str, area_unit: str) -> re.Match[str] | None:
 def read_areas(rows: Rows) -> tuple[Floats, list[list[Written]]]:
     """Return each row's area, and the numbers that it is written with."""
     columns = rows.layout.columns
-    total, parts = _one_cell(rows, _unit(rows, "area")) if "area" in columns else _from_parts(rows)
+    total, parts = _from_parts(rows)
+    if "area" in columns:
+        whole, written = _one_cell(rows, _unit(rows, "area"))
+        _reject_differing(rows, whole, total)
+        is_whole = ~np.isnan(whole)
+        total = np.where(is_whole, whole, total)
+        parts = [written[row] if is_whole[row] else own for row, own in enumerate(parts)]
     for row in map(int, np.flatnonzero(total < 0)):
         rows.fail(row, Message("area_negative"))
     # The parts of a sum carry into each other, so only the whole can be checked.
@@ -90,11 +149,28 @@ def read_areas(rows: Rows) -> tuple[Floats, list[list[Written]]]:
     return total, parts
 
 
+def _reject_differing(rows: Rows, whole: Floats, from_parts: Floats) -> None:
+    """Beside a column m², one headed Fläche may hold the hectares as well as the whole area."""
+    columns = rows.layout.columns
+    others = " ".join(columns[role].heading for role in AREAS[1:] if role in columns)
+    reason = Message(
+        "areas_in_row_differ",
+        heading=columns["area"].heading,
+        others=others,
+        setting=setting("attributes"),
+    )
+    for row in map(int, np.flatnonzero(np.abs(whole - from_parts) > 1e-6)):
+        rows.fail(row, reason)
+
+
 def _from_parts(rows: Rows) -> tuple[Floats, list[list[Written]]]:
     columns = rows.layout.columns
-    factors = {"hectares": 1e4, "ares": 100.0, "square_metres": 1.0}
+    for role, unit in _PART_UNITS.items():
+        if role in columns and columns[role].unit != unit and _unit_words(columns[role]):
+            raise _unknown_unit(rows, columns[role])
+    factors = {role: _METRIC[unit][0] for role, unit in _PART_UNITS.items()}
     old = (("morgen", 0), ("square_ruten", -1))
-    factors |= {role: _unit(rows, role)[k] for role, k in old if role in columns}
+    factors |= {role: _unit(rows, role).sizes[k] for role, k in old if role in columns}
     parts = {role: rows.numbers(role) * factor for role, factor in factors.items()}
     stack = np.stack(list(parts.values()))
     total = np.where(np.isnan(stack).all(axis=0), np.nan, np.nansum(stack, axis=0))
@@ -122,36 +198,91 @@ def _from_parts(rows: Rows) -> tuple[Floats, list[list[Written]]]:
     ]
 
 
-def _one_cell(rows: Rows, factors: tuple[float, ...]) -> tuple[Floats, list[list[Written]]]:
+def _split(text: str, unit: _AreaUnit) -> list[Written]:
+    """Return the parts of a cell, the largest first. A plain number has none."""
+    sizes = _METRIC["ha"]
+    if found := _SPELLED.fullmatch(text):
+        parts = found.groups()
+    elif unit.sizes in _METRIC.values() and (found := _METRIC_PARTS.fullmatch(text)):
+        parts = found.groups()[3:] if found[4] else found.groups()[:3]
+    elif unit.name not in _METRIC and unit.sizes[1:] and (found := _old_parts(text, unit.name)):
+        parts, sizes = found.groups(), unit.sizes
+    else:
+        return []
+    return [Written(part, size) for part, size in zip(parts, sizes, strict=True) if part]
+
+
+def _square_metres(part: Written) -> float:
+    return float(part.text.replace(",", ".")) * float(part.unit)
+
+
+def _overflows(parts: list[Written]) -> bool:
+    """Tell whether the smaller parts make up a whole one of a larger, as 234 Ruten do a Morgen."""
+    return any(
+        _square_metres(part) and sum(map(_square_metres, parts[k + 1 :])) >= float(part.unit)
+        for k, part in enumerate(parts)
+    )
+
+
+class _Habits(NamedTuple):
+    """How some cells of a column are written. That decides how the others can be meant."""
+
+    three_parts: bool
+    dotted_parts: bool
+    two_parts: bool
+
+    @classmethod
+    def of(cls, texts: list[str]) -> "_Habits":
+        patterns = (r"\d+[ .-]\d\d?[ -]\d\d", r"\d+\.\d\d\.\d\d", _BARE_PARTS)
+        return cls(*(any(re.fullmatch(p, text) for text in texts) for p in patterns))
+
+
+def _metric_doubt(text: str, unit: _AreaUnit, habits: _Habits) -> Message | None:
+    is_large = unit.sizes[0] > 1
+    is_dotted = habits.dotted_parts and (is_large or "." in text)
+    is_unclear = (
+        (is_dotted and re.fullmatch(r"\d+(\.\d\d)?", text))
+        or (is_large and habits.three_parts and _THOUSANDS.fullmatch(text))
+        or re.fullmatch(r"\d+ \d\d \d{3}", text)
+    )
+    if is_unclear:
+        return Message("area_parts_missing", text=text)
+    if unit.name == "ha" and not habits.three_parts and re.fullmatch(r"\d\d?[ -]\d\d", text):
+        return Message("area_parts_unnamed", text=text, example="3 ha 45 a")
+    return None
+
+
+def _old_doubt(text: str, unit: _AreaUnit, habits: _Habits) -> Message | None:
+    """Without a word after it, the second number may be of another unit, or follow thousands."""
+    if unit.is_headed_with_parts or not re.search(r" [\d.,]+$", text):
+        return None
+    if unit.name in _DIVIDED_OTHERWISE or (_THOUSANDS.fullmatch(text) and not habits.two_parts):
+        large, small = (n.rpartition("-")[2] for n in (unit.name, _length_behind(unit.name)))
+        return Message("area_parts_unnamed", text=text, example=f"3 {large} 45 {small}")
+    return None
+
+
+def _one_cell(rows: Rows, unit: _AreaUnit) -> tuple[Floats, list[list[Written]]]:
     """Read "1 ha 23 a 45 m²", "1 23 45", "3 Morgen 45 Ruten", or one plain number."""
-    metric = factors in _METRIC.values()
-    old_unit = None if metric or len(factors) < 2 else rows.reading.settings.area_unit
     texts, compound = rows.texts("area"), {}
-    written = [[Written(text, factors[0])] for text in texts]
-    has_dotted_parts = metric and any(re.fullmatch(r"\d+\.\d\d\.\d\d", text) for text in texts)
+    written = [[Written(text, unit.sizes[0])] for text in texts]
+    habits = _Habits.of(texts)
     for row, text in enumerate(texts):
-        may_lack_parts = has_dotted_parts and (factors[0] > 1 or "." in text)
-        if may_lack_parts and re.fullmatch(r"\d+(\.\d\d)?", text):
-            rows.fail(row, Message("area_parts_missing", text=text))
-        if text and (found := _SPELLED.fullmatch(text)):
-            parts, sizes = found.groups("0"), _METRIC["ha"]
-        elif metric and (found := _METRIC_PARTS.fullmatch(text)):
-            parts = found.groups("0")[3:] if found[4] else found.groups("0")[:3]
-            sizes = _METRIC["ha"]
-        elif old_unit and (found := _old_parts(text, old_unit)):
-            parts, sizes = found.groups("0"), factors
+        parts = _split(text, unit)
+        if unit.sizes in _METRIC.values():
+            doubt = _metric_doubt(text, unit, habits)
         else:
-            continue
-        compound[row] = sum(
-            float(p.replace(",", ".")) * s for p, s in zip(parts, sizes, strict=True)
-        )
-        standing = set(filter(None, found.groups()))
-        written[row] = [Written(p, s) for p, s in zip(parts, sizes, strict=True) if p in standing]
-        texts[row] = ""
+            doubt = _old_doubt(text, unit, habits) if parts else None
+        if doubt:
+            rows.fail(row, doubt)
+        elif _overflows(parts):
+            rows.fail(row, Message("area_part_too_large", text=text))
+        if parts:
+            compound[row], written[row], texts[row] = sum(map(_square_metres, parts)), parts, ""
     heading = rows.layout.columns["area"].heading
     values, problems = numbers.parse(pa.array(texts, pa.string()), rows.style, heading)
     for row, problem in problems.items():
         rows.fail(row, problem)
-    total = values * factors[0]
+    total = values * unit.sizes[0]
     total[list(compound)] = list(compound.values())
     return total, written

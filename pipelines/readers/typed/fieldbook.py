@@ -13,7 +13,7 @@ from pipelines.readers.typed.entries import BookRow, OtherLine, book_rows, take_
 from pipelines.readers.typed.headings import ANGLES, SECOND, TableKind
 from pipelines.readers.typed.layout import Layout
 from pipelines.readers.typed.rows import Rows
-from pipelines.readers.typed.titles import station_title
+from pipelines.readers.typed.titles import StationTitle, station_title
 from schemas.identity import Locality
 from schemas.message import Message, term
 
@@ -135,6 +135,10 @@ class _Book:
         """The instrument height that carries down; NaN if an unusable row may have given it."""
         self.is_height_in_doubt = False
         self.previous: BookRow | None = None
+        self.open_title: tuple[str, int] | None = None
+        """The text and number of a line such as "Stand 1900", until a station is named."""
+        self.dates: set[str] = set()
+        """What follows "Stand" above the table. It may recur on each page."""
 
     def pass_over(self, other: OtherLine) -> None:
         """Carry nothing over a line of the wrong width that this line may have changed."""
@@ -149,6 +153,10 @@ class _Book:
         found = station_title(self.layout, text)
         if not found:
             return False
+        if found.may_be_date:
+            self._note_date(found, text.strip(' ";,\t')[:60], line)
+            return True
+        self.open_title = None
         if re.search(r"\d", found.rest):  # an instrument height, or the rest of the name
             raise self.reading.refusal(
                 Message("station_title_unclear", text=text.strip()[:60]), line
@@ -157,10 +165,24 @@ class _Book:
         self.last_station, self.has_station, self.locality = found.name, True, None
         return True
 
+    def _note_date(self, title: StationTitle, text: str, line: int) -> None:
+        """Above the table, it is a date if the setting or another title names the station."""
+        is_above = line <= len(self.layout.titles)
+        if is_above:
+            self.dates.add(title.name)
+        if not (self.has_station and title.name in self.dates):
+            self.open_title = text, line
+        elif is_above:
+            self.reading.note(Message("assumed_title_is_date", text=text))
+
     def read(self, row: BookRow) -> None:
         if not row.written and self._takes_title(row.text, row.line):
             row.rows.skip(row.index)
             return
+        if self.open_title:
+            text, line = self.open_title
+            reason = Message("station_or_date", text=text, setting=setting("station"))
+            raise self.reading.refusal(reason, line, None if self.has_station else "station")
         self._repeat_target(row)
         is_empty = "target" not in row.names and not _is_measured(row)
         opens_setup = is_empty and bool(row.names.keys() & {"station", "line_start"})

@@ -7,12 +7,18 @@ from itertools import pairwise, zip_longest
 from typing import NamedTuple
 
 from pipelines.readers.typed import aligned
-from pipelines.readers.typed.cells import BLANKS, NUMBER, RULED, separators, split_line
-from pipelines.readers.typed.headings import TableKind, classify, has_role, is_vocabulary
+from pipelines.readers.typed.cells import BLANKS, NUMBER, RULED, is_comment, separators, split_line
+from pipelines.readers.typed.headings import TableKind, classify, has_role, is_vocabulary, role_in
 from pipelines.readers.typed.words import UNKNOWN, readings, unit_of
 
 WITHIN_LINES = 200
 _MOST_ROWS = 4
+_NAMES = {"point", "station", "target"}
+_LONGEST_LINE = 20_000
+_FIGURE = re.compile(r"(?!.*[^\W\d]{3})\D*\d.*")
+"""A number, an angle or a name such as A1: it has a digit and no word."""
+_SUBTITLE = re.compile(r"\W*(stand|gemarkung|flur|blatt|seite)\b", re.IGNORECASE)
+_DAY = re.compile(r"\d\d?\.\d\d?\.\d{4}")
 _DECLARED = re.compile(r'"?sep=([ -!#-~\t])"?[;,\t]*', re.IGNORECASE)
 
 
@@ -31,13 +37,93 @@ class HeadingRows(NamedTuple):
         ways = ((classify(self.headings, left_out), left_out) for left_out in (set(), signs))
         return max(len(r.places | left_out) - len(r.twins) if r else 0 for r, left_out in ways)
 
+    @property
+    def may_be_title(self) -> bool:
+        """Two words such as "Punkte" and "Höhen", without a unit, stand in many a title."""
+        return self.understood <= 2 and not any(readings(text)[0].unit for text in self.headings)
+
 
 def find_headings(lines: Sequence[str]) -> HeadingRows | None:
-    """Return the first rows that together head a table."""
+    """Return the rows that head the first table.
+
+    A title such as "Festpunkte, Höhen im DHHN2016" reads like headings too. It gives way to
+    headings that follow before any row of data, if they suit the data better.
+    """
+    possible = _possible_headings(lines, range(WITHIN_LINES))
+    found = next((pair for pair in possible if not _cuts_rows_wrongly(lines, pair[1])), None)
+    while found:
+        start, rows = found
+        rivals = _possible_headings(lines, range(start + 1, _first_row(lines, rows)[0]))
+        better = (
+            (index, lower)
+            for index, lower in rivals
+            if _displaces(lines, lower, rows) or _adds_a_title(lines[start], rows, lower)
+        )
+        found = next(better, None)
+        if not found:
+            return rows
+    return None
+
+
+def _first_row(lines: Sequence[str], headings: HeadingRows) -> tuple[int, str]:
+    """Return the index and text of the first line that may be data under these headings."""
+    below = enumerate(lines[headings.end : headings.end + WITHIN_LINES], headings.end)
+    return next((pair for pair in below if _may_be_row(pair[1], headings)), (len(lines), ""))
+
+
+def _cuts_rows_wrongly(lines: Sequence[str], headings: HeadingRows) -> bool:
+    """The comma of a title would make "1;81" and "2" of the row "1;81,2"."""
+    if not headings.may_be_title:
+        return False
+    name, *_ = cells_of(_first_row(lines, headings)[1], headings.separator) or [""]
+    return ";" in name or "\t" in name
+
+
+def _may_be_row(line: str, headings: HeadingRows) -> bool:
+    """Tell whether a line may be data under these headings, and not one more title."""
+    if is_comment(line) or len(line) > _LONGEST_LINE:
+        return False
+    cells = [cell for cell in cells_of(line, headings.separator) if cell]
+    figures = [cell for cell in cells if _FIGURE.fullmatch(cell) and not _DAY.fullmatch(cell)]
+    is_full = len(cells) == len(headings.headings) and not _SUBTITLE.match(line)
+    if headings.separator == BLANKS:  # here a title may have a number among its words
+        has_fraction = any(re.search(r"\d[.,]\d", cell) for cell in figures)
+        return bool(figures) and (is_full or has_fraction or 2 * len(figures) > len(cells))
+    if figures or not is_full:
+        return bool(figures)
+    roles = classify(headings.headings)
+    return roles is not None and roles.kind in (TableKind.PARCELS, TableKind.CONDITIONS)
+
+
+def _displaces(lines: Sequence[str], lower: HeadingRows, upper: HeadingRows) -> bool:
+    """Tell whether the upper rows are only a title. Two full sets of headings stay in conflict."""
+    row = _first_row(lines, lower)[1]
+    says_more = lower.understood > upper.understood
+    if len(cells_of(row, lower.separator)) < 2 or not (says_more or lower.end > upper.end):
+        return False
+    fits_upper, fits_lower = (
+        len(cells_of(row, rows.separator)) == len(rows.headings) for rows in (upper, lower)
+    )
+    if fits_upper and upper.separator == lower.separator:
+        return says_more and upper.may_be_title
+    return says_more or (fits_lower and not fits_upper)
+
+
+def _adds_a_title(top_line: str, upper: HeadingRows, lower: HeadingRows) -> bool:
+    """In aligned text, the words of a title such as "Stand 1900" would make columns too."""
+    if upper.separator != BLANKS or upper.end != lower.end or lower.understood < upper.understood:
+        return False
+    words = top_line.split()
+    heads_each_column = len(words) == len(lower.headings)
+    return not (_is_group_row(top_line, BLANKS) or heads_each_column or any(map(unit_of, words)))
+
+
+def _possible_headings(lines: Sequence[str], among: range) -> Iterator[tuple[int, HeadingRows]]:
+    """Yield the index of each line that could head a table, and the rows with which it does."""
     declared = _DECLARED.fullmatch(lines[0]) if lines else None
     filled = [k for k, line in enumerate(lines[:WITHIN_LINES]) if not _is_rule(line)]
     for position, index in enumerate(filled):
-        if len(lines[index]) > 20_000:
+        if index not in among or len(lines[index]) > _LONGEST_LINE:
             continue
         above, below = filled[max(position - _MOST_ROWS, 0) : position], filled[position + 1 :]
         for mark in [declared[1]] if declared else separators(lines[index]):
@@ -49,8 +135,8 @@ def find_headings(lines: Sequence[str]) -> HeadingRows | None:
             # Of rows that are understood equally well, the most are taken: they may add a unit.
             best = max(reversed(found), key=lambda rows: rows.understood)
             if best.understood:
-                return _with_unknown_units(lines, best)
-    return None
+                yield index, _with_unknown_units(lines, best)
+                break
 
 
 def _is_rule(line: str) -> bool:
@@ -83,7 +169,9 @@ def _spans(
             break
         upper.insert(0, k)
     for k in below[: _MOST_ROWS - 1]:
-        if not _is_lower_row(lines[k], separator):
+        if not _is_lower_row(lines[k], separator) or _names_a_point(
+            lines[index], lines[k], separator
+        ):
             break
         lower.append(k)
     for count in range(len(lower) + 1):
@@ -108,6 +196,20 @@ def _is_lower_row(line: str, separator: str) -> bool:
     known = [cell for cell in cells if cell not in numbers and is_vocabulary(cell)]
     are_repeats = numbers == ["1", "2"] * (len(numbers) // 2)
     return not line.startswith("#") and are_repeats and 2 * len(known) >= len(cells)
+
+
+def _names_a_point(headings: str, line: str, separator: str) -> bool:
+    """A traverse's first row has only a name. Under "Punkt", A is no unit and N no axis."""
+    above, cells = cells_of(headings, separator), cells_of(line, separator)
+    if separator == BLANKS:  # only the first column's place is sure
+        first_heading = re.match(r"\s*\S*", headings)
+        above = above[:1] if first_heading and line[: first_heading.end()].strip() else []
+    for place, (heading, cell) in enumerate(zip(above, cells, strict=False)):
+        is_name = cell.isalpha() if len(cell) == 1 else not is_vocabulary(cell)
+        if is_name and role_in(TableKind.COORDINATES, heading) == "point":
+            others = filter(None, cells[:place] + cells[place + 1 :])
+            return not any(map(is_vocabulary, others))
+    return False
 
 
 def _joined(lines: Sequence[str], span: list[int], separator: str) -> HeadingRows:
@@ -180,8 +282,11 @@ def _with_unknown_units(lines: Sequence[str], found: HeadingRows) -> HeadingRows
     is_words = any(map(str.isalpha, line)) and not any(map(str.isdigit, line))
     if not is_words or len(cells) != len(found.headings) or cells[0]:
         return found
-    if (roles := classify(found.headings)) and roles.kind is TableKind.CONDITIONS:
+    roles = classify(found.headings)
+    if roles and roles.kind is TableKind.CONDITIONS:
         return found  # a condition may be all words
+    if roles and any(cells[roles.columns[r].index] for r in roles.columns.keys() & _NAMES):
+        return found  # a name has no unit
     pairs = zip(found.headings, cells, strict=True)
     headings = [f"{heading} [{cell.strip('[]()')}]" if cell else heading for heading, cell in pairs]
     with_units = found._replace(end=found.end + 1, headings=headings)

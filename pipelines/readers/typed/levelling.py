@@ -51,7 +51,7 @@ def read_level_book(reading: Reading, blocks: Sequence[Rows]) -> Iterator[pa.Tab
         if isinstance(row, BookRow):
             book.read(row)
         elif row.is_lost:
-            book.backsight = None
+            book.backsight, book.has_gap = None, True
     known = [written for line in book.lines for written in _known(reading, line)]
     reading.sums += [check for line in book.lines for check in _worst_result(line)]
     for rows in blocks:
@@ -95,12 +95,15 @@ class _LevelBook:
             rows: rows.numbers("height") * rows.metres_per_unit("height") for rows in blocks
         }
         self.totals = np.zeros(2)
+        self.has_gap = False
+        """Whether a row so far has been lost, and perhaps a backsight with it."""
 
     def read(self, row: BookRow) -> None:
         ahead = row.values.get("fore", row.values.get("intermediate"))
         name = row.names.get("target") or f"turning point at line {row.line}"
         is_aside = (row.values.keys() | row.unreadable) & set(STAFF) == {"intermediate"}
         if row.is_struck:
+            self.has_gap = True
             self.struck = self.struck if is_aside else row.names.get("target", "")
             return
         if self._is_carry_over(row):
@@ -112,6 +115,11 @@ class _LevelBook:
             row.fail(Message("staff_reading_missing"))
         elif ahead is not None and self.backsight is None and "back" not in row.values:
             row.fail(Message("backsight_row_missing"))
+        elif "fore" in row.values and row.values.get("intermediate"):  # a nought only fills a cell
+            row.fail(Message("intermediate_beside_foresight"))
+        self.has_gap |= not row.is_sound
+        if ahead and self.backsight is None and not self.has_gap:
+            raise self.reading.refusal(Message("line_starts_with_two_readings"), row.line)
         rise = self._rise_to(row, name, ahead) if row.is_sound else 0.0
         if "back" in row.values and row.is_sound:
             self.backsight = _Backsight(name, row, rise)

@@ -12,13 +12,20 @@ from pipelines.readers.typed.headings import TableKind
 from pipelines.readers.typed.layout import Layout
 from pipelines.readers.typed.localities import ASIDE
 
-_DATE = rf"vo[mn]\b|(?:{MONTH})\w*\.? \d{{4}}|\d\d?\. ?\d\d?\. ?\d{{4}}|\d{{4}}-\d\d-\d\d"
+_DATE = rf"vo[mn]\b|(?:{MONTH})\w*\.? \d{{4}}|\d\d?\. ?\d\d?\. ?\d\d|\d{{4}}-\d\d-\d\d"
 _NUMBER_WORD = r"(?:(?:n[ro]|num[bm]er)\b[.:\s]*)?"
 _STATION = re.compile(
     rf"\W*(?:standp(?:unkt)?|stand(?!\W*(?:{_DATE}))|station|stp)\b"  # "Stand" also means "as of"
     rf"[\s:.;,]*(?:(?:auf|in|über|at|on) )?{_NUMBER_WORD}",
     re.IGNORECASE,
 )
+_TIME_WORD = (
+    r"de[rs]|am|im|bei|nach|zum|per|anfang|mitte|ende|früh(?:jahr|ling)|sommer|herbst|winter"
+    r"|januar|februar|märz|april|mai|ju[nl]i|august|(?:septem|okto|novem|dezem)ber"
+)
+_YEAR = r"(?:\d\d?[./-])?(?:1[6-9]|20)\d\d(?:[/-]\d{1,4})?|(?:0?[1-9]|1[0-2])/\d\d"
+_AS_OF = re.compile(rf"\W*stand\W+(?:(?:{_TIME_WORD})\b.*|(?:{_YEAR})(?!\w)\D*)", re.IGNORECASE)
+"""What may name a station as well as the time of the book: "Stand 1900", "Stand Ende 1900"."""
 _TRAVERSE = re.compile(rf"\W*(?:(?:polygon)?zug|traverse)\b[\s:.]*{_NUMBER_WORD}", re.IGNORECASE)
 _NUMBER = r"[^\s;,|]*\d[^\s;,|]*(?: [a-z](?![^\s;,|:]))?|(?:[IVXL]+|[A-Z])(?![^\s;,|.:])"
 _STATION_NAME = re.compile(rf"(?:[A-Za-z]{{1,3}} (?=\d))?(?:{_NUMBER})|[^\W\d](?: ?[^\s\d;,|(])*")
@@ -29,6 +36,7 @@ _ONWARDS = re.compile(r" (?:nach|bis|to|[-–] \S*\d)")
 class StationTitle(NamedTuple):
     name: str
     rest: str
+    may_be_date: bool
 
 
 def station_title(layout: Layout, line: str) -> StationTitle | None:
@@ -37,7 +45,9 @@ def station_title(layout: Layout, line: str) -> StationTitle | None:
     start = _STATION.match(line) if layout.kind is TableKind.POLAR_BOOK else None
     found = _STATION_NAME.match(line[:200], start.end()) if start else None
     name = _plain(found[0]) if found else ""
-    return StationTitle(name, line[found.end() :]) if found and name else None
+    if not found or not name:
+        return None
+    return StationTitle(name, line[found.end() :], _AS_OF.fullmatch(line[:200]) is not None)
 
 
 def traverse_title(layout: Layout, line: str) -> str | None:

@@ -13,7 +13,10 @@ _SISTERS = (STAFF, *_AXES, ("along", "offset"), ("distance", "distance" + SECOND
 _OTHERS = ("height", "slope_distance", "height_difference", "instrument_height", "target_height")
 _STATED = r"(?i)\b(?:in|units?|einheit|ma(?:ß|ss)\w*)\b[\s:=;,]+(?:[\w.]+ +){{0,2}}({})\b"
 _LENGTH_WORDS = r"feet|foot|ft|fu(?:ß|ss)|ruth?en|klaftern?|lachtern?|[cmd]m|(?:zenti|milli)metern?"
-_AREA_WORDS = r"hektare?n?|ha|aren?|acres|morgen|joch|tagwerk|quadrat(?:ruth?en|klaftern?)"
+_AREA_WORDS = (
+    r"hektare?n?|hectares|ha|aren?|ar|km[²2]|qkm|acres|morgen|joch|tagwerk|dezimal(?:en)?"
+    r"|quadrat(?:ruth?en|klaftern?|fu(?:ß|ss)|kilometern?)|square feet"
+)
 
 
 def refuse_doubtful_units(rows: Rows) -> None:
