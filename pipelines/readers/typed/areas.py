@@ -26,6 +26,7 @@ _SPELLED = re.compile(
 _METRIC_PARTS = re.compile(r"(?:(\d+)[ .-])?(\d\d?)[ -](\d\d)|(\d+)\.(\d\d)\.(\d\d)", re.ASCII)
 _OLD_WORDS = ("morgen", "tagwerk", "joch", "acre", "rut", "klafter")
 _OLD_UNITS = re.compile("|".join(_OLD_WORDS).replace("rut", "rut(?=h?e)"))
+_UNLISTED_UNITS = ("dezimal", "rood", "perch", "scheffel", "hufe", "acker", "yard", "km", "%")
 _SQUARE_KILOMETRE = ("km2", "qkm")
 _PART_UNITS = {"hectares": "ha", "ares": "a", "square_metres": "m2"}
 _DIVIDED_OTHERWISE = ("bavarian-tagwerk", "acre")
@@ -78,6 +79,12 @@ def _stands_for(word: str, unit: str) -> bool:
     return word == name or (len(word) > 1 and re.match(".*".join(word), name) is not None)
 
 
+def _names_a_unit(word: str) -> bool:
+    known = (*area_units(), *units(), *_UNLISTED_UNITS)
+    is_listed = word in _OLD_WORDS or any(_stands_for(word, unit) for unit in known)
+    return is_listed or unit_of(word) is not None
+
+
 def _unknown_unit(rows: Rows, column: Column) -> Exception:
     reason = Message(
         "area_heading_unit_unknown",
@@ -102,6 +109,9 @@ def _unit(rows: Rows, role: str) -> _AreaUnit:
             Message("area_unit_unknown", unit=name, hint=closest(name, known), known=list(known))
         )
     length, words = _length_behind(name), _unit_words(column)
+    if stated and words and not any(map(_names_a_unit, words)):  # such as "Fläche (1891)"
+        reading.note(Message("area_heading_remark", heading=column.heading, unit=name))
+        words = set()
     squares = {word for word in words if _stands_for(word, length)}
     foreign = {word for word in words - squares if not _stands_for(word, name)}
     if foreign - set(_OLD_WORDS):

@@ -126,7 +126,7 @@ def test_shared_numbers_prove_nothing(lay_out, write, tmp_path):
     settings = init(tmp_path)
     assert settings["Altdorf-angles.csv"]["system"] == ALTDORF.system
     for name in ("stranger.csv", "stray.csv"):
-        assert settings[name].keys() <= {"files", "district"}
+        assert settings[name].keys() <= {"files", "district", "required"}
         assert settings[name].get("district") != settings["Altdorf-list.csv"]["district"]
     with pytest.raises(FestpunktError, match=r"names no system for stray.csv, stranger.csv;"):
         api.run(tmp_path, direct=True)

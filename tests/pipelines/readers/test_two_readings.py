@@ -7,6 +7,7 @@ from functools import partial
 
 import pytest
 
+from pipelines import api
 from pipelines.errors import RefusedFileError
 from tests.helpers import close
 from tests.pipelines.readers import tables
@@ -190,3 +191,10 @@ def test_a_year_after_stand_between_the_rows_stops_the_file(read):
 @pytest.mark.parametrize("title", ["Standpunkt 1900", "Stand Nr. 1900"])
 def test_a_station_may_have_the_number_of_a_year(read, title):
     assert read(f"{title}\n{SIGHTS}").sights() == [("1900", "1")]
+
+
+@pytest.mark.parametrize("heading", ["Fläche (lt. Vertrag)", "Fläche (1891)", "area (deed)"])
+def test_a_remark_in_a_heading_leaves_the_unit_to_the_setting(write, heading):
+    found = api.read(write("r.csv", register(heading, "2")), area_unit="ha")
+    assert found["parcels"].official_area_m2.tolist() == [20_000]
+    assert "is taken to name no unit" in " ".join(found["sources"].detected[0])
