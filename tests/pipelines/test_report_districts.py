@@ -209,7 +209,7 @@ def test_a_table_export_counts_only_its_own_flagged_points(finished_demo, tmp_pa
     assert {row["district"] for row in csv.DictReader(out.read_text().splitlines())} == {"Neudorf"}
     assert "Left out" not in done.err
     done = festpunkt("export", out, "--dir", finished_demo, "--district", "Altdorf")
-    assert "7 point(s) and 1 parcel(s)" in done.err
+    assert "7 point(s) and 0 parcel(s)" in done.err  # the file holds no parcels
 
 
 @pytest.mark.parametrize("name", ["a.html", "a.csv"])

@@ -139,7 +139,7 @@ def years_in(text: str) -> set[int]:
 
 
 def _settle_what_it_says(file: Exhibit) -> None:
-    if file.reading.states_system and file.reading.system:
+    if file.reading.system:  # no setting has given it one
         file.settle("system", file.reading.system.id, Message("init_file_states"))
     years = years_in(Path(file.name).stem)
     if len(years) == 1 and file.needs_system:

@@ -59,7 +59,7 @@ _OFFICIAL = _any_word(
 
 def _texts(file: Exhibit) -> list[str]:
     """Return its path, and the lines above its first coordinates unless it states its system."""
-    lines = [] if file.reading.states_system else file.first_lines
+    lines = [] if file.reading.system else file.first_lines
     title = takewhile(lambda line: not _COORDINATE.search(line), lines)
     return [unicodedata.normalize("NFC", text) for text in (file.name, *title)]
 
@@ -78,6 +78,8 @@ def against_control(file: Exhibit) -> Message | None:
     A list that was converted from an old one fits that perfectly, with all the old one's errors.
     But the cadastre's own coordinates were once converted too.
     """
+    if Message("layer_is_own_export") in file.reading.detected:
+        return Message("init_own_export")
     is_official = any(map(_OFFICIAL.search, _texts(file)))
     return _saying(file, _UNOFFICIAL) or (None if is_official else _saying(file, _CONVERTED))
 

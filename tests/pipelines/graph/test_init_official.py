@@ -196,3 +196,13 @@ def test_lists_of_one_folder_share_a_tie_only_if_they_are_one_network(
     assert api.run(tmp_path, direct=True)["checks_failed"] == 0
     rows = api.sql("from points", tmp_path).itertuples()
     assert max(abs(complex(r.easting, r.northing) - truth[r.point]) for r in rows) < 0.01
+
+
+def test_an_export_states_its_system_and_is_no_control(init, festpunkt, finished_demo, tmp_path):
+    festpunkt("export", tmp_path / "out.gpkg", "--dir", finished_demo)
+    sources, comments, _ = init(
+        {"old.txt": (finished_demo / "lists/soldner-1891.txt").read_bytes()}
+    )
+    assert sources["out.gpkg"]["system"] == "EPSG:25832"
+    assert "control" not in sources["old.txt"]
+    assert "it is an export of Festpunkt" in comments
