@@ -147,12 +147,15 @@ class Reading:
     def date(self) -> str | None:
         return None if self.settings.date is None else str(self.settings.date)
 
-    def prefixes(self) -> tuple[str, ...]:
-        """Return what stands before the first colon in the names that its readings use."""
-        names = {n for s in self.sights for n in (s.station, s.target, s.backsight, s.line_end)}
+    def names(self) -> set[str]:
+        """Return the points that its readings and conditions name."""
+        names = {name for sight in self.sights for name in sight.points}
         names.update(name for condition in self.conditions for name in condition.points)
-        names.update(self.network.points if self.network else ())
-        return tuple(sorted({name.partition(":")[0] for name in names if name and ":" in name}))
+        return names.union(self.network.points if self.network else ())
+
+    def prefixes(self) -> tuple[str, ...]:
+        """Return what stands before the first colon in those names."""
+        return tuple(sorted({name.partition(":")[0] for name in self.names() if ":" in name}))
 
     def chunks(self, size: int) -> Iterator[bytes]:
         """Yield the file's bytes, unpacked, but no more of them than its limit allows."""

@@ -94,6 +94,10 @@ class Sight:
     back_line: int | None = None
     """Where the staff's back reading stands. All sights of one set-up of a level share it."""
 
+    @property
+    def points(self) -> list[str]:
+        return [name for name in (self.station, self.target, self.backsight, self.line_end) if name]
+
 
 ConditionKind: TypeAlias = Literal[
     "straight", "right-angle", "parallel", "line-distance", "intersection", "circle", "same"

@@ -48,10 +48,7 @@ class Books(NamedTuple):
         for network in self.networks:
             yield from ((name, point.file) for name, point in network.points.items())
         for sights, conditions, _ in self.campaigns:
-            for s in sights:
-                yield from (
-                    (n, s.file) for n in (s.station, s.target, s.backsight, s.line_end) if n
-                )
+            yield from ((name, own.file) for own in sights for name in own.points)
             yield from ((name, own.file) for own in conditions for name in own.points)
 
     def rename(self, naming: PointNames, stretches: Mapping[str, Stretches]) -> None:

@@ -121,12 +121,8 @@ class Exhibit(Choices):
 
     def used_names(self) -> set[str]:
         """Return the points that its readings or parcels name."""
-        own = self.reading
-        names = {n for s in own.sights for n in (s.station, s.target, s.backsight, s.line_end)}
-        names.update(name for condition in own.conditions for name in condition.points)
-        names.update(own.network.points if own.network else ())
-        names.update(name for tract in own.tracts for ring in tract.boundary for name in ring)
-        return {name for name in names if name}
+        rings = (ring for tract in self.reading.tracts for ring in tract.boundary)
+        return self.reading.names().union(*rings)
 
 
 class Kinship(NamedTuple):

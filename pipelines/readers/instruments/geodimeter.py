@@ -27,6 +27,7 @@ _STATION, _POINT, _REFERENCE = 2, 5, 62
 _ANGLES = (7, 8, 17, 18, 21, 24, 25)
 _LENGTHS = (3, 6, 9, 10, 11, 37, 38, 39, 49, 70, 71)
 _MEASURED = {7, 8, 9, 11, 17, 24}
+_DISTANCES = (9, 11)
 _SCALE = 43
 _OFFSETS = (70, 71)
 """Keyed in for an eccentric point, along and across the sight. 72 and 73 only guide setting out."""
@@ -76,6 +77,8 @@ class _Reader:
         self.next_code: str | None = None
         self.has_own_target_height = self.has_lost_reading = self.units_lost = False
         self.has_lost_offset = False
+        self.scale_of_record = 1.0
+        """The factor in force at the open record's distance. A later one is for the next record."""
 
     def line(self, text: str) -> bool:
         found = _LINE.match(text)
@@ -160,6 +163,8 @@ class _Reader:
             raise BadValueError(Message("geodimeter_label_twice", label=label))
         else:
             self.values[label] = value
+            if label in _DISTANCES:
+                self.scale_of_record = self.log.scale
 
     def close_record(self) -> None:
         log, opened, values, texts = self.log, self.opened, self.values, self.texts
@@ -172,13 +177,15 @@ class _Reader:
         self.has_lost_reading = self.has_lost_offset = False
         if opened is None:
             return
-        current = log.line, log.text
+        current = log.line, log.text, log.scale
         log.line, log.text = opened[2], " ".join(texts)
+        if values.keys() & _DISTANCES:
+            log.scale = self.scale_of_record
         try:
             self._record(opened[0], opened[1], values)
         except ValueError as error:
             log.reject_record(log.line, log.text, error)
-        log.line, log.text = current
+        log.line, log.text, log.scale = current
 
     def _record(self, label: int, name: str, values: dict[int, float]) -> None:
         log = self.log

@@ -81,14 +81,12 @@ class Frames:
             is_alone = not sight.line_end and sight.direction is sight.angle is None
             return sight if is_alone else (sight.station, sight.line_end)
 
-        def is_open(names: Iterable[str | None]) -> bool:
-            return any(name and name not in placed for name in names)
+        def is_open(record: Sight | Condition) -> bool:
+            return any(name not in placed for name in record.points)
 
-        wanted = {
-            figure(s) for s in sights if is_open((s.station, s.target, s.backsight, s.line_end))
-        }
+        wanted = {figure(sight) for sight in sights if is_open(sight)}
         own = [sight for sight in sights if figure(sight) in wanted]
-        conditions = [condition for condition in self._conditions if is_open(condition.points)]
+        conditions = [condition for condition in self._conditions if is_open(condition)]
         book = self._reduced(own, conditions)
         if all(sight.bearing is None for sight in own):
             return book, book

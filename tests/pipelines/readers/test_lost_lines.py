@@ -261,6 +261,12 @@ def test_a_lost_scale_factor_costs_the_sights_that_it_was_for(write, content, be
     assert last_sight("0.99x6").line < last_sight("0.9996").line
 
 
+def test_a_geodimeter_scale_factor_leaves_the_sight_before_it_alone(write):
+    content = "23=2111\n2=A\n5=1\n7=10\n11=100\n43=0.9996\n5=2\n7=20\n11=99.96\n"
+    found = [(s.distance, s.scale) for s in read(write, content).sights]
+    close(found, [(100, 1), (100, 0.9996)], 1e-9)
+
+
 def test_each_zeiss_backsight_waits_for_its_own_orientation(write):
     """An instrument set to another language has other names for the program that starts one."""
     sights = read(write, M5_ORIENTED.replace("KN STAT", "BEK STA")).sights
