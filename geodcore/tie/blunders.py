@@ -18,9 +18,9 @@ from geodcore.tie.blocks import blocks
 from geodcore.tie.fit import FEWEST_POINTS, Model, fit_plane
 from geodcore.tie.spline import kernel
 
-_TIMES_TYPICAL = 7.0
+TIMES_TYPICAL = 7.0
 """A miss this many times the median is a blunder: eight standard deviations of normal noise."""
-_SMALLEST_BLUNDER_M = 0.05
+SMALLEST_BLUNDER_M = 0.05
 _NEIGHBOURS = 20
 _SPLINE_FROM = 16
 _CORE_SHARE = 0.72
@@ -85,7 +85,7 @@ class _IdenticalPoints:
         bound = np.partition(miss, keep - 1)[keep - 1]
         if keep < _SPLINE_FROM:
             return np.asarray(miss <= bound)
-        trusted: Bools = miss <= _TIMES_TYPICAL * bound
+        trusted: Bools = miss <= TIMES_TYPICAL * bound
         while trusted.sum() > keep:
             miss, spread = self._predict(trusted, np.flatnonzero(trusted))
             score = np.zeros(count)
@@ -107,7 +107,7 @@ class _IdenticalPoints:
         typical = np.maximum(np.median(score[trusted]), np.median(score[trusted][near], axis=1))
         caution = 1 + 2 / (trusted.sum() - 2)
         expected = np.maximum(typical * spread, np.median(miss[trusted]))
-        return Verdicts(miss, np.maximum(_TIMES_TYPICAL * caution * expected, _SMALLEST_BLUNDER_M))
+        return Verdicts(miss, np.maximum(TIMES_TYPICAL * caution * expected, SMALLEST_BLUNDER_M))
 
     def _predict(self, trusted: Bools, rows: Ints) -> tuple[Floats, Floats]:
         """Predict the points in `rows`, which include all the trusted, from trusted others.

@@ -294,8 +294,8 @@ def export(
             f"Left out as flagged: {left_out.points} point(s) and {left_out.parcels} "
             "parcel(s); --include-flagged keeps them."
         )
-    if run is None and archive.has_decided_since(manifest):
-        say(str(Message("export_lacks_decisions", file=archive.job.decisions)))
+    if run is None and (changed := archive.changed_since(manifest)):
+        say(str(Message("run_out_of_date", files=changed[:5])))
     say(f"Wrote {out}.")
 
 

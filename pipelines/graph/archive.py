@@ -86,10 +86,13 @@ class Archive:
     def path(self, name: str) -> Path:
         return filenames.locate(self.folder, name)
 
-    def has_decided_since(self, manifest: Manifest) -> bool:
+    def changed_since(self, manifest: Manifest) -> list[str]:
+        """Return the files whose changes the run has not seen, a first decisions file included."""
+        from pipelines.publish.trail.verify import changed_inputs
+
         name = self.job.decisions
-        now = self._describe(name) if self.path(name).is_file() else None
-        return now != manifest.inputs.get(name)
+        is_new = name not in manifest.inputs and self.path(name).is_file()
+        return [*changed_inputs(self.folder, manifest), *([name] if is_new else [])]
 
     def snapshot(self) -> Snapshot:
         # The job's own files make no district, but which they are depends on the districts.

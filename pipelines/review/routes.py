@@ -161,14 +161,19 @@ class PageRoutes:
         return Response(scans.for_browsers(path), media_type=scans.MEDIA_TYPES[path.suffix.lower()])
 
     def download(self, query: _Query) -> Response:
-        wanted, store = query.as_a(_Download), self._desk.archive.store
+        wanted, archive = query.as_a(_Download), self._desk.archive
         with self._views() as views:
             if views.count_waiting(self._desk.recorded(views.records)):
                 raise FestpunktError(Message("review_run_before_download"))
+            run = views.records.run.manifest
+        if changed := [
+            name for name in archive.changed_since(run) if name != archive.job.decisions
+        ]:
+            raise FestpunktError(Message("run_out_of_date", files=changed[:5]))
         folder = tempfile.TemporaryDirectory(prefix="festpunkt-", ignore_cleanup_errors=True)
         path, district = Path(folder.name, wanted.name), wanted.district or None
         german = query.language == "de"
-        export(store, store.run(), path, district=district, language=query.language, german=german)
+        export(archive.store, run, path, district=district, language=query.language, german=german)
         return FileResponse(path, filename=path.name, background=BackgroundTask(folder.cleanup))
 
     def preview(self, query: _Query) -> Response:

@@ -6,6 +6,7 @@ import pyarrow as pa
 
 from geodcore.fast.tiles import TOLERANCE_M
 from pipelines.reference.conversion import Conversion
+from pipelines.reference.system import LOCAL
 from pipelines.stages.audit import OWN_RULE, Audit, Check, Place
 from pipelines.stages.items import named
 from schemas.message import Message
@@ -33,6 +34,7 @@ def check_system(placed: PlacedPart, route: Route, audit: Audit) -> None:
     """A list that is declared in the wrong system converts without any error, 60 km off.
 
     So it takes identical points to confirm the system: the list's own, or those around its points.
+    Any local list may lie within another's, so there only its own count.
     """
     fit = route.tie.fit if route.tie else None
     is_surrounded = 2 * placed.counts.points_outside_control < placed.located
@@ -41,6 +43,8 @@ def check_system(placed: PlacedPart, route: Route, audit: Audit) -> None:
         check.suggestion = Message("system_without_control", system=route.system)
     elif fit.rms > _CONFIRMING_RMS_M:
         check.suggestion = Message("system_tie_too_rough", rms=fit.rms, limit=_CONFIRMING_RMS_M)
+    elif not placed.identical and route.system == LOCAL.id:
+        check.suggestion = Message("system_local_unshown")
     elif not (placed.identical or is_surrounded):
         check.suggestion = Message("system_outside_control")
     else:

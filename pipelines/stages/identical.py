@@ -1,18 +1,18 @@
 """The tie stage: fitting an old network to today's on its identical points."""
 
-from collections import defaultdict
 from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from geodcore import tie
 from geodcore.arrays import Bools, Floats
 from pipelines.errors import FestpunktError
 from pipelines.reference.conversion import Conversion
 from pipelines.stages import tie_model
-from pipelines.stages.audit import Audit, Check, Place
+from pipelines.stages.audit import Audit, Check
 from pipelines.stages.coordinates import WrittenPosition, as_written, in_both
 from pipelines.stages.identical_slips import blame_coordinates, local_distortion
 from pipelines.stages.items import Entry, named
@@ -20,6 +20,7 @@ from pipelines.stages.listing import SAME_POINT_M, numbers, with_names
 from pipelines.stages.pairing import common_points, match
 from pipelines.stages.status import Statuses
 from pipelines.stages.suspects import blame
+from pipelines.stages.tie_frames import check_frames, has_wrong_coordinates
 from schemas.identity import PointId
 from schemas.message import Message
 from schemas.parts import Route, TieFit
@@ -70,7 +71,8 @@ def fit_tie(
     plane_fit = tie.fit_plane(old[used] * factor, new[used], settings.fit)
     fitted = plane_fit(old * factor)
     own_checks = _check_points(entries, verdicts.miss, verdicts.limit, fitted, new, audit)
-    _check_files(entries, own_checks, fitted, new, audit)
+    lists = set(points.filter(pc.field("method") == "listed")["file"].unique().to_pylist())
+    check_frames(entries, own_checks, fitted, new, lists, audit)
     for k, listed, official in _wrong_ones(entries, own_checks, points, control):
         distortion = local_distortion(fitted[k], fitted[used], new[used])
         blame_coordinates(
@@ -116,41 +118,11 @@ def _table(
     )
 
 
-def _check_files(
-    entries: Sequence[Entry], checks: Sequence[Check], fitted: Floats, new: Floats, audit: Audit
-) -> None:
-    """Flag all points of a file if most of its identical points do not fit.
-
-    Such a file lies in a frame of its own. The tie either leaves out its identical points one by
-    one, or is torn between the frames, so that no single point stands out.
-    """
-    radius = float(np.median(np.linalg.norm(new - np.median(new, axis=0), axis=1)))
-    gross, residuals = audit.bound("length", radius), np.linalg.norm(new - fitted, axis=1)
-    by_file = defaultdict(list)
-    for k, entry in enumerate(entries):
-        by_file[entry.file].append(k)
-    for file, own in by_file.items():
-        misfits = [k for k in own if _has_wrong_coordinates(checks[k]) or residuals[k] > gross]
-        if len(misfits) < 2 or 2 * len(misfits) <= len(own):
-            continue
-        size = float(np.median(residuals[misfits]))
-        advice = Message("tie_other_frame", count=len(misfits), total=len(own), size=size)
-        check = audit.fail("tie_fit", file, advice, [Place(file)])
-        audit.subject_to(named("conversion", file), [check])
-        for k in misfits:
-            if checks[k].status == "fail":
-                checks[k].suspect, checks[k].suggestion = None, Message("identical_like_others")
-
-
-def _has_wrong_coordinates(check: Check) -> bool:
-    return check.suggestion == Message("identical_wrong")
-
-
 def _wrong_ones(
     entries: Sequence[Entry], checks: Sequence[Check], points: pa.Table, control: pa.Table
 ) -> Iterator[tuple[int, WrittenPosition | None, WrittenPosition | None]]:
     """Yield each point with wrong coordinates, as the list and the control have written it."""
-    wrong = [k for k, check in enumerate(checks) if _has_wrong_coordinates(check)]
+    wrong = [k for k, check in enumerate(checks) if has_wrong_coordinates(check)]
     if not wrong:
         return
     names = [entries[k].point.name for k in wrong]

@@ -11,6 +11,7 @@ from pipelines.graph.init.districts import settle_districts
 from pipelines.graph.init.draft import Ask, Draft
 from pipelines.graph.init.files import look_through
 from pipelines.graph.init.lists import settle_lists
+from pipelines.graph.init.metres import assume_metres
 from pipelines.graph.init.registers import settle_registers
 from pipelines.graph.init.writing import closing_words, job_text
 from pipelines.reference.catalogue import Catalogue
@@ -33,5 +34,6 @@ def write_job_file(folder: Path, ask: Ask | None = None) -> list[Message]:
     homes = settle_districts(draft)
     settle_books(draft, homes)
     settle_registers(draft, homes)
+    assume_metres(draft, homes)  # once more, since a register may have shown an old unit
     job_file.write_text(job_text(draft), encoding="utf-8")
     return [Message("init_wrote", path=str(job_file)), *closing_words(draft, folder)]

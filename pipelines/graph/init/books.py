@@ -17,12 +17,10 @@ from pipelines.graph.init.homes import (
 )
 from pipelines.graph.init.labels import ETRS89_SINCE
 from pipelines.graph.init.lists import settle_by_area
+from pipelines.graph.init.metres import assume_metres
 from pipelines.graph.init.trials import compute_on
 from pipelines.graph.init.writing import entries
 from schemas.message import Message
-
-_METRE_SINCE = 1872
-"""The Maß- und Gewichtsordnung of 1868 made the metre binding from this year."""
 
 
 def settle_books(draft: Draft, homes: list[Home]) -> None:
@@ -48,8 +46,7 @@ def settle_books(draft: Draft, homes: list[Home]) -> None:
     for book, trials in waiting.items():
         book.turn = next(turns) + 2 * len(books)
         _leave_open(trials, homes)
-    for book in books:
-        _assume_metres_if_plausible(draft, book, homes)
+    assume_metres(draft, homes)
     for entry in entries(draft):
         if entry[0] in stands_on:
             _adjust_if_needed(draft, entry, stands_on[entry[0]])
@@ -183,25 +180,6 @@ def _settle_unit(trials: BookTrials, attempt: Attempt, key: str) -> None:
     reason = book.doubts.get(key) or Message("init_unit_untold")
     options = ALTERNATIVES.get(key, list(distinct_units()))
     trials.draft.leave_open(book, key, values if closes else options, reason)
-
-
-def _assume_metres_if_plausible(draft: Draft, book: Exhibit, homes: list[Home]) -> None:
-    """Side shots have no closure to show their unit, and need not stop a run of a metric office."""
-    unit = book.open.get("length_unit")
-    if not unit or "m" not in unit.options or "length_unit" in book.doubts:
-        return
-    district, year = book.value("district") or "", book.value("date")
-    files = [file for file in draft.files if (file.value("district") or "") == district]
-    files += [home.lead for home in homes if home.district == district]
-    if other := next((f for f in files if f.value("length_unit") not in (None, "m")), None):
-        reason = Message("init_unit_nearby", file=other.name, unit=other.value("length_unit"))
-        book.open["length_unit"] = unit._replace(reason=reason)
-    elif year and year < _METRE_SINCE:
-        reason = Message("init_before_the_metre", year=str(year))
-        book.open["length_unit"] = unit._replace(reason=reason)
-    else:
-        reason = Message("init_metres_assumed")
-        book.open["length_unit"] = unit._replace(reason=reason, is_assumed=True)
 
 
 def _leave_open(trials: BookTrials, homes: list[Home]) -> None:

@@ -12,6 +12,7 @@ from pipelines.graph.init.draft import Draft, Exhibit, PointSample
 from pipelines.graph.init.figures import congruence, is_one_figure
 from pipelines.graph.init.homes import Home
 from pipelines.graph.init.kinship import are_one_network, identical_points
+from pipelines.reference.system import LOCAL
 from pipelines.stages.identify import converted
 from schemas.message import Message
 from schemas.shipped import shipped
@@ -76,7 +77,7 @@ def _homes(group: list[Exhibit]) -> Iterable[Home]:
         system = file.value("system")
         for place, own in file.samples.items():
             district = place.district or file.value("district") or ""
-            key = place._replace(district=district), file if system in (None, "local") else system
+            key = place._replace(district=district), file if system in (None, LOCAL.id) else system
             home = homes.setdefault(key, Home(file, district, PointSample()))
             home.points = PointSample(
                 own.places | home.points.places, own.heights | home.points.heights
@@ -89,7 +90,7 @@ def _extent(draft: Draft, file: Exhibit) -> Floats | None:
     """Return the south-west and north-east corner of a list in the target, if it is placed."""
     points, name = areas.coordinates(file), file.value("system")
     placed = points if file in draft.official else None  # in whichever zone
-    if name not in (None, "local"):
+    if name not in (None, LOCAL.id):
         target = draft.catalogue.system(draft.top.value("target"))
         placed = converted(points, draft.catalogue.system(name), target)
     return None if placed is None else np.quantile(placed, [0.02, 0.98], axis=0)
@@ -112,13 +113,18 @@ def _link(
             return None
         if is_one_figure(agreeing, common):
             reasons.append(Message("init_same_points", count=agreeing, file=other.name))
-        elif common > 2 or (gap or 0) > _FARTHEST_M:
+        elif common > 2 or _is_adrift(file) or _is_adrift(other) or (gap or 0) > _FARTHEST_M:
             return None
         elif _folder(file):
             reasons.append(Message("init_same_folder", file=other.name))
         elif gap is not None and gap < 0:
             reasons.append(Message("init_same_place", file=other.name))
     return reasons[0] if reasons else None
+
+
+def _is_adrift(file: Exhibit) -> bool:
+    """In a district with another local list, it would take that one's tie."""
+    return file.value("system") == LOCAL.id and not file.value("control")
 
 
 def _need_a_tie_each(draft: Draft, file: Exhibit, other: Exhibit) -> bool:

@@ -45,7 +45,7 @@ _OTHERS = (
 _NOT_UTM = _any_word(*_GAUSS_KRUEGER, *_OTHERS)
 _NOT_DHDN = _any_word(*_UTM, *_OTHERS)
 _UNOFFICIAL = _any_word(
-    r"(?:nicht|not|non)[\W_]*(?:amtlich|official)",
+    r"(?:nicht|kein\w{0,2}|not?|non)[\W_]*(?:amtlich|official)",
     "inoffiziell|unofficial",
     "vorl(?:ä|ae)ufig|provisorisch|provisional|preliminary",
     "(?:gen|n)(?:ä|ae)her(?:t|ung)|approximate",
@@ -70,6 +70,11 @@ def zones_named(file: Exhibit) -> set[int]:
 
 def is_called_official(file: Exhibit) -> bool:
     return not against_control(file) and any(map(_OFFICIAL.search, _texts(file)))
+
+
+def is_named_official(file: Exhibit) -> bool:
+    """A title may have been copied with the points, but a file's name is its own."""
+    return _OFFICIAL.search(file.name) is not None
 
 
 def against_control(file: Exhibit) -> Message | None:

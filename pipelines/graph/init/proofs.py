@@ -67,7 +67,7 @@ class ZoneInquiry:
     def best_first(self, old: Exhibit) -> list[Kinship]:
         """Return an old list's kin, with those last that a known system fits clearly worse.
 
-        A list that is called official goes before all that, and a conversion after it.
+        A conversion goes last of all, and a list that is called official first.
         """
         kin = self.draft.kin[old]
         rms = {k.other: self._fits.get((old, k.other), math.inf) for k in kin}
@@ -78,7 +78,7 @@ class ZoneInquiry:
             other = kinship.other
             is_fitted_official = rms[other] < math.inf and labels.is_called_official(other)
             fits_worse = rms[other] > best + self._same_point_m
-            return not is_fitted_official, other in self.conversions, fits_worse
+            return other in self.conversions, not is_fitted_official, fits_worse
 
         return sorted(kin, key=rank)
 
@@ -116,7 +116,7 @@ class ZoneInquiry:
                 own, fit = fitting.popitem()
                 self._fits[old, file] = fit.rms_m
                 is_exact = fit.rms_m < _BY_FORMULA_M and kinship.is_all_of(old)
-                if is_exact and not labels.is_called_official(file):
+                if is_exact and not labels.is_named_official(file):
                     self.conversions.add(file)
                 why = Message(
                     "init_zone_by_points", file=old.name, system=fit.system, rms=fit.rms_m
@@ -151,7 +151,7 @@ class ZoneInquiry:
         if file not in self.proofs:
             return False
         own, theirs = (
-            (self.proofs[f].grade, labels.is_called_official(f), f not in self.conversions)
+            (self.proofs[f].grade, f not in self.conversions, labels.is_called_official(f))
             for f in (file, other)
         )
         fits_better = 2 * self.proofs[file].rms_m < self.proofs[other].rms_m

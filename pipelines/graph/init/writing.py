@@ -38,7 +38,7 @@ def entries(draft: Draft) -> list[list[Exhibit]]:
 def _go_together(file: Exhibit, other: Exhibit) -> bool:
     if not (file.is_book and other.is_book):
         return False
-    keys = {*file.values, *file.open, *other.values, *other.open}
+    keys = {*file.values, *file.required, *other.values, *other.required}
     if any(not _has_angles(own) for own in (file, other)):
         keys.discard("angle_unit")
     if any("length_unit" not in {*own.settled, *own.open} for own in (file, other)):
@@ -101,7 +101,9 @@ def _settings(files: Sequence[Choices], prefix: str = "") -> Iterator[str]:
             options = list(map(toml_literal, unsettled.options))
             hint = Message("init_one_of", options=options) if options else ""
             mark = "ASSUMED" if unsettled.is_assumed else "OPEN"
-            yield from _comment(f"{mark}: {unsettled.reason}{hint}")
+            whose = ", ".join(file.name for file in files if key in file.open)
+            about = f" for {whose}" if len(files) > 1 else ""
+            yield from _comment(f"{mark}{about}: {unsettled.reason}{hint}")
             yield f'# {prefix}{key} = ""'
             continue
         having = [file for file in files if key in file.settled]
@@ -153,10 +155,13 @@ def closing_words(draft: Draft, folder: Path) -> Iterator[Message]:
         yield Message("init_found_unconfirmed", files=_some(unconfirmed))
     if districts := sorted({file.value("district") for file in files} - {None}):
         yield Message("init_found_districts", districts=_some(districts))
+    tied = {(f.value("district"), f.value("system")) for f in lists if f.value("control")}
     if untied := [
         file.name
         for file in lists
-        if file.value("system") and not file.value("control") and file not in draft.official
+        if file.value("system")
+        and (file.value("district"), file.value("system")) not in tied
+        and file not in draft.official
     ]:
         yield Message("init_found_untied", files=_some(untied))
     if unread := sum(note.code == "init_left_out" for note in draft.left_out):

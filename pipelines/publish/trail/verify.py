@@ -57,15 +57,24 @@ def _changed_files(store: Store, manifests: list[Manifest]) -> Iterator[str]:
             yield f"{name}: changed"
 
 
-def changed_sources(folder: Path, manifest: Manifest) -> Iterator[str]:
+def changed_inputs(folder: Path, manifest: Manifest) -> Iterator[str]:
+    """Yield the run's files that have changed since. The job file counts by its settings."""
     for name, file in manifest.inputs.items():
         path = locate(folder, name)
         if name == JOB_FILE:
             now, then = settings.load(Job, path, name), Job.model_validate(manifest.job)
             if now.model_dump() != then.model_dump():
-                yield f"{name}: the settings differ from those of run {manifest.number}"
+                yield name
         elif not path.is_file() or sha256_of(path) != file.sha256:
-            state = "differs from" if path.exists() else "is missing since"
+            yield name
+
+
+def changed_sources(folder: Path, manifest: Manifest) -> Iterator[str]:
+    for name in changed_inputs(folder, manifest):
+        if name == JOB_FILE:
+            yield f"{name}: the settings differ from those of run {manifest.number}"
+        else:
+            state = "differs from" if locate(folder, name).exists() else "is missing since"
             yield f"{name}: the archive's file {state} run {manifest.number}"
 
 

@@ -175,3 +175,14 @@ def test_areas_show_their_unit(altdorf, write, tmp_path, heading, rings, unit_m,
     write("Altdorf/Flurbuch.csv", "\n".join(rows) + "\n")
     settings, _ = init(tmp_path)
     assert settings["Altdorf/Flurbuch.csv"].get("area_unit") == unit
+
+
+def test_books_in_assumed_metres_are_one_survey(altdorf, write, tmp_path):
+    """The tie comes first by its name, and checks a point that only the other book gives."""
+    altdorf()
+    write("Altdorf/Polar.csv", POLAR.replace(" [m]", ""))
+    write("Altdorf/Abstand.csv", "station,target,distance\n3,31,1.0\n")
+    settings, _ = init(tmp_path)
+    assert settings["Altdorf/Abstand.csv"] is settings["Altdorf/Polar.csv"]
+    api.run(tmp_path, direct=True)
+    assert list(api.sql("from points where point = '31'", tmp_path).status) == ["flagged"]

@@ -143,7 +143,12 @@ OFF_ITS_DATUM = 1.2 + 0.8j
 
 @pytest.mark.parametrize(
     ("name", "title"),
-    [("Umrechnung.csv", ""), ("a.csv", "# Vorläufig, nicht amtlich\n"), ("a-wgs84.csv", "")],
+    [
+        ("Umrechnung.csv", ""),
+        ("a.csv", "# Vorläufig, nicht amtlich\n"),
+        ("a-wgs84.csv", ""),
+        ("a.csv", "# Keine amtlichen Koordinaten\n"),
+    ],
 )
 def test_a_list_that_is_called_unofficial_is_no_control(init, name, title):
     sources, _, _ = init({name: title + moved(UTM, 32e6, 6), "old.csv": listed(GAUSS_KRUEGER)})
@@ -151,8 +156,11 @@ def test_a_list_that_is_called_unofficial_is_no_control(init, name, title):
     assert sources[name]["required"] == ["system"]
 
 
-def test_a_list_is_not_confirmed_by_its_own_conversion(init, tmp_path):
-    sources, comments, _ = init({"a.csv": listed(BY_GRID), "old.csv": listed(GAUSS_KRUEGER)})
+@pytest.mark.parametrize("title", ["", "# Amtliches Koordinatenverzeichnis\n"])
+def test_a_list_is_not_confirmed_by_its_own_conversion(init, tmp_path, title):
+    sources, comments, _ = init(
+        {"a.csv": title + listed(BY_GRID), "old.csv": listed(GAUSS_KRUEGER)}
+    )
     assert "control" not in sources["old.csv"]
     assert "a conversion of this list" in comments
     assert api.run(tmp_path, direct=True)["verdict"] == "incomplete"

@@ -179,10 +179,12 @@ def test_a_dry_run_does_not_withdraw_and_knows_what_there_is(decide, demo):
     assert "has no decision" in decide("0123456789ab", "withdraw", "--dry-run").err
 
 
-def test_an_export_warns_of_decisions_that_it_lacks(festpunkt, decide, demo, tmp_path):
+def test_an_export_warns_of_decisions_and_edits_that_it_lacks(festpunkt, decide, demo, tmp_path):
     words = "export", tmp_path / "out.csv", "--dir", demo
-    assert "has changed" not in festpunkt(*words).err
+    assert "Changed since" not in festpunkt(*words).err
     decide("area", "accept")
-    assert "decisions.toml has changed since this run" in festpunkt(*words).err
+    assert "Changed since the latest run: decisions.toml." in festpunkt(*words).err
     api.run(demo, direct=True)
-    assert "has changed" not in festpunkt(*words).err
+    assert "Changed since" not in festpunkt(*words).err
+    (demo / BOOK).write_bytes((demo / BOOK).read_bytes() + b"\n")
+    assert f"Changed since the latest run: {BOOK}." in festpunkt(*words).err

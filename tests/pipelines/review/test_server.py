@@ -184,3 +184,9 @@ def test_a_change_of_height_shows_beside_a_small_shift(serve, write, tmp_path):
     with httpx.Client(base_url=serve(tmp_path), trust_env=False, timeout=60) as client:
         shown = client.get("changes").text
     assert re.findall(r'<td class="number">(.*?)</td>', shown) == ["0.001", "-1.500"]
+
+
+def test_no_report_downloads_once_a_source_has_changed(client, demo):
+    (demo / BOOK).write_bytes((demo / BOOK).read_bytes() + b"\n")
+    refused = client.get("download", params={"name": "report.html"})
+    assert f"Changed since the latest run: {BOOK}." in refused.text

@@ -8,6 +8,7 @@ import pyproj
 import pytest
 from scipy.interpolate import RBFInterpolator
 
+from geodcore.tie import frames_apart
 from pipelines import api
 from pipelines.reference.catalogue import Catalogue
 from tests.helpers import checks, close, job, only
@@ -189,7 +190,14 @@ def test_identify_finds_order_signs_and_unit_and_admits_doubt():
 
 @pytest.mark.parametrize(
     ("identical", "shift", "flagged"),
-    [(4, 0, set()), (4, 1.1, {"b"}), (4, 3000, {"b"}), (12, 90, {"a", "b"})],
+    [
+        (4, 0, set()),
+        (4, 1.1, {"b"}),
+        (4, 3000, {"b"}),
+        (1, 20, {"b"}),
+        (12, 90, {"a", "b"}),
+        (12, 0.6, {"a", "b"}),
+    ],
 )
 def test_a_list_in_a_frame_of_its_own_is_flagged_whole(write, tmp_path, identical, shift, flagged):
     """Two synthetic lists share a tie. Either the second is outvoted, or it tears the tie."""
@@ -204,3 +212,26 @@ def test_a_list_in_a_frame_of_its_own_is_flagged_whole(write, tmp_path, identica
     assert set(found.itertuples(index=False, name=None)) == {
         (name, "flagged" if name in flagged else "ok") for name in "ab"
     }
+
+
+def test_a_local_list_is_not_confirmed_by_lying_within_another(write, tmp_path):
+    write("a.csv", frame(OLD).to_csv(index=False))
+    write("b.csv", "point,easting,northing\nx,500,500\ny,520,480\n")
+    write("utm.csv", frame(OLD + np.array([500_000, 5_700_000])).to_csv(index=False))
+    write("festpunkt.toml", job('files = "[ab].csv"\nsystem = "local"\ncontrol = "utm.csv"'))
+    assert api.run(tmp_path, direct=True)["verdict"] == "incomplete"
+    found = api.sql("select file, status from checks where kind = 'system'", tmp_path)
+    assert dict(found.values) == {"a.csv": "pass", "b.csv": "unchecked"}
+
+
+@pytest.mark.parametrize(("shift", "share"), [(0, (0, 0.01)), (0.6, (0.85, 1))])
+def test_two_lists_of_four_points_show_their_frames(shift, share):
+    """Synthetic. Without a shift, the network is distorted by half a metre instead."""
+    chance, found = np.random.default_rng(0), []
+    for _ in range(400):
+        old = chance.uniform(0, 1500, (8, 2))
+        waves = np.sin(old @ chance.normal(0, 1 / 900, (2, 6)) + chance.uniform(0, 6.3, 6))
+        new = old + chance.normal(0, 0.015, old.shape) + np.repeat([[0, 0], [shift, 0]], 4, axis=0)
+        new += 0 if shift else waves @ chance.normal(0, 0.3, (6, 2))
+        found.append(bool(frames_apart(old, new, [np.arange(4), np.arange(4, 8)])))
+    assert share[0] <= np.mean(found) <= share[1]
