@@ -155,15 +155,7 @@ def closing_words(draft: Draft, folder: Path) -> Iterator[Message]:
         yield Message("init_found_unconfirmed", files=_some(unconfirmed))
     if districts := sorted({file.value("district") for file in files} - {None}):
         yield Message("init_found_districts", districts=_some(districts))
-    tied = {(f.value("district"), f.value("system")) for f in lists if f.value("control")}
-    if untied := [
-        file.name
-        for file in lists
-        if file.value("system")
-        and (file.value("district"), file.value("system")) not in tied
-        and file not in draft.official
-    ]:
-        yield Message("init_found_untied", files=_some(untied))
+    yield from _words_on_ties([file for file in lists if file not in draft.official])
     if unread := sum(note.code == "init_left_out" for note in draft.left_out):
         yield Message("init_found_unread", count=unread)
     if assumed := [
@@ -177,6 +169,20 @@ def closing_words(draft: Draft, folder: Path) -> Iterator[Message]:
         yield Message("init_next_after_editing", folder=_quoted(folder))
     else:
         yield Message("init_next", folder=_quoted(folder))
+
+
+def _words_on_ties(lists: list[Exhibit]) -> Iterator[Message]:
+    """A list without control takes the tie of another one in its district and system."""
+
+    def network(file: Exhibit) -> tuple[str | None, str | None]:
+        return file.value("district"), file.value("system")
+
+    tied = {network(file) for file in lists if file.value("control")}
+    without = [file for file in lists if file.value("system") and not file.value("control")]
+    if untied := [file.name for file in without if network(file) not in tied]:
+        yield Message("init_found_untied", files=_some(untied))
+    if borrowing := [file.name for file in without if network(file) in tied]:
+        yield Message("init_found_borrowing", files=_some(borrowing))
 
 
 def _rests_on_name_or_prefix(file: Exhibit) -> bool:
