@@ -78,11 +78,14 @@ class ShiftGrid:
         shift = self._shift(latitude, longitude)
         return latitude + shift[..., 0], longitude + shift[..., 1]
 
+    @cached_property
+    def _typical_shift(self) -> Floats:
+        return np.asarray(np.nanmedian(self.subgrids[0].shifts[::4, ::4], axis=(0, 1)))
+
     def inverse(self, latitude: Floats, longitude: Floats) -> Pair:
         # Starting from the typical shift also finds points whose image has left the grid.
-        shift = np.nanmedian(self.subgrids[0].shifts[::4, ::4], axis=(0, 1))
         here = self._shift(latitude, longitude)
-        shift = np.where(np.isnan(here), shift, here)
+        shift = np.where(np.isnan(here), self._typical_shift, here)
         for _ in range(4):
             shift = self._shift(latitude - shift[..., 0], longitude - shift[..., 1])
         return latitude - shift[..., 0], longitude - shift[..., 1]

@@ -58,14 +58,21 @@ class _Table(NamedTuple):
     errors: Floats
 
 
+_UNFITTED = _Table(
+    np.zeros(BLOCKS**2, dtype=np.int32),
+    np.full((SIDE**2, len(POWERS), 2), np.nan),
+    np.full(SIDE**2, np.nan),
+)
+"""All levels start from this one table of 7 MB. No table is ever changed, so they can share it."""
+
+
 class _Level:
     """The tiles of one size."""
 
     def __init__(self, exact: PairMap, lattice: Lattice, metres: float) -> None:
         self._exact, self._lattice, self._metres = exact, lattice, metres
         self._lock = threading.Lock()
-        nothing = np.full((SIDE**2, len(POWERS), 2), np.nan)
-        self._table = _Table(np.zeros(BLOCKS**2, dtype=np.int32), nothing, nothing[:, 0, 0])
+        self._table = _UNFITTED
 
     def _locate(self, a: Floats, b: Floats) -> tuple[Ints, Ints, Floats, Floats]:
         """Return each point's block, its tile in the block, and its place in the tile."""
