@@ -13,12 +13,6 @@ _COMPARABLE_M = 0.3
 
 def query(points: str) -> str:
     """`points` names a table or view with the columns of that name."""
-    classes = shipped("alkis")
-    trust = classes["trust"]
-    accuracy = " ".join(
-        f"when accuracy_m <= '{size}'::double then '{code}'"
-        for code, size in classes["accuracy"].items()
-    )
     return f"""
     with named as (
         -- A number without a section is that of the one section which has it too.
@@ -42,20 +36,35 @@ def query(points: str) -> str:
             best as (own order by {_BEST_FIRST})
     )
     select {", ".join(_column(name) for name in POINTS.columns)},
+        {classes("sound > 1 and is_comparable")},
+        entries,
+        case when entries < 2 then 'only' when status != next_status then 'best checked'
+            when counted_date != next_date then 'newest'
+            when accuracy_m < next_accuracy then 'most accurate' else 'first listed' end as reason
+    from ranked where place = 1 order by district, section, file, line, point"""
+
+
+def classes(is_confirmed: str) -> str:
+    """Return the columns `accuracy_class` and `trust_class` of a point's best entry.
+
+    `is_confirmed` is the SQL that tells whether a second entry checks it.
+    """
+    codes = shipped("alkis")
+    trust = codes["trust"]
+    accuracy = " ".join(
+        f"when accuracy_m <= '{size}'::double then '{code}'"
+        for code, size in codes["accuracy"].items()
+    )
+    return f"""
         case when accuracy_m < {_UNKNOWN_BELOW_M} or easting is null then null {accuracy} end
             as accuracy_class,
         case when easting is null then null
             when status in ('flagged', 'unchecked') then '{trust["unchecked"]}'
             when method in ('listed', 'fixed') then '{trust["unchecked"]}'
             when method = 'adjusted' then '{trust["adjusted"]}'
-            when method in ('traverse', 'junction') and not (sound > 1 and is_comparable)
+            when method in ('traverse', 'junction') and not ({is_confirmed})
                 then '{trust["own_checks"]}'
-            else '{trust["determined_twice"]}' end as trust_class,
-        entries,
-        case when entries < 2 then 'only' when status != next_status then 'best checked'
-            when counted_date != next_date then 'newest'
-            when accuracy_m < next_accuracy then 'most accurate' else 'first listed' end as reason
-    from ranked where place = 1 order by district, section, file, line, point"""
+            else '{trust["determined_twice"]}' end as trust_class"""
 
 
 def _column(name: str) -> str:

@@ -17,6 +17,7 @@ from pipelines.store import current, format_1
 from pipelines.store.layout import Store
 from schemas.manifest import FORMAT_VERSION, Manifest
 from schemas.message import Message
+from schemas.table import BYTES, COUNT, COUNTS, FLAG, NUMBER, PAIRS, TEXT, TEXTS
 from schemas.tables import CURRENT_POINTS, RUNS, TABLES
 
 Connection: TypeAlias = duckdb.DuckDBPyConnection
@@ -25,6 +26,16 @@ YIELDS = """select district, parcel, land_use, sum(area_m2) as area_m2, sum(yiel
     yield_index, section
 from valuations group by all"""
 _BATCH_ROWS = 2**17
+_SQL_TYPES = {
+    TEXT: "text",
+    NUMBER: "double",
+    COUNT: "bigint",
+    FLAG: "boolean",
+    BYTES: "blob",
+    TEXTS: "text[]",
+    COUNTS: "bigint[]",
+    PAIRS: "map(text, text)",
+}
 
 
 def literal(text: str | Path) -> str:
@@ -43,9 +54,7 @@ def connect(memory_limit: str | None = None) -> Iterator[Connection]:
         tempfile.TemporaryDirectory(prefix="festpunkt-") as spill,
         duckdb.connect(config=config | {"temp_directory": spill}) as connection,
     ):
-        connection.execute("set enable_progress_bar = false; create schema blank")
-        for table in TABLES.values():
-            add_table(connection, f"blank.{table.name}", table.empty)
+        connection.execute("set enable_progress_bar = false")
         yield connection
 
 
@@ -56,10 +65,16 @@ def add_table(connection: Connection, name: str, rows: pa.Table) -> None:
     connection.unregister("copied")
 
 
+def _without_rows(table: str) -> str:
+    """Return a query that has the columns of a table and no rows."""
+    nulls = (f'null::{_SQL_TYPES[field.type]} as "{field.name}"' for field in TABLES[table].schema)
+    return f"from (select {', '.join(nulls)} where false)"
+
+
 def _selection(store: Store, table: str, files: Sequence[str], version: int) -> str:
     """Return a query for exactly these files. A glob would take in other runs' files."""
     if not files:
-        return f"from blank.{table}"
+        return _without_rows(table)
     paths = ", ".join(literal(glob.escape(str(store.path(file).resolve()))) for file in files)
     stored = f"from read_parquet([{paths}], hive_partitioning = false)"
     return format_1.completed(table, stored) if version == 1 else stored

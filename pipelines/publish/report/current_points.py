@@ -1,7 +1,7 @@
 """Each point once, for the maps and the counts.
 
 The view `current_points` takes seconds for a million entries, and every run writes a report. So
-its query is given only the entries that may have a rival, and one of each sort of the others.
+its query is given only the entries that may have a rival.
 """
 
 import numpy as np
@@ -13,22 +13,16 @@ _NUMBER = "hash(district, point)"
 _HAS_RIVAL = f"{_NUMBER} in (from repeated)"
 _DRAWN = "district, section, point, easting, northing, status, line"
 _CLASSES = "accuracy_class, trust_class"
-# The limits of the classes are whole tenths of a millimetre, so no sort lies across one.
-_SORTS = f"""select (row_number() over ())::text as point, status, method,
-        min(easting) as easting, min(accuracy_m) as accuracy_m, count(*) as members
-    from points where not {_HAS_RIVAL}
-    group by status, method, easting is null,
-        round(accuracy_m, 4), sign(accuracy_m - round(accuracy_m, 4))"""
 _BEST_OF_RIVALS = current.query(f"(from points where {_HAS_RIVAL})")
-_CLASSED_SORTS = current.query("(from blank.points union all by name from sorts)")
 _TABLES = f"""
-create or replace temp table sorts as {_SORTS};
 create or replace temp table best as select {_DRAWN}, {_CLASSES} from ({_BEST_OF_RIVALS});
 create or replace temp view drawn_points as
     select {_DRAWN} from best union all select {_DRAWN} from points where not {_HAS_RIVAL};
 create or replace temp table point_counts as
     select status, {_CLASSES}, 1 as members from best union all
-    select sorts.status, {_CLASSES}, members from ({_CLASSED_SORTS}) join sorts using (point)"""
+    select status, {_CLASSES}, count(*) from (
+        select status, {current.classes(is_confirmed="false")} from points where not {_HAS_RIVAL})
+    group by all"""
 
 
 def add_tables(connection: sql.Connection) -> None:
