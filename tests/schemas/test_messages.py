@@ -5,7 +5,8 @@ import pickle
 import re
 import string
 import tomllib
-from collections import Counter
+from collections import Counter, defaultdict
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -18,13 +19,16 @@ from schemas.shipped import CONFIG
 ROOT = Path(__file__).parents[2]
 
 
-def calls(*names):
+@cache
+def calls_by_name():
+    found = defaultdict(list)
     for package in ("pipelines", "schemas"):
         for path in (ROOT / package).rglob("*.py"):
             for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-                wanted = isinstance(node, ast.Call) and getattr(node.func, "id", "") in names
-                if wanted and path.name != "message.py":
-                    yield f"{path.relative_to(ROOT)}:{node.lineno}", node
+                if isinstance(node, ast.Call) and path.name != "message.py":
+                    where = f"{path.relative_to(ROOT)}:{node.lineno}"
+                    found[getattr(node.func, "id", "")].append((where, node))
+    return {name: found[name] for name in ("Message", "term")}
 
 
 def slots(template):
@@ -45,7 +49,7 @@ def test_no_code_is_defined_twice():
 
 
 def test_each_message_in_the_source_has_a_text_that_takes_its_parameters():
-    for where, call in calls("Message"):
+    for where, call in calls_by_name()["Message"]:
         assert isinstance(call.args[0], ast.Constant), f"{where}: spell the code out"
         assert call.args[0].value in texts(), where
         given = {keyword.arg for keyword in call.keywords}
@@ -54,9 +58,9 @@ def test_each_message_in_the_source_has_a_text_that_takes_its_parameters():
 
 def test_each_text_is_used():
     catalogues = "".join(path.read_text("utf-8") for path in CONFIG.glob("*.toml"))
-    used = {call.args[0].value for _, call in calls("Message")}
+    used = {call.args[0].value for _, call in calls_by_name()["Message"]}
     used |= set(re.findall(r'\bcode = "(\w+)"', catalogues))
-    groups = {call.args[0].value for _, call in calls("term")}
+    groups = {call.args[0].value for _, call in calls_by_name()["term"]}
     assert [c for c in texts() if c not in used and c.partition(".")[0] not in groups] == []
 
 
