@@ -87,6 +87,25 @@ def demo(finished_demo, tmp_path):
     return Path(shutil.copytree(finished_demo, tmp_path / "it's a [copy]"))
 
 
+@pytest.fixture
+def format_1(tmp_path):
+    """A copy of the example archive with its one run of release 1.0.0."""
+    return Path(shutil.copytree(Path(__file__).parent / "fixtures" / "format-1", tmp_path / "old"))
+
+
+@pytest.fixture(scope="module")
+def browser():
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not chromium:
+        pytest.skip("Chromium is not installed")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as driver:
+        arguments = ["--disable-background-networking"]
+        with driver.chromium.launch(executable_path=chromium, args=arguments) as browser:
+            yield browser
+
+
 def pytest_make_parametrize_id(val, argname):
     """Packed files hold the time of day, and parallel workers must agree on the tests' names."""
     return argname if isinstance(val, bytes) else None

@@ -1,6 +1,10 @@
 """Small things that many tests need."""
 
+import html
+import re
+
 import numpy as np
+import pandas as pd
 
 from pipelines import api
 
@@ -15,6 +19,7 @@ MENDED_AND_CHECKED = (
 
 def close(actual, expected, tolerance):
     """Compare by an absolute tolerance alone. The default rtol would pass 0.5 m on a northing."""
+    assert np.size(actual), "nothing to compare"
     np.testing.assert_allclose(actual, expected, rtol=0, atol=tolerance, equal_nan=False)
 
 
@@ -27,9 +32,24 @@ def checks(tables, kind):
     return tables.checks[tables.checks.kind == kind]
 
 
-def only(frame):
-    assert len(frame) == 1, frame
-    return frame.iloc[0]
+def statuses(tables):
+    return dict(zip(tables.points.point, tables.points.status, strict=True))
+
+
+def frame(points):
+    """Return pairs of easting and northing as a list whose points are numbered from 0."""
+    return pd.DataFrame(points, columns=["easting", "northing"]).rename_axis("point").reset_index()
+
+
+def words_of(markup):
+    """Return the text of some HTML, with single blanks between its words."""
+    bare = html.unescape(re.sub(r"<style.*?</style>|<[^>]*>", " ", markup, flags=re.DOTALL))
+    return " ".join(bare.split())
+
+
+def only(rows):
+    assert len(rows) == 1, rows
+    return rows.iloc[0]
 
 
 def job(*sources, target="EPSG:25832"):

@@ -6,6 +6,13 @@ from schemas.shipped import CONFIG
 
 BETA2007 = CONFIG / "grids" / "BETA2007.gsb"
 BOCHUM = "+proj=cass +ellps=bessel +lat_0=51.48373533333 +lon_0=7.22115822222"
+EPSG_1776 = {
+    "translation_m": (598.1, 73.7, 418.2),
+    "rotation_arcsec": (0.202, 0.045, -2.455),
+    "scale_ppm": 6.7,
+    "convention": "position-vector",
+    "accuracy_m": 3,
+}
 
 
 def projection(code):

@@ -3,7 +3,8 @@
 import math
 
 from tests import synthetic
-from tests.benchmarks.measure import FESTPUNKT, process
+from tests.benchmarks.measure import process
+from tests.processes import FESTPUNKT
 
 JOB = """target = "EPSG:25832"
 [[source]]

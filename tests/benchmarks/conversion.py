@@ -11,7 +11,8 @@ import pandas as pd
 
 from tests import peers, synthetic
 from tests.benchmarks import script
-from tests.benchmarks.measure import FESTPUNKT, on_cores, process
+from tests.benchmarks.measure import on_cores, process
+from tests.processes import FESTPUNKT
 
 TARGET = "EPSG:25832"
 GAUSS_KRUEGER = "EPSG:31467", (3440e3, 3560e3), (5600e3, 5800e3)

@@ -1,7 +1,6 @@
 """Time and peak memory of whole processes."""
 
 import subprocess
-import sys
 import tempfile
 import time
 from contextlib import contextmanager, suppress
@@ -9,8 +8,6 @@ from itertools import count, takewhile
 from typing import NamedTuple
 
 import psutil
-
-FESTPUNKT = (sys.executable, "-m", "pipelines.cli")
 
 
 class Cost(NamedTuple):

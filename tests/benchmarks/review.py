@@ -9,7 +9,8 @@ import psutil
 
 from tests import synthetic
 from tests.benchmarks.archive import JOB
-from tests.benchmarks.measure import FESTPUNKT, process
+from tests.benchmarks.measure import process
+from tests.processes import FESTPUNKT
 
 
 def review(folder, rows=50_000):

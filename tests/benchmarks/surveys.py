@@ -14,7 +14,8 @@ import pandas as pd
 from pipelines import api
 from schemas.shipped import CONFIG
 from tests import synthetic, village
-from tests.benchmarks.measure import FESTPUNKT, process
+from tests.benchmarks.measure import process
+from tests.processes import FESTPUNKT
 
 JOB = """target = "EPSG:25832"
 [[source]]

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tests import village
-from tests.benchmarks.measure import FESTPUNKT, process
+from tests.benchmarks.measure import process
 from tests.benchmarks.surveys import write
 from tests.benchmarks.villages import RULE, survey
+from tests.processes import FESTPUNKT
 from tests.village.faults import Slip
 
 SETTINGS = ("robust=true", "distance_sigma_mm=9", "distance_sigma_ppm=105")

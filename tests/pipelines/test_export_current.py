@@ -1,7 +1,6 @@
 """`current_points` in every format. The expected values are those that tests/cadastre.py wrote."""
 
 import shutil
-from pathlib import Path
 
 import duckdb
 import openpyxl
@@ -85,8 +84,9 @@ def test_german_headings_leading_zeros_and_flagged_points(festpunkt, write, tmp_
     assert ";reason;" in (tmp_path / "r.csv").read_text("utf-8-sig")
 
 
-def test_a_store_of_format_1_has_it(festpunkt, tmp_path):
-    folder = shutil.copytree(Path(__file__).parents[1] / "fixtures" / "format-1", tmp_path / "old")
-    festpunkt("export", tmp_path / "out.gpkg", "--dir", folder)
-    sound = api.sql("select distinct district, point from points where status != 'flagged'", folder)
+def test_a_store_of_format_1_has_it(festpunkt, format_1, tmp_path):
+    festpunkt("export", tmp_path / "out.gpkg", "--dir", format_1)
+    sound = api.sql(
+        "select distinct district, point from points where status != 'flagged'", format_1
+    )
     assert sorted(read_back(tmp_path / "out.gpkg").point) == sorted(sound.point)

@@ -67,7 +67,7 @@ def _duckdb(path):
 def _csv(path):
     frame = pd.read_csv(path, dtype={"point": str}).iloc[:, :3]
     assert not frame.point.str.contains("^[=+@-]").any()
-    return frame.assign(point=frame.point.str.removeprefix("'")).to_numpy().tolist(), 25832
+    return frame.assign(point=frame.point.str.removeprefix("'")).to_numpy().tolist(), None
 
 
 READERS = {
@@ -95,7 +95,8 @@ def test_read_back(festpunkt, write, tmp_path, ending, command):
         done = festpunkt("convert", source, "--from", "EPSG:25832", "--to", "EPSG:25832", "-o", out)
     assert done.status == 0, done.err
     rows, code = READERS[ending](out)
-    assert ([row[0] for row in rows], code) == (NAMES, 25832)
+    assert [row[0] for row in rows] == NAMES
+    assert code == 25832 or ending == "csv"  # which has no place for its system
     close([row[1:] for row in rows], POINTS.iloc[:, 1:], 1e-9)
 
 

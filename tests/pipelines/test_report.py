@@ -1,10 +1,7 @@
 """The report in a real browser, as a PDF, in German, and for each verdict."""
 
-import html
 import io
 import re
-import shutil
-from pathlib import Path
 from typing import get_args
 
 import pypdf
@@ -23,9 +20,8 @@ from pipelines.stages.audit import CheckKind
 from pipelines.store import Store, sql
 from schemas.message import Message, render, term, texts, to_json
 from tests import synthetic
-from tests.helpers import job
+from tests.helpers import job, words_of
 
-ROOT = Path(__file__).parents[2]
 ENGLISH = r".{0,20}\b(?:the|is|with|not|failed|line|lines|Check|Source)\b(?!-|\.csv).{0,20}"
 HOSTILE = ["<script>alert(1)</script>", "<img src=x>", "</text></svg>&", "#panic()", "{{7*7}}"]
 
@@ -75,36 +71,20 @@ def cells(grid):
     return [[cell.text for cell in row] for row in grid.rows]
 
 
-def words_of(markup):
-    return html.unescape(re.sub(r"<style.*?</style>|<[^>]*>", " ", markup, flags=re.DOTALL))
-
-
-def test_in_chromium(hostile, finished_demo):
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not chromium:
-        pytest.skip("Chromium is not installed")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as driver:
-        browser = driver.chromium.launch(
-            executable_path=chromium, args=["--disable-background-networking"]
-        )
-        for folder, wanted in (
-            (hostile, [*HOSTILE, "<i>title"]),
-            (finished_demo, ["one tape length", "Error ellipses"]),
-        ):
-            page, events, url = browser.new_page(), [], (folder / "store" / "report.html").as_uri()
-            for kind in ("console", "pageerror", "dialog", "request"):
-                page.on(
-                    kind, lambda event, events=events: events.append(getattr(event, "url", event))
-                )
-            page.goto(url)
-            text = page.inner_text("body")
-            assert events == [url]
-            assert page.locator("script, img").count() == 0
-            assert all(words in text for words in wanted)
-            assert text.index("Not ready to accept") < text.index("Findings")
-        browser.close()
+def test_in_chromium(browser, hostile, finished_demo):
+    for folder, wanted in (
+        (hostile, [*HOSTILE, "<i>title"]),
+        (finished_demo, ["one tape length", "Error ellipses"]),
+    ):
+        page, events, url = browser.new_page(), [], (folder / "store" / "report.html").as_uri()
+        for kind in ("console", "pageerror", "dialog", "request"):
+            page.on(kind, lambda event, events=events: events.append(getattr(event, "url", event)))
+        page.goto(url)
+        text = page.inner_text("body")
+        assert events == [url]
+        assert page.locator("script, img").count() == 0
+        assert all(words in text for words in wanted)
+        assert text.index("Not ready to accept") < text.index("Findings")
 
 
 def test_the_pdf_is_a4_with_page_numbers_and_keeps_text_as_text(festpunkt, hostile):
@@ -141,10 +121,9 @@ def test_stored_messages_and_numbers_follow_the_language(run):
 
 @pytest.mark.parametrize(("language", "notices"), [("de", 1), ("en", 0)])
 def test_a_german_report_of_format_1_says_why_it_holds_english(
-    festpunkt, tmp_path, language, notices
+    festpunkt, format_1, tmp_path, language, notices
 ):
-    folder = shutil.copytree(ROOT / "tests" / "fixtures" / "format-1", tmp_path / "old")
-    festpunkt("export", tmp_path / "old.html", "--dir", folder, "--language", language)
+    festpunkt("export", tmp_path / "old.html", "--dir", format_1, "--language", language)
     text = words_of((tmp_path / "old.html").read_text("utf-8"))
     assert text.count(render(Message("report_stored_in_english"), language)) == notices
     assert "one tape length was not counted" in text

@@ -4,7 +4,6 @@ import csv
 import html
 import re
 import shutil
-from pathlib import Path
 
 import duckdb
 import pypdf
@@ -13,7 +12,7 @@ import pytest
 from pipelines import api
 from pipelines.publish.report import export_report
 from pipelines.store import Store
-from tests.helpers import accepting, decide, job
+from tests.helpers import accepting, decide, job, words_of
 
 CORNERS = [0j, 400 + 0j, 400 + 400j, 400j, 200 + 150j]
 VILLAGES = {"Au": 500_000 + 5_700_000j, "Berg": 501_000 + 5_700_000j, "O'Hof": 502_000 + 5_700_000j}
@@ -54,15 +53,10 @@ def villages(write, tmp_path):
     return run
 
 
-def words(markup):
-    bare = html.unescape(re.sub(r"<style.*?</style>|<[^>]*>", " ", markup, flags=re.DOTALL))
-    return " ".join(bare.split())
-
-
 def report(folder, district, language="en"):
     store = Store(folder / "store")
     export_report(store, store.run(), folder / "out.html", language, district)
-    return words((folder / "out.html").read_text("utf-8"))
+    return words_of((folder / "out.html").read_text("utf-8"))
 
 
 def verdict(text):
@@ -75,7 +69,7 @@ def table(folder):
     first = re.search(r"<h2>(.*?)</h2>.*?</table>", markup, re.DOTALL)
     assert first[1] == "Districts"
     rows = (re.findall("<td.*?>(.*?)</td>", row) for row in first[0].split("<tr>")[2:])
-    return {html.unescape(name): [words(cell) for cell in cells] for name, *cells in rows}
+    return {html.unescape(name): [words_of(cell) for cell in cells] for name, *cells in rows}
 
 
 def marks(folder):
@@ -226,10 +220,9 @@ def test_a_district_that_only_lends_a_point_gets_none_of_the_survey(cadastre, tm
     assert "Adjustment" not in report(folder, "Neudorf")
 
 
-def test_format_1(tmp_path):
+def test_format_1(format_1):
     """It checked no systems, and was incomplete while any check was unchecked."""
-    old = shutil.copytree(Path(__file__).parents[1] / "fixtures" / "format-1", tmp_path / "old")
-    altdorf, neudorf = report(old, "Altdorf"), report(old, "Neudorf")
+    altdorf, neudorf = report(format_1, "Altdorf"), report(format_1, "Neudorf")
     assert (verdict(altdorf), verdict(neudorf)) == (NOT_READY, OPEN)
     assert "1891" in altdorf
     assert "1891." not in neudorf

@@ -3,8 +3,6 @@
 import cmath
 import math
 import re
-import shutil
-from pathlib import Path
 
 import pytest
 
@@ -279,10 +277,9 @@ def test_a_traverse_into_another_district(write, tmp_path):
     assert "<td>Berg:B</td>" in markup
 
 
-def test_format_1_has_angles_from_grid_north_at_the_ends(tmp_path):
+def test_format_1_has_angles_from_grid_north_at_the_ends(format_1):
     """Its demo has the same book as today's, and its job gives the unit."""
-    old = shutil.copytree(Path(__file__).parents[1] / "fixtures" / "format-1", tmp_path / "old")
-    form, _, _ = forms(old)["grid north 1 11 12 13 14 7"]
+    form, _, _ = forms(format_1)["grid north 1 11 12 13 14 7"]
     assert (form[1]["Backsight"], form[-2]["Foresight"]) == ("grid north", "grid north")
     assert (form[0]["Bearing"], form[-2]["Bearing"]) == ("180°00′00.0″", "0°00′00.0″")
     assert list(form[2].values())[:4] == ["1", "11", "12", "195°53′50.0″"]

@@ -4,7 +4,6 @@ The boxes of the names are those that Chromium measures, and GEOS does the geome
 """
 
 import re
-import shutil
 from itertools import combinations
 from xml.etree import ElementTree
 
@@ -31,25 +30,15 @@ MEASURE = """maps => maps.map(map => ({
 
 
 @pytest.fixture(scope="module")
-def measure():
+def measure(browser):
     """Give the names of each map in some HTML, and dots along all that is drawn there."""
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not chromium:
-        pytest.skip("Chromium is not installed")
-    from playwright.sync_api import sync_playwright
+    page = browser.new_page()
 
-    with sync_playwright() as driver:
-        browser = driver.chromium.launch(
-            executable_path=chromium, args=["--disable-background-networking"]
-        )
-        page = browser.new_page()
+    def measure(markup):
+        page.set_content(markup)
+        return page.eval_on_selector_all("svg", MEASURE)
 
-        def measure(markup):
-            page.set_content(markup)
-            return page.eval_on_selector_all("svg", MEASURE)
-
-        yield measure
-        browser.close()
+    return measure
 
 
 def collisions(drawn):

@@ -101,6 +101,7 @@ def test_every_entry_loads_and_names_its_source():
         for _, limit in catalogue.rule(name)
         if hasattr(limit, "source")
     ]
+    assert limits
     assert all("user" not in str(limit.source) for limit in limits)
 
 

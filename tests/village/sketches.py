@@ -6,14 +6,13 @@ from itertools import pairwise
 
 import numpy as np
 
+from tests.synthetic import GON, bearing_gon
 from tests.village.surveyor import (
     EITHER,
-    GON,
     MUST_BE_OK,
     MUST_NOT_BE_OK,
     NewPoint,
     Surveyor,
-    bearing,
 )
 
 
@@ -105,7 +104,7 @@ def compass_traverse(s):
     s.known(shake=6, S=0j, E=170 + 30j)
     s.new("compass traverse", EITHER, 200, shake=6, C1=40 + 25j, C2=80 + 60j, C3=130 + 60j)
     for start, end in pairwise(["S", "C1", "C2", "C3", "E"]):
-        span, true = s.span(start, end), bearing(s.part.places[start], s.part.places[end])
+        span, true = s.span(start, end), bearing_gon(s.part.places[start], s.part.places[end])
         compass = s.angle(true, s.grade.compass_gon, span)
         s.write("compass", station=start, target=end, compass=compass, distance=s.length(span))
 

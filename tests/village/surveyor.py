@@ -6,7 +6,8 @@ import math
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-GON = math.pi / 200
+from tests.synthetic import GON, bearing_gon
+
 MUST_BE_OK, MUST_NOT_BE_OK, EITHER = "must be ok", "must not be ok", "either"
 ANGLES = ("direction", "compass", "zenith")
 LENGTHS = ("distance", "along", "offset", "height_difference", "value")
@@ -87,10 +88,6 @@ class Part:
         return twin
 
 
-def bearing(start, end):
-    return math.atan2((end - start).real, (end - start).imag) / GON % 400
-
-
 class Surveyor:
     """Lays out one part from a sketch, turned, stretched and shaken at random, and measures it."""
 
@@ -147,7 +144,7 @@ class Surveyor:
         for target in targets:
             span = self.span(station, target)
             row = self.write("angles", station=station, target=target, setup=number)
-            true = bearing(places[station], places[target]) - zero
+            true = bearing_gon(places[station], places[target]) - zero
             row["direction"] = self.angle(true, sigma, span)
             if target in measured:
                 row["distance"] = self.length(span)

@@ -15,9 +15,10 @@ from pipelines.graph.archive import Archive
 from pipelines.store import layout, sql
 from tests import synthetic
 from tests.helpers import job, value
+from tests.processes import FESTPUNKT
 
 COUNT = "select count(*) from points"
-RUN = [sys.executable, "-m", "pipelines.cli", "run", "--direct"]
+RUN = [*FESTPUNKT, "run", "--direct"]
 # A limit on the size of files makes real writes fail midway.
 CRAMPED_RUNS = """
 import resource, sys

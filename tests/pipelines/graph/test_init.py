@@ -11,9 +11,10 @@ import pytest
 from pipelines import api
 from pipelines.errors import FestpunktError
 from pipelines.graph.demo import copy_demo
-from pipelines.graph.init import files, write_job_file
+from pipelines.graph.init import files
 from tests import village
 from tests.helpers import job
+from tests.pipelines.graph.job_files import init, text_of
 from tests.village.archives import RUTE_M, Village, listed
 
 ALTDORF = Village("Altdorf", "prussia-32", 1)
@@ -31,18 +32,6 @@ def lay_out(write):
             write(pattern.format(village=own.name, file=file), text)
 
     return lay_out
-
-
-def init(folder, ask=None):
-    """Return the settings of each file."""
-    write_job_file(folder, ask)
-    sources = tomllib.loads(text_of(folder))["source"]
-    names = ([s["files"]] if isinstance(s["files"], str) else s["files"] for s in sources)
-    return {name: source for own, source in zip(names, sources, strict=True) for name in own}
-
-
-def text_of(folder):
-    return (folder / "festpunkt.toml").read_text("utf-8")
 
 
 def placed(folder, table="points"):
@@ -86,7 +75,7 @@ def test_the_demo_comes_out_as_with_its_own_job_file(festpunkt, finished_demo, t
 def test_villages_with_the_same_numbers_in_other_systems_and_units(lay_out, tmp_path, pattern):
     for own in VILLAGES:
         lay_out(own, pattern)
-    settings = init(tmp_path)
+    settings = init(tmp_path).settings
     for own in VILLAGES:
         book = settings[pattern.format(village=own.name, file="angles")]
         assert book["system"] == own.system
@@ -123,7 +112,7 @@ def test_shared_numbers_prove_nothing(lay_out, write, tmp_path):
     lay_out(ALTDORF, "{village}-{file}.csv")
     write("stranger.csv", BERGHEIM.old_list())
     write("stray.csv", CAPPEL.books()["angles"])
-    settings = init(tmp_path)
+    settings = init(tmp_path).settings
     assert settings["Altdorf-angles.csv"]["system"] == ALTDORF.system
     for name in ("stranger.csv", "stray.csv"):
         assert settings[name].keys() <= {"files", "district", "required"}
@@ -138,7 +127,7 @@ def test_a_local_list_with_open_axes_is_placed_by_its_identical_points(lay_out, 
     swapped = {name: complex(place.imag, place.real) for name, place in turned.items()}
     write("Altdorf/list.csv", listed(swapped, "point,x,y"))
     write("Altdorf/official.csv", listed({n: p + 32e6 for n, p in ALTDORF.in_utm(True).items()}))
-    own = init(tmp_path)["Altdorf/list.csv"]
+    own = init(tmp_path).settings["Altdorf/list.csv"]
     assert (own["system"], own["axis_order"]) == ("local", "north-east")
     assert own["length_unit"] == "prussian-rute"
     assert_run_finds_the_truth(tmp_path, [ALTDORF])
@@ -155,13 +144,13 @@ def only_by_adjustment(s):
 def test_a_book_that_only_an_adjustment_solves(lay_out, tmp_path):
     own = replace(ALTDORF, sketches=(only_by_adjustment,))
     lay_out(own)
-    assert init(tmp_path)["Altdorf/angles.csv"]["adjust"]
+    assert init(tmp_path).settings["Altdorf/angles.csv"]["adjust"]
     assert_run_finds_the_truth(tmp_path, [own])
 
 
 def test_a_unit_that_no_closure_tells_is_left_open(lay_out, tmp_path):
     lay_out(replace(BERGHEIM, sketches=(village.ring_on_one_direction, village.resection_on_three)))
-    assert "length_unit" not in init(tmp_path)["Bergheim/angles.csv"]
+    assert "length_unit" not in init(tmp_path).settings["Bergheim/angles.csv"]
     assert '# length_unit = ""' in text_of(tmp_path)
 
 
@@ -177,14 +166,15 @@ def test_a_unit_that_no_closure_tells_is_left_open(lay_out, tmp_path):
 )
 def test_a_list_without_identical_points(write, tmp_path, easting, northing, system, options):
     write("a.csv", listed({k: complex(easting + k, northing + k * k) for k in range(5)}))
-    assert init(tmp_path)["a.csv"].get("system") == system
-    assert options is None or options in text_of(tmp_path).replace("\n# ", " ")
+    settings, comments, _ = init(tmp_path)
+    assert settings["a.csv"].get("system") == system
+    assert options is None or options in comments
 
 
 def test_an_answer_reaches_the_books_of_the_list(lay_out, tmp_path):
     lay_out(ALTDORF, official=False)
     answers = iter(["no such system", "prussia-32"])
-    settings = init(tmp_path, lambda _: next(answers))
+    settings = init(tmp_path, lambda _: next(answers)).settings
     assert {source["system"] for source in settings.values()} == {"prussia-32"}
 
 
@@ -205,7 +195,7 @@ def test_a_register_goes_to_the_district_whose_areas_agree(lay_out, write, tmp_p
     a, b, c = (BERGHEIM.places()[name] for name in "123")
     square_ruten = abs(((b - a).conjugate() * (c - a)).imag) / 2 / RUTE_M**2
     write("register.csv", f"Flurstück;Grenzpunkte;Morgen\n7;1 2 3;{square_ruten / 180:.4f}\n")
-    own = init(tmp_path)["register.csv"]
+    own = init(tmp_path).settings["register.csv"]
     assert (own["district"], own["area_unit"]) == ("Bergheim", "prussian-morgen")
 
 
@@ -215,7 +205,7 @@ def test_a_register_goes_to_the_district_whose_areas_agree(lay_out, write, tmp_p
 )
 def test_a_year_in_the_name(write, tmp_path, name, year):
     write(f"{name}.csv", ALTDORF.old_list())
-    assert init(tmp_path)[f"{name}.csv"].get("date") == year
+    assert init(tmp_path).settings[f"{name}.csv"].get("date") == year
 
 
 def test_names_stay_text(lay_out, tmp_path):

@@ -3,7 +3,6 @@
 import cmath
 import math
 import re
-import tomllib
 from itertools import pairwise
 
 import pytest
@@ -11,7 +10,7 @@ from pyproj import Transformer
 
 from pipelines import api
 from pipelines.errors import FestpunktError
-from pipelines.graph.init import write_job_file
+from tests.pipelines.graph.job_files import init, text_of
 from tests.village.archives import RUTE_M, listed
 
 PLACES = {"1": 0j, "2": 520 - 90j, "3": 560 - 700j, "4": 90 - 930j, "5": -310 - 480j}
@@ -35,17 +34,6 @@ def altdorf(write):
     return altdorf
 
 
-def init(folder):
-    """Return the settings of each file, and the job file as one line."""
-    write_job_file(folder)
-    text = (folder / "festpunkt.toml").read_text("utf-8")
-    settings = {}
-    for source in tomllib.loads(text)["source"]:
-        names = source["files"]
-        settings |= dict.fromkeys([names] if isinstance(names, str) else names, source)
-    return settings, text.replace("\n# ", " ")
-
-
 @pytest.mark.parametrize(
     ("folder", "book", "title", "other"),
     [
@@ -60,7 +48,7 @@ def init(folder):
 def test_an_unchecked_book_of_another_place(altdorf, write, tmp_path, folder, book, title, other):
     altdorf(folder, "Altdorf")
     write(book, title + POLAR)
-    settings, text = init(tmp_path)
+    settings, text, _ = init(tmp_path)
     assert settings[book].get("system") == (None if other else GK)
     assert (f"says '{other}'" in text) == bool(other)
 
@@ -70,7 +58,7 @@ def test_unchecked_bearings_go_by_their_date(altdorf, write, tmp_path, year, sys
     altdorf()
     book = f"Altdorf/Polar{year}.csv"
     write(book, "station,target,bearing [gon],distance [m]\n1,31,80.0,50.0\n")
-    settings, text = init(tmp_path)
+    settings, text, _ = init(tmp_path)
     assert (settings[book].get("system"), settings[book]["district"]) == (system, "Altdorf")
     assert ("grid north" in text) == (system is None)
     assert "the only list" not in text
@@ -88,7 +76,7 @@ def test_a_run_stops_until_an_open_unit_is_filled_in(
 ):
     altdorf(unit_m=unit_m)
     write(book, POLAR.replace(" [m]", ""))
-    settings, text = init(tmp_path)
+    settings, text, _ = init(tmp_path)
     assert objection in text
     assert (settings[book]["system"], settings[book]["required"]) == (GK, ["length_unit"])
     job = tmp_path / "festpunkt.toml"
@@ -106,9 +94,9 @@ def test_a_run_stops_until_an_open_unit_is_filled_in(
 def test_metres_are_assumed_aloud_where_nothing_speaks_against_them(altdorf, write, tmp_path):
     altdorf()
     write("Altdorf/Polar.csv", POLAR.replace(" [m]", ""))
-    said = " ".join(map(str, write_job_file(tmp_path)))
+    said = init(tmp_path).words
     assert "check the unit of: Altdorf/Polar.csv" in said
-    assert "# ASSUMED: " in (tmp_path / "festpunkt.toml").read_text("utf-8")
+    assert "# ASSUMED: " in text_of(tmp_path)
     api.run(tmp_path, direct=True)
     assert list(api.sql("from points where point = '31'", tmp_path).status) == ["unchecked"]
 
@@ -130,7 +118,7 @@ def traverse(slip_m):
 def test_a_tape_slip_does_not_hide_the_angle_unit(altdorf, write, tmp_path, folder):
     altdorf(folder)
     write(f"{folder}Zug.csv", traverse(20))
-    settings, text = init(tmp_path)
+    settings, text, _ = init(tmp_path)
     book = settings[f"{folder}Zug.csv"]
     assert book["angle_unit"] == "gon"
     assert "Read as gon" in text
@@ -153,7 +141,7 @@ def test_a_tape_slip_does_not_hide_the_angle_unit(altdorf, write, tmp_path, fold
 )
 def test_a_village_may_end_like_a_kind_of_file(write, tmp_path, folder, is_place):
     write(f"{folder}/a.csv", listed({name: ORIGIN + place for name, place in PLACES.items()}))
-    settings, _ = init(tmp_path)
+    settings = init(tmp_path).settings
     assert settings[f"{folder}/a.csv"].get("district") == (folder if is_place else None)
 
 
@@ -173,7 +161,7 @@ def test_areas_show_their_unit(altdorf, write, tmp_path, heading, rings, unit_m,
         a, b, c = (PLACES[name] / unit_m for name in ring)
         rows.append(f"{ring};{' '.join(ring)};{abs(((b - a).conjugate() * (c - a)).imag) / 2:.0f}")
     write("Altdorf/Flurbuch.csv", "\n".join(rows) + "\n")
-    settings, _ = init(tmp_path)
+    settings = init(tmp_path).settings
     assert settings["Altdorf/Flurbuch.csv"].get("area_unit") == unit
 
 
@@ -182,7 +170,7 @@ def test_books_in_assumed_metres_are_one_survey(altdorf, write, tmp_path):
     altdorf()
     write("Altdorf/Polar.csv", POLAR.replace(" [m]", ""))
     write("Altdorf/Abstand.csv", "station,target,distance\n3,31,1.0\n")
-    settings, _ = init(tmp_path)
+    settings = init(tmp_path).settings
     assert settings["Altdorf/Abstand.csv"] is settings["Altdorf/Polar.csv"]
     api.run(tmp_path, direct=True)
     assert list(api.sql("from points where point = '31'", tmp_path).status) == ["flagged"]

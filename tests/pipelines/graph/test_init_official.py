@@ -1,13 +1,11 @@
 """Which lists `init` takes for official. The lists are synthetic, and PROJ gives the truth."""
 
-import tomllib
-
 import pyproj
 import pytest
 
 from pipelines import api
-from pipelines.graph.init import write_job_file
 from schemas.shipped import CONFIG
+from tests.pipelines.graph import job_files
 from tests.village.archives import DHDN_TO_ETRS89, listed
 
 FIGURE = 0j, 690 - 160j, 440 - 650j, -210 - 720j, -530 - 90j, -120 + 480j, 150 - 230j, 310 + 95j
@@ -37,13 +35,9 @@ LOCAL = listed(figure_at(80_000 + 90_000j))
 @pytest.fixture
 def init(write, tmp_path):
     def init(texts):
-        """Return each file's settings, the job file's comments, and the closing words."""
         for name, text in texts.items():
             write(name, text)
-        words = " ".join(map(str, write_job_file(tmp_path)))
-        text = (tmp_path / "festpunkt.toml").read_text("utf-8")
-        sources = {source["files"]: source for source in tomllib.loads(text)["source"]}
-        return sources, text.replace("\n# ", " "), words
+        return job_files.init(tmp_path)
 
     return init
 

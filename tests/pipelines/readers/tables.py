@@ -1,4 +1,4 @@
-"""Reading a typed table in memory, for the tests of its forms."""
+"""Reading a file without the graph, for the tests of its forms."""
 
 import math
 from typing import NamedTuple
@@ -39,9 +39,14 @@ def _rounded(value):
     return round(value, 5) + 0.0 if isinstance(value, float) and math.isfinite(value) else value
 
 
+def read_counted(source):
+    """Return the reading and its points. Each line must be a record, rejected, or of no content."""
+    reading, batches = read_all(source)
+    assert reading.lines == reading.record_lines + reading.rejected_lines + reading.other_lines
+    return reading, [point for batch in batches for point in batch.to_pylist()]
+
+
 def read(path, text, **settings):
     path.write_text(text, encoding="utf-8")
-    reading, batches = read_all(SourceFile("a", path, ReadSettings(**settings)))
-    assert reading.lines == reading.record_lines + reading.rejected_lines + reading.other_lines
-    points = [point for batch in batches for point in batch.to_pylist()]
+    reading, points = read_counted(SourceFile("a", path, ReadSettings(**settings)))
     return Found(reading, points, reading.take_rejected().to_pylist())

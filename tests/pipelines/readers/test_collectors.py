@@ -8,9 +8,10 @@ import pytest
 
 from pipelines import api
 from pipelines.errors import RefusedFileError
-from pipelines.readers import SourceFile, read_all
+from pipelines.readers import SourceFile
 from schemas.job import ReadSettings
 from tests.helpers import checks, close, place
+from tests.pipelines.readers.tables import read_counted
 
 # One job in three formats. From S (1000, 2000, 100), B lies due east and reads 10°. P reads 100°
 # and lies 50 m due south, at 100 + 1.5 - 1.3. From P, with zero on S, Q lies 20 m due east.
@@ -66,9 +67,7 @@ def edited(job, *pairs):
 @pytest.fixture
 def read(write):
     def run(text, **settings):
-        reading, batches = read_all(SourceFile("job", write("job", text), ReadSettings(**settings)))
-        assert reading.lines == reading.record_lines + reading.rejected_lines + reading.other_lines
-        return reading, [row for batch in batches for row in batch.to_pylist()]
+        return read_counted(SourceFile("job", write("job", text), ReadSettings(**settings)))
 
     return run
 

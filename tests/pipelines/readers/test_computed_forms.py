@@ -6,17 +6,13 @@ import pytest
 
 from pipelines import api
 from pipelines.readers import text
-from tests.helpers import checks, close, only, place
+from tests.helpers import checks, close, only, place, statuses
 from tests.pipelines.readers import tables
 
 
 @pytest.fixture
 def read(tmp_path):
     return partial(tables.read, tmp_path / "a")
-
-
-def statuses(found):
-    return dict(zip(found.points.point, found.points.status, strict=True))
 
 
 SUMMED = "Nr;y;x\n1;-3897,75;1567,15\n2;-3275,04;1495,05\nÜbertrag;-7172,79;3062,20\n"

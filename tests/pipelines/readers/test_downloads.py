@@ -10,8 +10,9 @@ import pytest
 
 from pipelines import api
 from pipelines.errors import FestpunktError, RefusedFileError
-from pipelines.readers import SourceFile, read_all
+from pipelines.readers import SourceFile
 from schemas.job import ReadSettings
+from tests.pipelines.readers.tables import read_counted
 from tests.pipelines.readers.test_collectors import JOBS, NIKON, RW5, TOPCON, edited
 
 
@@ -40,9 +41,7 @@ BOOKS = JOBS | {
 def read(write):
     def run(text, **settings):
         path = write("job", text.encode())
-        reading, batches = read_all(SourceFile("job", path, ReadSettings(**settings)))
-        assert reading.lines == reading.record_lines + reading.rejected_lines + reading.other_lines
-        rows = [row for batch in batches for row in batch.to_pylist()]
+        reading, rows = read_counted(SourceFile("job", path, ReadSettings(**settings)))
         return reading, {row["point"]: row for row in rows}
 
     return run

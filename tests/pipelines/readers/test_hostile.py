@@ -7,10 +7,11 @@ import pytest
 
 from pipelines import api
 from pipelines.errors import FestpunktError
-from pipelines.readers import SourceFile, read_all
+from pipelines.readers import SourceFile
 from schemas.job import Settings
 from schemas.shipped import CONFIG
 from tests import samples
+from tests.pipelines.readers.tables import read_counted
 
 DEMO = CONFIG / "demo"
 SEEDS = {name: text.encode() for name, text in samples.INSTRUMENTS.items()} | {
@@ -68,16 +69,13 @@ def test_fuzzed_files(write, name):
     for _ in range(150):
         path = write("fuzzed", mutated(rng, SEEDS[name]))
         try:
-            reading, _ = read_all(
+            read_counted(
                 SourceFile("fuzzed", path, Settings(angle_unit="dms" if "trav" in name else "gon"))
             )
         except FestpunktError as error:
             outcomes.add(str(error)[:6])
         else:
             outcomes.add("read")
-            assert (
-                reading.lines == reading.record_lines + reading.rejected_lines + reading.other_lines
-            )
     assert outcomes <= {"read", "fuzzed"}
     assert "read" in outcomes
 

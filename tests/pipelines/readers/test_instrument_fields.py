@@ -10,10 +10,11 @@ import pytest
 
 from geodcore.angles import GON
 from pipelines import api
-from pipelines.readers import SourceFile, read_all
+from pipelines.readers import SourceFile
 from schemas.job import Settings
 from tests import samples
 from tests.helpers import checks, close, only, place
+from tests.pipelines.readers.tables import read_counted
 from tests.pipelines.readers.test_lost_lines import m5_point, m5_sight, m5_station, sdr
 
 KNOWN = "point,easting,northing,height\nS1,1000,2000,100\n2517,1010,2150,\n"
@@ -33,9 +34,8 @@ def block(code, *infos):
 @pytest.fixture
 def read(write):
     def read(content, **settings):
-        reading, batches = read_all(SourceFile("job", write("job", content), Settings(**settings)))
-        assert reading.lines == reading.record_lines + reading.rejected_lines + reading.other_lines
-        return reading, [(p["point"], p["method"]) for b in batches for p in b.to_pylist()]
+        reading, rows = read_counted(SourceFile("job", write("job", content), Settings(**settings)))
+        return reading, [(p["point"], p["method"]) for p in rows]
 
     return read
 

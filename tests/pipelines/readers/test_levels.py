@@ -5,8 +5,9 @@ from itertools import pairwise
 import pytest
 
 from pipelines import api
-from pipelines.readers import SourceFile, read_all
+from pipelines.readers import SourceFile
 from tests.helpers import checks, close, only
+from tests.pipelines.readers.tables import read_counted
 
 TRUTH = {"HP1": 50.0, "1": 50.3, "2": 49.45, "HP2": 51.0}
 ORDERS = ["BF", "BFFB", "BFBF", "BBFF", "FBBF", "aBF", "aBFFB", "aBFBF", "aBBFF", "aFBBF"]
@@ -52,9 +53,7 @@ def level_line(order="BF", stops=None, *, zero=0.0, results=True, **how):
 @pytest.fixture
 def read(write):
     def read(rows):
-        reading, _ = read_all(SourceFile("level", write("level", "\n".join(rows) + "\n")))
-        assert reading.lines == reading.record_lines + reading.rejected_lines + reading.other_lines
-        return reading
+        return read_counted(SourceFile("level", write("level", "\n".join(rows) + "\n")))[0]
 
     return read
 

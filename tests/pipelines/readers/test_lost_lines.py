@@ -10,10 +10,11 @@ import pytest
 
 from geodcore.angles import GON
 from pipelines import api
-from pipelines.readers import SourceFile, read_all, text
+from pipelines.readers import SourceFile, text
 from schemas.decisions import Decision
 from schemas.job import Settings
 from tests.helpers import close
+from tests.pipelines.readers.tables import read_counted
 from tests.pipelines.readers.test_collectors import RW5, TOPCON
 from tests.samples import _m5
 
@@ -137,9 +138,7 @@ def read(write, content, excluded=None):
         who = {"name": "A. Meier", "date": datetime.date(2020, 1, 1), "reason": "a slip"}
         decisions = [Decision(action="exclude", file="book", line=excluded, was=was, **who)]
     source = SourceFile("book", write("book", content), Settings(angle_unit="gon"), None, decisions)
-    reading, _ = read_all(source)
-    assert reading.lines == reading.record_lines + reading.rejected_lines + reading.other_lines
-    return reading
+    return read_counted(source)[0]
 
 
 def values(sight):

@@ -9,9 +9,10 @@ import pytest
 
 from pipelines import api
 from pipelines.errors import FestpunktError
-from pipelines.readers import SourceFile, place_in_zip, read_all, source_lines
+from pipelines.readers import SourceFile, place_in_zip, source_lines
 from schemas.job import Settings
 from tests.helpers import close, only
+from tests.pipelines.readers.tables import read_counted
 
 UTM = "urn:adv:crs:ETRS89_UTM32"
 SPACES = 'xmlns:gml="http://www.opengis.net/gml/3.2" xmlns:xlink="http://www.w3.org/1999/xlink"'
@@ -85,10 +86,7 @@ def packed(members, method=zipfile.ZIP_DEFLATED):
 def read(write):
     def read(content, **settings):
         path = write("file", content)
-        reading, batches = read_all(SourceFile("file", path, Settings(**settings)))
-        counted = reading.record_lines + reading.rejected_lines + reading.other_lines
-        assert reading.lines == counted
-        rows = [row for batch in batches for row in batch.to_pylist()]
+        reading, rows = read_counted(SourceFile("file", path, Settings(**settings)))
         return reading, [(row["point"], row["easting"], row["northing"]) for row in rows]
 
     return read

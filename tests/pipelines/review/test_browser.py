@@ -4,12 +4,11 @@ With FESTPUNKT_SCREENSHOTS set to a folder, each step leaves a picture there.
 """
 
 import os
-import shutil
 import tomllib
 from pathlib import Path
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from pipelines import api
 from tests.helpers import job
@@ -24,21 +23,10 @@ WORDS = {
 HOSTILE = "<img src=x onerror=alert(1)>'\""
 
 
-@pytest.fixture(scope="module")
-def browser():
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not chromium:
-        pytest.skip("Chromium is not installed")
-    expect.set_options(timeout=60_000)
-    with sync_playwright() as driver:
-        yield driver.chromium.launch(
-            executable_path=chromium, args=["--disable-background-networking"]
-        )
-
-
 @pytest.fixture
 def visit(browser, serve):
     """Open an archive's page. It must log nothing, raise no dialog, and ask no other server."""
+    expect.set_options(timeout=60_000)
     events, context = [], browser.new_context(viewport={"width": 1500, "height": 900})
 
     def visit(folder, language="en"):

@@ -2,10 +2,8 @@
 
 import io
 import re
-import shutil
 import socket
 import subprocess
-import sys
 from pathlib import Path
 
 import httpx
@@ -19,12 +17,13 @@ import tifffile
 from pipelines import api, publish
 from schemas.message import texts
 from tests.helpers import job, value
+from tests.processes import FESTPUNKT
 
 BOOK = "books/traverses-1891.csv"
 
 
 def test_the_command_prints_its_address_first_and_listens_on_loopback_only(demo):
-    command = [sys.executable, "-m", "pipelines.cli", "review", str(demo), "--no-browser"]
+    command = [*FESTPUNKT, "review", str(demo), "--no-browser"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
         try:
             address = server.stdout.readline().strip()
@@ -128,10 +127,9 @@ def test_an_edit_by_hand_shows_at_once_and_a_broken_file_is_not_overwritten(clie
 
 
 @pytest.mark.parametrize("language", ["en", "de"])
-def test_a_store_of_format_1_can_be_reviewed(serve, tmp_path, language):
-    folder = shutil.copytree(Path(__file__).parents[2] / "fixtures/format-1", tmp_path / "old")
+def test_a_store_of_format_1_can_be_reviewed(serve, format_1, language):
     with httpx.Client(
-        base_url=serve(folder), params={"language": language}, trust_env=False
+        base_url=serve(format_1), params={"language": language}, trust_env=False
     ) as own:
         keys = re.findall(r'data-finding="(.*?)"', own.get("findings").text)
         answers = [own.get("finding", params={"id": key}) for key in keys]

@@ -9,14 +9,10 @@ from pipelines import api
 from pipelines.reference import second_opinion
 from pipelines.reference.catalogue import Catalogue
 from tests import peers
-from tests.helpers import checks, close, only
+from tests.helpers import checks, close, frame, only
 
 PLANE = ["easting", "northing"]
 GK3 = [(3500000.0, 5600000.0), (3520000.25, 5620000.5)]
-
-
-def frame(points):
-    return pd.DataFrame(points, columns=PLANE).rename_axis("point").reset_index()
 
 
 def converted(points, *systems, **settings):

@@ -4,7 +4,6 @@ import struct
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-import pandas as pd
 import pyproj
 import pytest
 
@@ -13,17 +12,10 @@ from pipelines.reference import chosen, conversion, datums, register
 from pipelines.reference.catalogue import Catalogue
 from pipelines.reference.second_opinion import second_opinion
 from schemas.job import HelmertSet
-from tests.helpers import checks, close, job, only, value
-from tests.peers import BETA2007, projection
+from tests.helpers import checks, close, frame, job, only, value
+from tests.peers import BETA2007, EPSG_1776, projection
 from tests.synthetic import coordinate_list
 
-EPSG_1776 = {
-    "translation_m": (598.1, 73.7, 418.2),
-    "rotation_arcsec": (0.202, 0.045, -2.455),
-    "scale_ppm": 6.7,
-    "convention": "position-vector",
-    "accuracy_m": 3,
-}
 BACKWARDS = EPSG_1776 | {  # its inverse, to the second order
     "translation_m": (-598.095, -73.707, -418.1973),
     "rotation_arcsec": (-0.202, -0.045, 2.455),
@@ -35,8 +27,7 @@ HAMBURG, COLOGNE, JUTLAND = (565000.0, 5935000.0), (350000.0, 5650000.0), (52000
 
 
 def convert(points, *systems, **settings):
-    frame = pd.DataFrame(points, columns=["easting", "northing"]).rename_axis("point")
-    return api.convert(frame.reset_index(), *systems, **settings)
+    return api.convert(frame(points), *systems, **settings)
 
 
 def places(points, *systems, **settings):
@@ -251,6 +242,7 @@ def test_sound_routes_raise_no_alarm_anywhere_in_their_area(code):
     given = random.uniform(west, east, 12), random.uniform(south, north, 12)
     own = conversion.Conversion(source, target)
     result = own(*given)
+    assert np.isfinite(result[0]).any()
     for k in np.flatnonzero(np.isfinite(result[0])):
         probe = second_opinion(own, *((a[k : k + 1], b[k : k + 1]) for a, b in (given, result)))
         assert probe.difference <= probe.limit, np.degrees(np.transpose(given)[k])

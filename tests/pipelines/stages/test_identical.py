@@ -11,17 +11,13 @@ from scipy.interpolate import RBFInterpolator
 from geodcore.tie import frames_apart
 from pipelines import api
 from pipelines.reference.catalogue import Catalogue
-from tests.helpers import checks, close, job, only
+from tests.helpers import checks, close, frame, job, only
 
 PLANE = ["easting", "northing"]
 
 
 def rms(errors):
     return np.sqrt((np.asarray(errors) ** 2).sum(axis=1).mean())
-
-
-def frame(points):
-    return pd.DataFrame(points, columns=PLANE).rename_axis("point").reset_index()
 
 
 @pytest.mark.parametrize("seed", [1, 2])

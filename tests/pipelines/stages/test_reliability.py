@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from pipelines import api
-from tests.helpers import checks, job, named, only, value
+from tests.helpers import checks, job, named, only, statuses, value
 from tests.synthetic import coordinate_list
 
 CASES = Path(__file__).parents[2] / "fixtures" / "checks"
@@ -38,10 +38,6 @@ def run_case(name, tmp_path, more=""):
     job = folder / "festpunkt.toml"
     job.write_text(job.read_text().replace("mean_height = 0", f"mean_height = 0\n{more}"))
     return folder, api.run(folder, direct=True)
-
-
-def statuses(tables):
-    return dict(zip(tables.points.point, tables.points.status, strict=True))
 
 
 @pytest.mark.parametrize("name", BLIND)

@@ -7,15 +7,9 @@ import pytest
 from pipelines import api
 from tests import peers
 from tests.helpers import close
+from tests.peers import EPSG_1776
 
 SYSTEMS = "EPSG:31467", "EPSG:25832"
-EPSG_1776 = {
-    "translation_m": (598.1, 73.7, 418.2),
-    "rotation_arcsec": (0.202, 0.045, -2.455),
-    "scale_ppm": 6.7,
-    "convention": "position-vector",
-    "accuracy_m": 3,
-}
 
 
 def test_against_proj_and_the_same_on_any_number_of_threads():
