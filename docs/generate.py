@@ -5,20 +5,9 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
+from pipelines.store.sql import SQL_TYPES
 from schemas.job import Job, Source
-from schemas.table import BYTES, COUNT, COUNTS, FLAG, NUMBER, PAIRS, TEXT, TEXTS
 from schemas.tables import CURRENT_POINTS, RUNS, TABLES
-
-_SQL_TYPES = {
-    TEXT: "VARCHAR",
-    NUMBER: "DOUBLE",
-    COUNT: "BIGINT",
-    FLAG: "BOOLEAN",
-    BYTES: "BLOB",
-    TEXTS: "VARCHAR[]",
-    COUNTS: "BIGINT[]",
-    PAIRS: "MAP",
-}
 
 
 def data_dictionary() -> str:
@@ -33,7 +22,7 @@ def data_dictionary() -> str:
         lines += ["", f"## {table.name}", "", f"One row for each {table.row}.", ""]
         lines += ["| Column | Type | Meaning |", "|---|---|---|"]
         lines += [
-            f"| `{n}` | {_SQL_TYPES[kind]} | {text} |" for n, (kind, text) in table.columns.items()
+            f"| `{n}` | {SQL_TYPES[kind]} | {text} |" for n, (kind, text) in table.columns.items()
         ]
     return "\n".join(lines) + "\n"
 

@@ -26,15 +26,15 @@ YIELDS = """select district, parcel, land_use, sum(area_m2) as area_m2, sum(yiel
     yield_index, section
 from valuations group by all"""
 _BATCH_ROWS = 2**17
-_SQL_TYPES = {
-    TEXT: "text",
-    NUMBER: "double",
-    COUNT: "bigint",
-    FLAG: "boolean",
-    BYTES: "blob",
-    TEXTS: "text[]",
-    COUNTS: "bigint[]",
-    PAIRS: "map(text, text)",
+SQL_TYPES = {
+    TEXT: "VARCHAR",
+    NUMBER: "DOUBLE",
+    COUNT: "BIGINT",
+    FLAG: "BOOLEAN",
+    BYTES: "BLOB",
+    TEXTS: "VARCHAR[]",
+    COUNTS: "BIGINT[]",
+    PAIRS: "MAP(VARCHAR, VARCHAR)",
 }
 
 
@@ -67,7 +67,7 @@ def add_table(connection: Connection, name: str, rows: pa.Table) -> None:
 
 def _without_rows(table: str) -> str:
     """Return a query that has the columns of a table and no rows."""
-    nulls = (f'null::{_SQL_TYPES[field.type]} as "{field.name}"' for field in TABLES[table].schema)
+    nulls = (f'null::{SQL_TYPES[field.type]} as "{field.name}"' for field in TABLES[table].schema)
     return f"from (select {', '.join(nulls)} where false)"
 
 

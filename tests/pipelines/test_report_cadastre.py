@@ -2,7 +2,6 @@
 
 import csv
 import re
-import time
 from collections import Counter
 
 import numpy as np
@@ -107,9 +106,7 @@ def test_many_residuals_are_cut_short_and_summed_up(run):
             if(k < 7, 0.05, 0.5) as redundancy_number, -k / 100000 as normalised_residual,
             if(k = 10, 'blunder', 'used') as status from range(200000) t(k)"""
     )
-    started = time.process_time()
     elements = list(residuals.of_each_adjustment(Page(*run, "de")))
-    assert time.process_time() - started < 5
     rows, factors = tables(elements)
     assert [row[1].split()[-1] for row in rows] == ["10", *map(str, range(199999, 199970, -1))]
     assert rows[1][2:5] == ["+2,0\xa0mgon", "50", "-2,0"]

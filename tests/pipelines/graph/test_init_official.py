@@ -213,6 +213,6 @@ def test_an_export_states_its_system_and_is_no_control(init, festpunkt, finished
 def test_a_list_that_takes_the_tie_of_another_is_named(init):
     added = {f"n{name}": place + 40 for name, place in GAUSS_KRUEGER.items()}
     texts = {"Au/old.csv": listed(GAUSS_KRUEGER), "Au/added.csv": listed(added)}
-    _, _, words = init(texts | {"Au/amtlich.csv": moved(UTM, 0, 6)})
+    _, _, words = init(texts | {"Au/amtlich.csv": moved(BY_GRID, 0, 6)})
     assert "so check that they are one network: Au/added.csv." in words
     assert "Not tied" not in words
