@@ -33,6 +33,8 @@ _DIVIDED_OTHERWISE = ("bavarian-tagwerk", "acre")
 """Registers divide these into Dezimal and roods, rather than into their squares."""
 _SQUARE = re.compile(r"^[\s./-]*(?:quadrat|square|sq|q|□°?)?[\s./-]*")
 _SQUARE_MARK = re.compile(r"square_?|quadrat|\bsq|\bq|(?<=[a-z])\^?2\b")
+_SQUARE_RUTEN = re.compile(r"(?:\bq|□°? ?)r\b")
+_MAY_BE_THOUSANDS = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
 _SAME_UNIT = {"feet": "foot", "fuss": "foot", "meter": "m", "metre": "m", "metres": "m"}
 _BARE_PARTS = re.compile(r"\d+ +\d\d?(?:[.,]\d+)?")
 _THOUSANDS = re.compile(r"[1-9]\d{0,2} \d{3}(?:[.,]\d+)?")
@@ -64,8 +66,8 @@ class _AreaUnit(NamedTuple):
 
 def _unit_words(column: Column) -> set[str]:
     """Return the words with which a heading states a unit. "Fläche (alt)" has none."""
-    words = set(_OLD_UNITS.findall(re.sub(r"\bqr\b", "ruten", column.heading.casefold())))
-    stated = "" if column.unit in _METRIC else re.sub(r"\bqr\b", "", column.unit or "")
+    words = set(_OLD_UNITS.findall(_SQUARE_RUTEN.sub("ruten", column.heading.casefold())))
+    stated = "" if column.unit in _METRIC else _SQUARE_RUTEN.sub("", column.unit or "")
     for word in re.findall(r"[^\W_]+|%", _SQUARE_MARK.sub(" ", stated)):
         is_remark = len(word) > 2 and word.isalpha() and is_vocabulary(word) and not unit_of(word)
         if not is_remark and not _OLD_UNITS.search(word):
@@ -83,6 +85,17 @@ def _names_a_unit(word: str) -> bool:
     known = (*area_units(), *units(), *_UNLISTED_UNITS)
     is_listed = word in _OLD_WORDS or any(_stands_for(word, unit) for unit in known)
     return is_listed or unit_of(word) is not None
+
+
+def _remarks(words: set[str], set_units: tuple[str, str]) -> set[str]:
+    """Return the words that state no unit, as in "Fläche (1891)" and "Fläche (pr. Morgen)"."""
+    if not any(map(_names_a_unit, words)):
+        return words
+    others = {word for word in words if not any(_stands_for(word, unit) for unit in set_units)}
+    if others == words:
+        return set()
+    in_full = (*_OLD_WORDS, *_UNLISTED_UNITS)
+    return {word for word in others if word.isalpha() and word not in in_full and not unit_of(word)}
 
 
 def _unknown_unit(rows: Rows, column: Column) -> Exception:
@@ -109,9 +122,9 @@ def _unit(rows: Rows, role: str) -> _AreaUnit:
             Message("area_unit_unknown", unit=name, hint=closest(name, known), known=list(known))
         )
     length, words = _length_behind(name), _unit_words(column)
-    if stated and words and not any(map(_names_a_unit, words)):  # such as "Fläche (1891)"
+    if stated and (remarks := _remarks(words, (name, length))):
         reading.note(Message("area_heading_remark", heading=column.heading, unit=name))
-        words = set()
+        words -= remarks
     squares = {word for word in words if _stands_for(word, length)}
     foreign = {word for word in words - squares if not _stands_for(word, name)}
     if foreign - set(_OLD_WORDS):
@@ -283,6 +296,9 @@ def _one_cell(rows: Rows, unit: _AreaUnit) -> tuple[Floats, list[list[Written]]]
             doubt = _metric_doubt(text, unit, habits)
         else:
             doubt = _old_doubt(text, unit, habits) if parts else None
+        marks = (_MAY_BE_THOUSANDS.fullmatch(part.text) for part in parts)
+        if any(mark and mark[1] != rows.reading.settings.decimal for mark in marks):
+            doubt = Message("area_mark_unclear", text=text)
         if doubt:
             rows.fail(row, doubt)
         elif _overflows(parts):

@@ -13,7 +13,7 @@ from pipelines.readers.typed.entries import BookRow, OtherLine, book_rows, take_
 from pipelines.readers.typed.headings import ANGLES, SECOND, TableKind
 from pipelines.readers.typed.layout import Layout
 from pipelines.readers.typed.rows import Rows
-from pipelines.readers.typed.titles import StationTitle, station_title
+from pipelines.readers.typed.titles import ECCENTRIC, StationTitle, station_title
 from schemas.identity import Locality
 from schemas.message import Message, term
 
@@ -157,7 +157,8 @@ class _Book:
             self._note_date(found, text.strip(' ";,\t')[:60], line)
             return True
         self.open_title = None
-        if re.search(r"\d", found.rest):  # an instrument height, or the rest of the name
+        # A figure may be the instrument's height or the rest of the name.
+        if re.search(r"\d", found.rest) or ECCENTRIC.search(text):
             raise self.reading.refusal(
                 Message("station_title_unclear", text=text.strip()[:60]), line
             )

@@ -29,6 +29,8 @@ _AS_OF = re.compile(rf"\W*stand\W+(?:(?:{_TIME_WORD})\b.*|(?:{_YEAR})(?!\w)\D*)"
 _TRAVERSE = re.compile(rf"\W*(?:(?:polygon)?zug|traverse)\b[\s:.]*{_NUMBER_WORD}", re.IGNORECASE)
 _NUMBER = r"[^\s;,|]*\d[^\s;,|]*(?: [a-z](?![^\s;,|:]))?|(?:[IVXL]+|[A-Z])(?![^\s;,|.:])"
 _STATION_NAME = re.compile(rf"(?:[A-Za-z]{{1,3}} (?=\d))?(?:{_NUMBER})|[^\W\d](?: ?[^\s\d;,|(])*")
+ECCENTRIC = re.compile(r"\d\W+(?:ex|ex[zc]|e[xc][zc]entri\w*)\b", re.IGNORECASE)
+"""After a station's number, this says that the instrument stood beside the mark."""
 _ONWARDS = re.compile(r" (?:nach|bis|to|[-–] \S*\d)")
 """After a number, this shows that it is the traverse's first point."""
 

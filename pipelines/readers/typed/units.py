@@ -12,6 +12,11 @@ _SISTERS = (STAFF, *_AXES, ("along", "offset"), ("distance", "distance" + SECOND
 """Columns that a book gives in one unit."""
 _OTHERS = ("height", "slope_distance", "height_difference", "instrument_height", "target_height")
 _STATED = r"(?i)\b(?:in|units?|einheit|ma(?:ß|ss)\w*)\b[\s:=;,]+(?:[\w.]+ +){{0,2}}({})\b"
+_ONLY_ERRORS = re.compile(
+    r"(?i)(?:^|[,;(])\W*(?:\w+er? )?\w*(?:genauigkeit|abweichung|verbesserung|fehler|klaff|sigma"
+    r"|accurac|deviation|correction|residual)\w* *$"
+)
+"""A clause such as "Genauigkeit in cm", whose unit is not that of the values."""
 _LENGTH_WORDS = r"feet|foot|ft|fu(?:ß|ss)|ruth?en|klaftern?|lachtern?|[cmd]m|(?:zenti|milli)metern?"
 _AREA_WORDS = (
     r"hektare?n?|hectares|ha|aren?|ar|km[²2]|qkm|acres|morgen|joch|tagwerk|dezimal(?:en)?"
@@ -57,9 +62,10 @@ def _in_titles(rows: Rows, words: str) -> str | None:
     """Return where a title names a unit. One that has gone into a heading is settled."""
     headings = rows.layout.headings
     for line in rows.layout.titles[:-1]:
-        found = re.search(_STATED.format(words), line)
-        if found and not any(found[1] in heading for heading in headings):
-            return found[0]
+        for found in re.finditer(_STATED.format(words), line):
+            is_aside = _ONLY_ERRORS.search(line[: found.start()])
+            if not is_aside and not any(found[1] in heading for heading in headings):
+                return found[0]
     return None
 
 

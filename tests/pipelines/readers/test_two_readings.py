@@ -197,4 +197,46 @@ def test_a_station_may_have_the_number_of_a_year(read, title):
 def test_a_remark_in_a_heading_leaves_the_unit_to_the_setting(write, heading):
     found = api.read(write("r.csv", register(heading, "2")), area_unit="ha")
     assert found["parcels"].official_area_m2.tolist() == [20_000]
-    assert "is taken to name no unit" in " ".join(found["sources"].detected[0])
+    assert "is taken to name no other unit" in " ".join(found["sources"].detected[0])
+
+
+@pytest.mark.parametrize(
+    ("heading", "unit", "square_metres"),
+    [
+        ("Fläche (pr. Morgen)", "prussian-morgen", 180 * 3.76624**2),
+        ("Fläche (Magdeburger Morgen)", "prussian-morgen", 180 * 3.76624**2),
+        ("Fläche (preuß. Quadratruten)", "square-prussian-rute", 3.76624**2),
+        ("Fläche [□R]", "prussian-morgen", 3.76624**2),
+        ("Fläche (m², gerundet)", "m2", 1),
+        ("Fläche (volle m²)", "m2", 1),
+    ],
+)
+def test_a_unit_may_come_with_further_words(write, heading, unit, square_metres):
+    found = api.read(write("r.csv", register(heading, "2")), area_unit=unit)
+    close(found["parcels"].official_area_m2, [2 * square_metres], 1e-6)
+
+
+def test_thousands_before_a_unit_are_not_taken_for_decimals(write):
+    found = api.read(write("r.csv", register("Fläche", "2.000 m²", "567,5 m²")), decimal=",")
+    assert found["parcels"].official_area_m2.tolist() == [567.5]
+    assert "thousands" in found.rejected.reason[0]
+
+
+@pytest.mark.parametrize(
+    "title",
+    ["Koordinaten in m, Genauigkeit in cm", "Standardabweichung in mm", "Mittlerer Fehler in cm"],
+)
+def test_the_unit_of_errors_is_not_that_of_the_values(read, title):
+    assert read(f"{title}\n{LIST}").places == [("1", 377945.311, 5707030.625, 81.2)]
+
+
+@pytest.mark.parametrize("title", ["Höhen und Verbesserungen in cm", "Fehler in mm, Höhen in cm"])
+def test_a_unit_that_may_be_that_of_the_values_still_stops_the_file(read, title):
+    with pytest.raises(RefusedFileError, match="in cm"):
+        read(f"{title}\n{LIST}")
+
+
+@pytest.mark.parametrize("words", ["exzentrisch", "(exz.)", "Ex"])
+def test_an_eccentric_station_is_not_taken_for_its_mark(read, words):
+    with pytest.raises(RefusedFileError, match="Standpunkt 13"):
+        read(f"Standpunkt 13 {words}\nZielpunkt;Richtung [gon];Strecke\n1;10,5;20,0\n2;30,5;25,0")
