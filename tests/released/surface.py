@@ -179,10 +179,15 @@ def _field(field):
     return {"default": json.loads(json.dumps(default, default=str)), "accepts": accepted}
 
 
+def _key(name, field):
+    """In this description, `required` lists the keys without a default."""
+    return "the key required" if name == "required" else field.alias or name
+
+
 def settings():
     """Each key with its default, and which of its choices and of some trial values it accepts."""
     return {
-        place: {field.alias or name: _field(field) for name, field in model.model_fields.items()}
+        place: {_key(name, field): _field(field) for name, field in model.model_fields.items()}
         | {"required": [name for name, f in model.model_fields.items() if f.is_required()]}
         for place, model in _MODELS.items()
     }
