@@ -72,7 +72,7 @@ def fit_tie(
     fitted = plane_fit(old * factor)
     own_checks = _check_points(entries, verdicts.miss, verdicts.limit, fitted, new, audit)
     lists = set(points.filter(pc.field("method") == "listed")["file"].unique().to_pylist())
-    check_frames(entries, own_checks, fitted, new, lists, audit)
+    check_frames(entries, own_checks, fitted, new, lists, route.name, audit)
     for k, listed, official in _wrong_ones(entries, own_checks, points, control):
         distortion = local_distortion(fitted[k], fitted[used], new[used])
         blame_coordinates(

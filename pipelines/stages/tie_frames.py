@@ -26,6 +26,7 @@ def check_frames(
     fitted: Floats,
     new: Floats,
     lists: Container[str],
+    route: str,
     audit: Audit,
 ) -> None:
     """`checks` are those of the identical points, and `lists` the files that are no field books."""
@@ -48,7 +49,11 @@ def check_frames(
         faults.setdefault(file, Message("tie_torn", size=gap))
     for file, advice in faults.items():
         check = audit.fail("tie_fit", file, advice, [Place(file)])
-        audit.subject_to(named("conversion", file), [check])
+        # While any of its identical points is in the tie, that is bent for all files.
+        bends_the_tie = any(checks[k].status != "fail" for k in by_file[file])
+        audit.subject_to(
+            named("tie", route) if bends_the_tie else named("conversion", file), [check]
+        )
 
 
 def _apart(

@@ -220,14 +220,33 @@ def test_a_local_list_is_not_confirmed_by_lying_within_another(write, tmp_path):
     assert dict(found.values) == {"a.csv": "pass", "b.csv": "unchecked"}
 
 
-@pytest.mark.parametrize(("shift", "share"), [(0, (0, 0.01)), (0.6, (0.85, 1))])
-def test_two_lists_of_four_points_show_their_frames(shift, share):
-    """Synthetic. Without a shift, the network is distorted by half a metre instead."""
+@pytest.mark.parametrize(
+    ("corners", "size", "shift", "share"),
+    [
+        ([(0, 0), (0, 0)], (1500, 1500), 0.6, (0.9, 1)),
+        ([(0, 0), (750, 0)], (750, 1500), 0.6, (0.55, 1)),
+        ([(0, 0), (0, 0)], (1500, 1500), 0, (0, 0.01)),
+        ([(700 * i, 700 * k) for i in range(4) for k in range(4)], (700, 700), 0, (0, 0.01)),
+    ],
+)
+def test_lists_of_four_points_show_their_frames(corners, size, shift, share):
+    """Synthetic. Without a shift of the first list, the network is distorted by half a metre."""
     chance, found = np.random.default_rng(0), []
-    for _ in range(400):
-        old = chance.uniform(0, 1500, (8, 2))
+    for _ in range(200):
+        old = np.concatenate([corner + chance.uniform(0, size, (4, 2)) for corner in corners])
         waves = np.sin(old @ chance.normal(0, 1 / 900, (2, 6)) + chance.uniform(0, 6.3, 6))
-        new = old + chance.normal(0, 0.015, old.shape) + np.repeat([[0, 0], [shift, 0]], 4, axis=0)
+        new = old + chance.normal(0, 0.015, old.shape)
+        new[:4, 0] += shift
         new += 0 if shift else waves @ chance.normal(0, 0.3, (6, 2))
-        found.append(bool(frames_apart(old, new, [np.arange(4), np.arange(4, 8)])))
+        found.append(bool(frames_apart(old, new, list(np.arange(len(old)).reshape(-1, 4)))))
     assert share[0] <= np.mean(found) <= share[1]
+
+
+def test_a_torn_tie_flags_the_list_that_is_too_small_to_be_judged(write, tmp_path):
+    local = np.array([(0, 0), (900, 0), (900, 900), (0, 900), (400, 300), (600, 500), (500, 700)])
+    write("a.csv", frame(local)[:4].to_csv(index=False))
+    write("b.csv", frame(local + np.array([2, 0]))[4:].to_csv(index=False))
+    write("utm.csv", frame(local + np.array([500_000, 5_700_000]))[:6].to_csv(index=False))
+    write("festpunkt.toml", job('files = "[ab].csv"\nsystem = "local"\ncontrol = "utm.csv"'))
+    api.run(tmp_path, direct=True)
+    assert list(api.sql("from points where point = '6'", tmp_path).status) == ["flagged"]
