@@ -72,7 +72,7 @@ def decide(
     with closing(Desk(folder)) as desk:
         if action is ActionChoice.WITHDRAW:
             if dry_run:
-                desk.ledger.require(about)
+                desk.ledger.require(about, desk.ledger.read())
             else:
                 desk.withdraw(about, Signer(name, reason))
             show([f"Would withdraw {about}." if dry_run else f"Withdrew {about}."])

@@ -14,7 +14,8 @@ from schemas.message import Message, Text, term
 from schemas.parts import TieFit
 from schemas.steps import ConversionStep
 
-_SAME_UNIT = 0.005
+SAME_UNIT = 0.005
+"""A scale this near to a unit's size shows that unit."""
 
 
 def refusal(settings: ConversionSettings, reason: Message) -> RefusedFileError:
@@ -57,10 +58,10 @@ def find_unit(
 ) -> float:
     """Return the metres in one unit of the list if the scale shows a known unit, and else 1."""
     scale = tie.fit_plane(old, new).scale
-    if abs(scale - 1) <= _SAME_UNIT:
+    if abs(scale - 1) <= SAME_UNIT:
         return 1.0
     name, unit = min(units().items(), key=lambda item: abs(item[1].metres - scale))
-    known = abs(scale / unit.metres - 1) <= _SAME_UNIT
+    known = abs(scale / unit.metres - 1) <= SAME_UNIT
     finding = (
         Message("tie_known_unit", scale=scale, unit=name, metres=unit.metres)
         if known

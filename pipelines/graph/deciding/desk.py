@@ -14,7 +14,8 @@ from pipelines.graph.job import with_names_of
 from pipelines.publish.review.effects import DecisionEffect
 from pipelines.publish.stored_run import StoredRun
 from pipelines.publish.trail.records import Records
-from pipelines.store import sha256_of, sql
+from pipelines.publish.trail.verify import has_changed
+from pipelines.store import sql
 from schemas.base import Strict
 from schemas.decisions import Action, Decision
 from schemas.message import Message
@@ -94,7 +95,6 @@ class Desk:
         drafts = Drafts(records, recorded, signer).of(action, ids, changes)
         inputs = records.run.manifest.inputs
         for file in {draft.file for draft in drafts if draft.file} & inputs.keys():
-            path = self.archive.path(file)
-            if not path.is_file() or sha256_of(path) != inputs[file].sha256:
+            if has_changed(self.archive.path(file), inputs[file]):
                 raise FestpunktError(Message("decide_file_changed", file=file))
         return drafts

@@ -36,8 +36,8 @@ class Ledger:
     def read(self) -> tuple[Decision, ...]:
         return self._decisions(self._text())
 
-    def require(self, decision_id: str) -> None:
-        if decision_id not in (decision.decision_id for decision in self.read()):
+    def require(self, decision_id: str, present: Sequence[Decision]) -> None:
+        if decision_id not in (decision.decision_id for decision in present):
             raise FestpunktError(Message("decide_no_decision", id=decision_id, file=self._name))
 
     @contextmanager
@@ -61,8 +61,8 @@ class Ledger:
         note = f"# Withdrawn by {name} on {datetime.date.today()}" + f": {reason}" * bool(reason)
 
         def commented(text: str) -> tuple[str, list[Decision]]:
-            self.require(decision_id)
             present = self._decisions(text)
+            self.require(decision_id, present)
             parts, *entries = _split(text)
             for entry, decision in zip(entries, present, strict=False):
                 if decision.decision_id == decision_id:

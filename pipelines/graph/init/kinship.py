@@ -7,7 +7,7 @@ import numpy as np
 from geodcore import tie
 from geodcore.arrays import Floats
 from pipelines.graph.init import areas
-from pipelines.graph.init.draft import Draft, Exhibit, Kinship
+from pipelines.graph.init.draft import Draft, Exhibit, Kinship, Places
 from pipelines.graph.init.figures import as_array, congruence
 from pipelines.reference.system import LOCAL, System
 from pipelines.stages.identify import Candidate, rivals
@@ -37,13 +37,15 @@ def identified(draft: Draft, file: Exhibit, kinship: Kinship, system: System) ->
 
 
 def own_points(file: Exhibit, kinship: Kinship, system: System = LOCAL) -> Floats:
-    places = file.samples[kinship.own_locality].places
-    return as_array(areas.as_read_in(system, places), kinship.agreeing)
+    return _read_in(system, file.samples[kinship.own_locality].places, kinship.agreeing)
 
 
 def their_points(kinship: Kinship, system: System = LOCAL) -> Floats:
-    places = kinship.other.samples[kinship.other_locality].places
-    return as_array(areas.as_read_in(system, places), kinship.agreeing)
+    return _read_in(system, kinship.other.samples[kinship.other_locality].places, kinship.agreeing)
+
+
+def _read_in(system: System, places: Places, names: list[str]) -> Floats:
+    return as_array(areas.as_read_in(system, {name: places[name] for name in names}))
 
 
 def identical_points(file: Exhibit, kinship: Kinship) -> tuple[Floats, Floats]:

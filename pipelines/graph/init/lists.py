@@ -17,9 +17,9 @@ from pipelines.graph.init.official import may_be_official, settle_official, sett
 from pipelines.reference.catalogue import units
 from pipelines.reference.system import LOCAL, System
 from pipelines.stages.identify import Candidate, converted, fit_limit_m
+from pipelines.stages.tie_model import SAME_UNIT
 from schemas.message import Message, Text
 
-_SAME_UNIT = 0.005
 _FEWEST_FOR_LOCAL = 4
 """With no system to confirm them, three points that agree are too little."""
 
@@ -127,7 +127,7 @@ def _take_local(draft: Draft, file: Exhibit, kinship: Kinship, counts: Message) 
     """No system fits, but the figure does, so the identical points alone can place the list."""
     sizes = distinct_units()
     unit = min(sizes, key=lambda name: abs(kinship.scale / sizes[name] - 1))
-    is_known_unit = abs(kinship.scale / sizes[unit] - 1) <= _SAME_UNIT
+    is_known_unit = abs(kinship.scale / sizes[unit] - 1) <= SAME_UNIT
     if len(kinship.agreeing) < _FEWEST_FOR_LOCAL or not is_known_unit:
         return False
     theirs = kinship.other.samples[kinship.other_locality].places

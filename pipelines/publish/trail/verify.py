@@ -10,6 +10,7 @@ from pipelines.store import Store, format_1, sha256_of, sql
 from pipelines.store.layout import LATEST_COPIES
 from schemas.job import JOB_FILE, Job
 from schemas.manifest import Manifest
+from schemas.parts import StoredFile
 from schemas.table import NUMBER
 from schemas.tables import CHECKS, STEPS, TABLES
 
@@ -57,6 +58,10 @@ def _changed_files(store: Store, manifests: list[Manifest]) -> Iterator[str]:
             yield f"{name}: changed"
 
 
+def has_changed(path: Path, stored: StoredFile) -> bool:
+    return not path.is_file() or sha256_of(path) != stored.sha256
+
+
 def changed_inputs(folder: Path, manifest: Manifest) -> Iterator[str]:
     """Yield the run's files that have changed since. The job file counts by its settings."""
     for name, file in manifest.inputs.items():
@@ -65,7 +70,7 @@ def changed_inputs(folder: Path, manifest: Manifest) -> Iterator[str]:
             now, then = settings.load(Job, path, name), Job.model_validate(manifest.job)
             if now.model_dump() != then.model_dump():
                 yield name
-        elif not path.is_file() or sha256_of(path) != file.sha256:
+        elif has_changed(path, file):
             yield name
 
 

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 
 from geodcore.arrays import Bools, Floats, Ints
 from pipelines.errors import setting
+from pipelines.readers.feet import FOOT
 from pipelines.readers.frame import FrameBlock, as_text
 from pipelines.readers.reading import Reading
 from pipelines.readers.text import Block
@@ -276,9 +277,8 @@ class Rows:
         """Return the foot of the setting or the system. Feet differ by a metre in coordinates."""
         given = self.reading.settings.length_unit
         named = units()[given].metres if isinstance(given, str) and given in units() else given
-        foot = units()["foot"].metres
         sizes = (size for size in (named, of_system) if isinstance(size, float))
-        return next((size for size in sizes if math.isclose(size, foot, rel_tol=1e-4)), foot)
+        return next((size for size in sizes if math.isclose(size, FOOT, rel_tol=1e-4)), FOOT)
 
     def locate(self, suspects: Iterable[int] = ()) -> None:
         """Find each row's district and section, and fail the rows for which that is in doubt.
