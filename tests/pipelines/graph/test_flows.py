@@ -217,9 +217,10 @@ def test_a_run_and_a_schedule_whose_server_dies(served, finished_demo, tmp_path)
             }
             leap_days = (*FESTPUNKT, "schedule", tmp_path, "--cron", "0 2 29 2 *")
             schedule = commands.enter_context(stoppable(*leap_days, env=env))
+            assert schedule.stderr.readline().startswith("Serving")
+            # Started any earlier, the run could end while the schedule is still starting.
             impatient = (sys.executable, "-c", IMPATIENT_RUN, "run", tmp_path)
             run = commands.enter_context(stoppable(*impatient, env=env))
-            assert schedule.stderr.readline().startswith("Serving")
             assert run.stderr.readline().startswith("read:")
         assert "did not pause the schedule" in stop(schedule, "SIGTERM")
         verdict, said = run.communicate(timeout=100)
